@@ -1,1 +1,7 @@
-//! kbc.
+//! Compiles knowledge-based and counterfactual programs into distributed protocols.
+
+mod diagnostic;
+mod model;
+mod program;
+mod semantics;
+mod stop;

@@ -1,0 +1,295 @@
+//! The value of an expression, relative to an agent.
+
+use kbc_runtime::{Id, Name};
+use smallvec::SmallVec;
+
+use super::operators::{binary, overflow, undefined};
+use crate::program::{
+    Attribute, BinaryOp, Domain, Expr, ExprKind, FoldOp, LocalId, ObservationId, Own, Program,
+    Summary, TestId, Value, VarId,
+};
+use crate::stop::{Result, Stop};
+
+/// The values of a program's locals.
+pub type Env = [Value];
+
+pub fn new_env(program: &Program) -> SmallVec<[Value; 16]> {
+    smallvec::smallvec![Value::Undefined; program.locals.len()]
+}
+
+/// All that an expression can read. Standard expressions ask about one agent only.
+pub trait Situation {
+    fn var(&self, agent: usize, var: VarId, old: bool) -> Value;
+    fn own(&self, agent: usize, what: Own, old: bool) -> Value;
+    /// `name` is `I` for an observation with a single reading.
+    fn observed(&self, agent: usize, observation: ObservationId, name: Name) -> Value;
+    fn summary(&self, agent: usize, summary: Summary, old: bool) -> Value;
+    /// The id and the input of each agent in the view, in any order.
+    fn seen(&self, agent: usize, old: bool) -> Vec<(Value, Value)>;
+    fn neighbour(&self, agent: usize, name: Name, attribute: Attribute, old: bool) -> Value;
+    fn nbr(&self, agent: usize) -> &[Name];
+    fn has_view(&self, agent: usize, name: Name) -> bool;
+    fn came_from(&self, agent: usize, name: Name) -> bool;
+
+    fn size(&self) -> usize;
+    /// The agent that `agent` calls `name`, which is not `I`.
+    fn named(&self, agent: usize, name: Name) -> Option<usize>;
+    /// `I`, and every name that any agent has, in order.
+    fn names(&self) -> &[Name];
+
+    /// Whether `formula`, whose kind is `Modal`, holds. Only engines know.
+    fn modal(&self, _: &Program, _agent: usize, formula: &Expr, _: &mut Env) -> Result<bool> {
+        Err(Stop::fault(formula.span, "this formula needs a model"))
+    }
+
+    /// The answer to a test.
+    fn test(&self, program: &Program, agent: usize, test: TestId, env: &mut Env) -> Result<Value>
+    where
+        Self: Sized,
+    {
+        super::guard(program, self, agent, test, env)
+    }
+}
+
+pub fn holds<S: Situation>(
+    program: &Program,
+    at: &S,
+    agent: usize,
+    expr: &Expr,
+    env: &mut Env,
+) -> Result<bool> {
+    match eval(program, at, agent, expr, env)? {
+        Value::Bool(truth) => Ok(truth),
+        _ => Err(undefined(expr.span)),
+    }
+}
+
+/// The agent that a name or an agent stands for.
+pub fn resolve<S: Situation>(at: &S, agent: usize, who: &Value) -> Option<usize> {
+    match *who {
+        Value::Name(Name::I) => Some(agent),
+        Value::Name(name) => at.named(agent, name),
+        Value::Agent(other) => Some(other as usize),
+        _ => None,
+    }
+}
+
+pub fn eval<S: Situation>(
+    program: &Program,
+    at: &S,
+    agent: usize,
+    expr: &Expr,
+    env: &mut Env,
+) -> Result<Value> {
+    use ExprKind as K;
+    let value = |e: &Expr, env: &mut Env| eval(program, at, agent, e, env);
+    let truth = |e: &Expr, env: &mut Env| holds(program, at, agent, e, env);
+    let defined = |e: &Expr, env: &mut Env| match value(e, env)? {
+        Value::Undefined => Err(undefined(e.span)),
+        known => Ok(known),
+    };
+    let name = |e: &Expr, env: &mut Env| match value(e, env)? {
+        Value::Name(name) => Ok(name),
+        _ => Err(undefined(e.span)),
+    };
+    let each = |all: &[Expr], env: &mut Env| -> Result<Vec<Value>> {
+        all.iter().map(|e| defined(e, env)).collect()
+    };
+    Ok(match &expr.kind {
+        K::Const(constant) => constant.clone(),
+        K::Local(local) => env[*local].clone(),
+        K::Var { var, old } => at.var(agent, *var, *old),
+        K::Own { what, old } => at.own(agent, *what, *old),
+        K::Observed(observation, None) => at.observed(agent, *observation, Name::I),
+        K::Observed(observation, Some(n)) => at.observed(agent, *observation, name(n, env)?),
+        K::Seen { summary, old } => at.summary(agent, *summary, *old),
+        K::Neighbour {
+            name: n,
+            attribute,
+            old,
+        } => match (name(n, env)?, attribute) {
+            (Name::I, Attribute::Id) => at.own(agent, Own::Id, false),
+            (Name::I, Attribute::Input) => at.own(agent, Own::Input, false),
+            (n, _) => at.neighbour(agent, n, *attribute, *old),
+        },
+        K::IsNbr(n) => Value::Bool(at.nbr(agent).contains(&name(n, env)?)),
+        K::HasView(n) => Value::Bool(at.has_view(agent, name(n, env)?)),
+        K::CameFrom(n) => Value::Bool(at.came_from(agent, name(n, env)?)),
+        K::Test(test) => at.test(program, agent, *test, env)?,
+
+        K::Size => Value::Int(at.size() as i64),
+        K::F => match &program.context.f {
+            Some(f) => value(f, env)?,
+            None => Value::Undefined,
+        },
+        K::Agent(who) => resolve(at, agent, &value(who, env)?)
+            .map_or(Value::Undefined, |other| Value::Agent(other as u32)),
+        K::At(who, body) => match resolve(at, agent, &value(who, env)?) {
+            Some(other) => eval(program, at, other, body, env)?,
+            None if body.ty == crate::program::Type::Bool => Value::Bool(false),
+            None => Value::Undefined,
+        },
+        K::Modal(_) => Value::Bool(at.modal(program, agent, expr, env)?),
+
+        K::Not(e) => Value::Bool(!truth(e, env)?),
+        K::Negate(e) => binary(BinaryOp::Sub, Value::Int(0), value(e, env)?, expr.span)?,
+        K::And(all) | K::Or(all) => {
+            let decisive = matches!(expr.kind, K::Or(_));
+            for e in all {
+                if truth(e, env)? == decisive {
+                    return Ok(Value::Bool(decisive));
+                }
+            }
+            Value::Bool(!decisive)
+        }
+        K::Binary(op, a, b) => binary(*op, value(a, env)?, value(b, env)?, expr.span)?,
+        K::If(condition, then, otherwise) => {
+            let branch = if truth(condition, env)? {
+                then
+            } else {
+                otherwise
+            };
+            value(branch, env)?
+        }
+        K::Let(local, bound, body) => {
+            let bound = value(bound, env)?;
+            with(env, *local, bound, |env| value(body, env))?
+        }
+        K::Defined(e) => Value::Bool(value(e, env)? != Value::Undefined),
+        K::Some(e) => Value::some(defined(e, env)?),
+        K::Unwrap(e) => match defined(e, env)? {
+            Value::Some(inner) => (*inner).clone(),
+            _ => return Err(Stop::fault(expr.span, "`unwrap` of `None`")),
+        },
+        K::Tuple(parts) => Value::tuple(each(parts, env)?),
+        K::Field(e, index) => match value(e, env)? {
+            Value::Tuple(parts) => parts[*index].clone(),
+            _ => return Err(undefined(e.span)),
+        },
+        K::Set(items) => Value::set(each(items, env)?),
+        K::Fold { .. } => fold(program, at, agent, expr, env)?,
+    })
+}
+
+/// Runs `body` with `local` bound, then restores it: an engine may be re-entering this formula.
+fn with<T>(env: &mut Env, local: LocalId, value: Value, body: impl FnOnce(&mut Env) -> T) -> T {
+    let outer = std::mem::replace(&mut env[local], value);
+    let result = body(env);
+    env[local] = outer;
+    result
+}
+
+fn fold<S: Situation>(
+    program: &Program,
+    at: &S,
+    agent: usize,
+    expr: &Expr,
+    env: &mut Env,
+) -> Result<Value> {
+    let ExprKind::Fold {
+        op,
+        local,
+        domain,
+        body,
+    } = &expr.kind
+    else {
+        unreachable!("the caller matched a fold")
+    };
+    let mut total = 0i64;
+    let mut kept = Vec::new();
+    let mut extreme: Option<Value> = None;
+    for item in domain_values(program, at, agent, domain, env)? {
+        let value = with(env, *local, item, |env| eval(program, at, agent, body, env))?;
+        match (op, value) {
+            (_, Value::Undefined) => return Err(undefined(body.span)),
+            (FoldOp::Any, Value::Bool(true)) => return Ok(Value::Bool(true)),
+            (FoldOp::All, Value::Bool(false)) => return Ok(Value::Bool(false)),
+            (FoldOp::Count, Value::Bool(true)) => total += 1,
+            (FoldOp::Sum, Value::Int(n)) => {
+                total = total.checked_add(n).ok_or_else(|| overflow(expr.span))?;
+            }
+            (FoldOp::Max, value) if extreme.as_ref().is_none_or(|e| value > *e) => {
+                extreme = Some(value);
+            }
+            (FoldOp::Min, value) if extreme.as_ref().is_none_or(|e| value < *e) => {
+                extreme = Some(value);
+            }
+            (FoldOp::Collect, value) => kept.push(value),
+            _ => {}
+        }
+    }
+    match op {
+        FoldOp::Any => Ok(Value::Bool(false)),
+        FoldOp::All => Ok(Value::Bool(true)),
+        FoldOp::Count | FoldOp::Sum => Ok(Value::Int(total)),
+        FoldOp::Collect => Ok(Value::set(kept)),
+        FoldOp::Max | FoldOp::Min => {
+            extreme.ok_or_else(|| Stop::fault(expr.span, "an empty set has no extreme"))
+        }
+    }
+}
+
+pub fn domain_values<S: Situation>(
+    program: &Program,
+    at: &S,
+    agent: usize,
+    domain: &Domain,
+    env: &mut Env,
+) -> Result<SmallVec<[Value; 12]>> {
+    let names = |names: &[Name]| names.iter().copied().map(Value::Name).collect();
+    Ok(match domain {
+        Domain::Agents => (0..at.size() as u32).map(Value::Agent).collect(),
+        Domain::Seen { old } => {
+            let mut peers = at.seen(agent, *old);
+            peers.sort_unstable();
+            let peers = peers.into_iter();
+            peers.map(|(id, x)| Value::tuple(vec![id, x])).collect()
+        }
+        Domain::Nbr => names(at.nbr(agent)),
+        Domain::Names => names(at.names()),
+        Domain::Ids => ids_and_gaps(at, env).into_iter().map(Value::Id).collect(),
+        Domain::Values(ty) => ty.values(&program.enums, &[], &[]).into(),
+        Domain::Range(from, to) => {
+            let ends = (
+                eval(program, at, agent, from, env)?,
+                eval(program, at, agent, to, env)?,
+            );
+            let (Value::Int(lo), Value::Int(hi)) = ends else {
+                return Err(undefined(from.span));
+            };
+            if hi > lo && hi.abs_diff(lo) >= Domain::MOST {
+                let message = format!("a range may have at most {} values", Domain::MOST);
+                return Err(Stop::fault(to.span, message));
+            }
+            (lo..=hi).map(Value::Int).collect()
+        }
+        Domain::Set(set) => match eval(program, at, agent, set, env)? {
+            Value::Set(items) => items.iter().cloned().collect(),
+            _ => return Err(undefined(set.span)),
+        },
+        Domain::Among(candidates) => {
+            let mut values = SmallVec::new();
+            for candidate in candidates {
+                let value = eval(program, at, agent, candidate, env)?;
+                if value != Value::Undefined && !values.contains(&value) {
+                    values.push(value);
+                }
+            }
+            values
+        }
+    })
+}
+
+/// Models space their ids widely, so that there is always room in a gap.
+fn ids_and_gaps<S: Situation>(at: &S, env: &Env) -> Vec<Id> {
+    let mut ids = vec![0];
+    let own = (0..at.size()).map(|agent| at.own(agent, Own::Id, false));
+    for value in own.chain(env.iter().cloned()) {
+        value.each_id(&mut |id| ids.push(id));
+    }
+    ids.sort_unstable();
+    ids.dedup();
+    let beyond = ids[ids.len() - 1] + (1 << 32);
+    let pairs = ids.windows(2).map(|w| [w[0].midpoint(w[1]), w[1]]);
+    pairs.flatten().chain([beyond]).collect()
+}

@@ -1,0 +1,131 @@
+//! The two ways in which work ends without a verdict: a fault, or a spent budget.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use crate::diagnostic::{Diagnostic, Span};
+
+pub type Result<T> = std::result::Result<T, Stop>;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// The program is at fault: an overflow, an empty model, a construct that is not supported.
+    Fault(Box<Diagnostic>),
+    GaveUp(Limit),
+}
+
+impl Stop {
+    pub fn fault(span: Span, message: impl Into<String>) -> Stop {
+        Diagnostic::new(message).label(span, "here").into()
+    }
+}
+
+impl From<Diagnostic> for Stop {
+    fn from(diagnostic: Diagnostic) -> Stop {
+        Stop::Fault(Box::new(diagnostic))
+    }
+}
+
+/// The budget that ran out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    Time(Duration),
+    States(u64),
+    /// Steps of one agent in one run.
+    Rounds(u32),
+    /// Candidates in the search for an implementation.
+    Effort(u64),
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Limit::Time(time) => write!(f, "the time limit of {time:?} passed; raise --timeout"),
+            Limit::States(states) => write!(
+                f,
+                "the model has more than {states} states; raise --max-states or lower --bound"
+            ),
+            Limit::Rounds(rounds) => write!(
+                f,
+                "an agent is still taking steps after {rounds} of them; raise --rounds"
+            ),
+            Limit::Effort(candidates) => write!(
+                f,
+                "no implementation among the first {candidates} candidates; raise --effort"
+            ),
+        }
+    }
+}
+
+/// Receives a line that says what a long computation is doing.
+pub type Progress = Arc<dyn Fn(&str) + Send + Sync>;
+
+/// How much work a command may do.
+#[derive(Clone)]
+pub struct Budget {
+    pub timeout: Duration,
+    /// States that one model may hold.
+    pub states: u64,
+    pub rounds: u32,
+    pub effort: u64,
+    pub started: Instant,
+    pub progress: Option<Progress>,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Budget {
+            timeout: Duration::from_secs(120),
+            states: 5_000_000,
+            rounds: 200,
+            effort: 20_000,
+            started: Instant::now(),
+            progress: None,
+        }
+    }
+}
+
+impl Budget {
+    pub fn check_time(&self) -> Result<()> {
+        if self.started.elapsed() > self.timeout {
+            return Err(Stop::GaveUp(Limit::Time(self.timeout)));
+        }
+        Ok(())
+    }
+
+    pub fn report(&self, line: impl FnOnce() -> String) {
+        if let Some(progress) = &self.progress {
+            progress(&line());
+        }
+    }
+
+    pub fn meter(&self) -> Meter<'_> {
+        Meter {
+            budget: self,
+            states: AtomicU64::new(0),
+        }
+    }
+}
+
+/// Counts the states of one model against the budget.
+pub struct Meter<'a> {
+    pub budget: &'a Budget,
+    states: AtomicU64,
+}
+
+impl Meter<'_> {
+    pub fn spend(&self, states: u64) -> Result<()> {
+        let before = self.states.fetch_add(states, Ordering::Relaxed);
+        let after = before.saturating_add(states);
+        if after > self.budget.states {
+            return Err(Stop::GaveUp(Limit::States(self.budget.states)));
+        }
+        // Reading the clock costs more than most states do.
+        if before >> 8 != after >> 8 {
+            self.budget.check_time()?;
+        }
+        Ok(())
+    }
+}
