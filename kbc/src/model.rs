@@ -1,5 +1,6 @@
 //! What every engine shares: the networks of a family, runs, and verdicts.
 
+pub mod deeds;
 pub mod network;
 pub mod run;
 pub mod verdict;

@@ -5,6 +5,7 @@
 
 mod context;
 mod expr;
+mod rewrite;
 mod stmt;
 mod value;
 
@@ -118,9 +119,7 @@ pub struct Test {
     pub handler: usize,
     /// The locals that have values there, outermost first.
     pub scope: Vec<LocalId>,
-    /// A standard expression over `scope` that replaces the test. It reads the agent as it was
-    /// when it became ready, so variables and the decision appear in it as `old`, unless nothing
-    /// earlier in the step can have changed them.
+    /// A standard expression over `scope` that replaces the test, evaluated in its place.
     pub guard: Option<Expr>,
 }
 

@@ -49,8 +49,8 @@ impl Topology {
             Shape::Ring | Shape::Biring => (0..size).map(around).collect(),
             Shape::Line => (0..size - 1).map(around).collect(),
             Shape::Star => (1..size).map(|a| (0, a, port(a - 1), port(0))).collect(),
-            Shape::Complete => ((0..size).tuple_combinations())
-                .map(|(a, b)| (a, b, port(b - a - 1), port(size + a - b - 1)))
+            Shape::Complete => ((0..size).array_combinations())
+                .map(|[a, b]| (a, b, port(b - a - 1), port(size + a - b - 1)))
                 .collect(),
         };
         let mut links = Vec::new();

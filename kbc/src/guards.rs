@@ -1,0 +1,13 @@
+//! Short guards: the atoms that they are made of, and the search for a formula over them.
+
+pub mod atoms;
+mod dnf;
+mod fit;
+mod memory;
+mod solver;
+mod terms;
+
+pub use dnf::{Dnf, Row};
+pub use fit::{fit, fit_dnf};
+pub use memory::forget_unused;
+pub use solver::{Outcome, Solver};

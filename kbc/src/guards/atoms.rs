@@ -1,0 +1,232 @@
+//! The atoms that guards are made of. All come from the program: its context, its function, its
+//! variables and messages, and the constants in its text.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+
+use super::memory::remember_messages;
+use super::terms::{Terms, own, seen};
+use crate::program::{
+    BinaryOp, Expr, ExprKind, Own, Program, Question, Recall, Shape, Summary, TestId, Type, Value,
+};
+
+/// A range with no more values than this is compared with each of them.
+const FEW_VALUES: i64 = 8;
+/// Later atoms are dropped: the search would drown in them.
+const MOST_ATOMS: usize = 400;
+
+/// Whether a guard may count the agents that it has seen, which ties it to a closed family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sizes {
+    Allowed,
+    Forbidden,
+}
+
+/// The boolean atoms for each test, simplest first. They are evaluated in the test's place, in a
+/// step of the program as this leaves it: with variables that remember messages, which
+/// [`forget_unused`](super::forget_unused) removes again.
+pub fn derive(program: &mut Program, sizes: Sizes) -> Vec<Vec<Expr>> {
+    remember_messages(program);
+    let tests = 0..program.tests.len();
+    let for_test = |test: TestId| match program.tests[test].question {
+        Question::Holds(_) => atoms(program, test, sizes),
+        Question::Value(_) => Vec::new(),
+    };
+    tests.map(for_test).collect()
+}
+
+/// The expressions that could give the value that a test asks for, simplest first.
+pub fn terms(program: &mut Program, test: TestId) -> Vec<Expr> {
+    let ty = program.tests[test].question.expr().ty.clone();
+    let mut terms = Vec::new();
+    for value in Terms::at(program, test).values {
+        match &value.ty {
+            _ if matches!(value.kind, ExprKind::Neighbour { .. }) => {}
+            other if comparable(other, &ty) => terms.push(value),
+            Type::Option(inner) if comparable(inner, &ty) => {
+                terms.push(Expr::new(ExprKind::Unwrap(Box::new(value)), ty.clone()));
+            }
+            _ => {}
+        }
+    }
+    terms
+}
+
+fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
+    let terms = Terms::at(program, test);
+    let boolean = |kind| Expr::new(kind, Type::Bool);
+    let views = program.sends_views();
+    let mut atoms = Vec::new();
+
+    let is_read = |what| program.reads(|e| e.kind == own(what, Type::Bool).kind);
+    let may_read = |what| program.context.recall == Recall::Perfect || is_read(what);
+    if may_read(Own::AtStart) {
+        atoms.push(own(Own::AtStart, Type::Bool));
+    }
+    if views {
+        atoms.push(seen(Summary::AllKnown, Type::Bool));
+    }
+    atoms.extend(terms.values.iter().filter(|v| v.ty == Type::Bool).cloned());
+    for (value, before) in &terms.changing {
+        atoms.push(Expr::compare(BinaryOp::Ne, value, before));
+    }
+    let pairs = terms.values.iter().array_combinations();
+    let relations: Vec<Expr> = pairs.flat_map(|[a, b]| relations(a, b)).collect();
+    let (equalities, others): (Vec<_>, Vec<_>) =
+        (relations.into_iter()).partition(|e| matches!(e.kind, ExprKind::Binary(BinaryOp::Eq, ..)));
+    atoms.extend(equalities);
+    let constants = constants(program);
+    for value in &terms.values {
+        let counts_agents = matches!(
+            value.kind,
+            ExprKind::Seen {
+                summary: Summary::Count,
+                ..
+            }
+        );
+        if !counts_agents || sizes == Sizes::Allowed {
+            atoms.extend(against_constants(program, value, &constants));
+        }
+    }
+    atoms.extend(others);
+
+    let shape = program.context.networks.shape;
+    for name in &terms.names {
+        if shape != Shape::Ring {
+            atoms.push(boolean(ExprKind::CameFrom(Box::new(name.clone()))));
+        }
+        if views && shape != Shape::Ring && program.context.recall == Recall::Perfect {
+            atoms.push(boolean(ExprKind::HasView(Box::new(name.clone()))));
+        }
+        let left = Expr::new(
+            ExprKind::Const(Value::Name(kbc_runtime::Name::L)),
+            Type::Name,
+        );
+        match (&name.kind, shape) {
+            (ExprKind::Local(_), Shape::Biring | Shape::Line) => {
+                atoms.push(Expr::compare(BinaryOp::Eq, name, &left));
+            }
+            (_, Shape::Line) => atoms.push(boolean(ExprKind::IsNbr(Box::new(name.clone())))),
+            _ => {}
+        }
+    }
+    if views && may_read(Own::SomeNewInfo) {
+        atoms.push(own(Own::SomeNewInfo, Type::Bool));
+    }
+    if program.decision.is_some() && !program.implicit_decide {
+        atoms.push(own(Own::Decided, Type::Bool));
+    }
+    if let (true, Sizes::Allowed, Some(most)) = (views, sizes, program.context.networks.most) {
+        let count = seen(Summary::Count, Type::Int);
+        let sizes = (2..=most as i64).rev().map(Expr::int);
+        atoms.extend(sizes.map(|size| Expr::compare(BinaryOp::Ge, &count, &size)));
+    }
+
+    let mut distinct = Vec::new();
+    for atom in atoms {
+        if distinct.len() < MOST_ATOMS && !distinct.contains(&atom) {
+            distinct.push(atom);
+        }
+    }
+    distinct
+}
+
+fn comparable(a: &Type, b: &Type) -> bool {
+    a == b || (a.is_int() && b.is_int())
+}
+
+fn relations(a: &Expr, b: &Expr) -> Vec<Expr> {
+    use BinaryOp as Op;
+    let all = |ops: &[Op]| ops.iter().map(|&op| Expr::compare(op, a, b)).collect();
+    let inside = |item: &Expr, holder: &Expr| {
+        match &holder.ty {
+            Type::Set(inner) if comparable(inner, &item.ty) => {
+                Some(Expr::compare(Op::In, item, holder))
+            }
+            Type::Option(inner) if comparable(inner, &item.ty) && !is_partial(item) => {
+                let some = Expr::new(ExprKind::Some(Box::new(item.clone())), holder.ty.clone());
+                Some(Expr::compare(Op::Eq, holder, &some))
+            }
+            _ => None,
+        }
+        .filter(|_| !is_partial(item))
+    };
+    let extreme = |e: &Expr| matches!(e.kind, ExprKind::Seen { .. }) && e.ty == Type::Id;
+    match &a.ty {
+        _ if !comparable(&a.ty, &b.ty) => {
+            inside(a, b).or_else(|| inside(b, a)).into_iter().collect()
+        }
+        // No id in the view lies beyond its extremes.
+        Type::Id if extreme(a) || extreme(b) => all(&[Op::Eq]),
+        Type::Id | Type::Int | Type::Range(..) => all(&[Op::Eq, Op::Lt, Op::Gt]),
+        _ => all(&[Op::Eq]),
+    }
+}
+
+fn is_partial(value: &Expr) -> bool {
+    matches!(value.kind, ExprKind::Neighbour { .. })
+}
+
+fn against_constants(program: &Program, value: &Expr, constants: &BTreeSet<i64>) -> Vec<Expr> {
+    let is = |constant| {
+        let constant = Expr::new(ExprKind::Const(constant), value.ty.clone());
+        Expr::compare(BinaryOp::Eq, value, &constant)
+    };
+    let at_least = |&n: &i64| Expr::compare(BinaryOp::Ge, value, &Expr::int(n));
+    let few = |ty: &Type| {
+        ty.count(&program.enums)
+            .is_some_and(|n| n <= FEW_VALUES as u64)
+    };
+    let values = |ty: &Type| ty.values(&program.enums, &[], &[]).into_iter();
+    match &value.ty {
+        Type::Bool => Vec::new(),
+        &Type::Range(lo, hi) => {
+            let mut marks: BTreeSet<i64> = constants.range(lo..=hi).copied().collect();
+            marks.extend([lo, hi]);
+            marks.extend((lo..=hi).take(if few(&value.ty) {
+                FEW_VALUES as usize
+            } else {
+                0
+            }));
+            let inner = marks
+                .iter()
+                .filter(|&&n| n > lo.saturating_add(1) && n < hi);
+            let equal = marks
+                .iter()
+                .rev()
+                .filter(|&&n| n > lo || hi > lo.saturating_add(1));
+            equal
+                .map(|&n| is(Value::Int(n)))
+                .chain(inner.map(at_least))
+                .collect()
+        }
+        Type::Int => (constants.iter().map(|&n| is(Value::Int(n))))
+            .chain(constants.iter().filter(|&&n| n != 0).map(at_least))
+            .collect(),
+        Type::Set(inner) if few(inner) => {
+            let item = |item| Expr::new(ExprKind::Const(item), (**inner).clone());
+            let has = |v| Expr::compare(BinaryOp::In, &item(v), value);
+            values(inner).map(has).collect()
+        }
+        Type::Set(_) => vec![is(Value::set(Vec::new()))],
+        ty if few(ty) => values(ty).map(is).collect(),
+        Type::Option(_) => vec![is(Value::None)],
+        _ => Vec::new(),
+    }
+}
+
+/// The integers in the function and the tests, with those after them, and 0 and 1.
+fn constants(program: &Program) -> BTreeSet<i64> {
+    let mut constants = BTreeSet::from([0, 1]);
+    let questions = program.tests.iter().map(|test| test.question.expr());
+    for source in program.context.f.iter().chain(questions) {
+        source.any(&mut |e| {
+            if let ExprKind::Const(Value::Int(n)) = e.kind {
+                constants.extend([n, n.saturating_add(1)]);
+            }
+            false
+        });
+    }
+    constants
+}
