@@ -1,7 +1,7 @@
 use std::fmt;
 
 /// What one agent calls another. Names are relative: my `L` calls me `R`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Name {
     /// The agent itself.
     I,
@@ -21,5 +21,12 @@ impl fmt::Display for Name {
             Name::R => f.write_str("R"),
             Name::Port(k) => write!(f, "port({k})"),
         }
+    }
+}
+
+/// As a program spells it, so that traces do too.
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }

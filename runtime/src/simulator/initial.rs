@@ -1,0 +1,89 @@
+//! The first point of a run: values from the caller or the seed that satisfy `initially`.
+
+use super::Simulator;
+use crate::draw::{Rng, Stream};
+use crate::{Agent, Context, Draw, Error, Protocol, World};
+
+/// The search ends once it has drawn about this many agents.
+const EFFORT: usize = 500_000;
+/// How often the agents that violate `initially` are redrawn before all are.
+const REPAIRS: usize = 8;
+
+/// Independent draws almost never satisfy "all have the same value" or "just one has the token".
+/// So every other attempt gives all agents the same random numbers, but for a few exceptions.
+pub(super) fn world<P: Protocol>(
+    settings: &Simulator<P>,
+    context: &Context,
+) -> Result<World<P>, Error> {
+    let (protocol, network) = (settings.protocol, settings.network);
+    let size = network.size();
+    let mut rng = Rng::new(settings.seed, Stream::Values);
+    let no_preset = P::Preset::default();
+    // The agent, and whether anything in it was drawn.
+    let make = |agent: usize, seed: u64| -> Result<(Agent<P>, bool), Error> {
+        let mut draw = Draw::new(network, seed);
+        let unused = draw.rng.clone();
+        let input = match &settings.inputs {
+            Some(inputs) => inputs[agent].clone(),
+            None => protocol.draw_input(&mut draw),
+        };
+        let preset = (settings.presets.as_ref()).map_or(&no_preset, |all| &all[agent]);
+        let made = Agent::new(
+            protocol,
+            context,
+            (network, agent),
+            input,
+            preset,
+            &mut draw,
+        );
+        Ok((made.map_err(|fault| fault.at(agent))?, draw.rng != unused))
+    };
+    let mut world = World {
+        network: network.clone(),
+        agents: Vec::with_capacity(size),
+        choices: Rng::new(settings.seed, Stream::Choices),
+    };
+    let mut draws = 0;
+    for attempt in 0..(EFFORT / size / REPAIRS).max(4) {
+        let common = (attempt % 2 == 1).then(|| rng.next());
+        let exceptions: Vec<usize> = (0..rng.below(4)).map(|_| rng.below(size)).collect();
+        let mut drawn = false;
+        world.agents.clear();
+        for agent in 0..size {
+            let seed = common.filter(|_| !exceptions.contains(&agent));
+            let (made, random) = make(agent, seed.unwrap_or_else(|| rng.next()))?;
+            world.agents.push(made);
+            drawn |= random;
+        }
+        let mut fewest = usize::MAX;
+        let mut repairs = 0;
+        while repairs < REPAIRS {
+            let violators = violators(protocol, &world)?;
+            if violators.is_empty() {
+                return Ok(world);
+            }
+            if !drawn {
+                return Err(Error::Initially { draws: 0 });
+            }
+            draws += 1;
+            // A repair that helps is free, so a condition on each agent alone is met at any size.
+            repairs += usize::from(violators.len() >= fewest);
+            fewest = fewest.min(violators.len());
+            for agent in violators {
+                world[agent] = make(agent, rng.next())?.0;
+            }
+        }
+    }
+    Err(Error::Initially { draws })
+}
+
+fn violators<P: Protocol>(protocol: &P, world: &World<P>) -> Result<Vec<usize>, Error> {
+    let mut violators = Vec::new();
+    for agent in world.agents() {
+        let holds = protocol.initially(world, agent);
+        if !holds.map_err(|fault| fault.at(agent))? {
+            violators.push(agent);
+        }
+    }
+    Ok(violators)
+}

@@ -1,0 +1,315 @@
+//! Views: what `new_info` messages have told an agent about the network.
+//!
+//! Each agent keeps its facts in a log that only grows, so a view at any moment is a prefix of
+//! that log. A message names a prefix and copies nothing. The receiver remembers how far it has
+//! read each neighbour's log, and reads on from there, so it meets each fact once for each link
+//! even if messages are lost or overtake one another.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+use crate::{Id, Name};
+
+/// One end of a link: an agent, and its name for the other end.
+pub(crate) type LinkEnd = (Id, Name);
+
+#[derive(Debug)]
+enum Fact<I> {
+    Agent { id: Id, input: I, degree: usize },
+    Link(Link),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Link {
+    from: LinkEnd,
+    to: LinkEnd,
+    two_way: bool,
+}
+
+impl Link {
+    /// Both directions of a two-way link are one fact.
+    pub fn new(from: LinkEnd, to: LinkEnd, two_way: bool) -> Link {
+        let (from, to) = if two_way && to < from {
+            (to, from)
+        } else {
+            (from, to)
+        };
+        Link { from, to, two_way }
+    }
+}
+
+#[derive(Debug)]
+struct Log<I> {
+    owner: Id,
+    facts: Mutex<Vec<Arc<Fact<I>>>>,
+}
+
+impl<I> Log<I> {
+    fn facts(&self) -> MutexGuard<'_, Vec<Arc<Fact<I>>>> {
+        // A log that is only appended to is never left half changed.
+        self.facts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A view as it was when it was sent.
+#[derive(Clone, Debug)]
+pub(crate) struct Snapshot<I> {
+    log: Arc<Log<I>>,
+    len: usize,
+    /// The sender's name for the receiver.
+    to: Name,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Summary {
+    facts: usize,
+    agents: usize,
+    min: Id,
+    max: Id,
+    /// Links out of agents in the view that are not in the view themselves.
+    missing: isize,
+}
+
+impl Summary {
+    fn alone(id: Id, degree: usize) -> Summary {
+        Summary {
+            facts: 1,
+            agents: 1,
+            min: id,
+            max: id,
+            missing: degree as isize,
+        }
+    }
+}
+
+/// What has passed between the agent and one neighbour.
+#[derive(Clone, Debug, Default)]
+struct Port {
+    /// The neighbour's id, and the place in the log of the link to it.
+    link: Option<(Id, usize)>,
+    /// How much of its log has been read.
+    heard: usize,
+    /// How much of this log it has been sent.
+    sent: usize,
+    /// How many of the later facts it has sent itself, apart from the link.
+    echoed: usize,
+}
+
+#[derive(Debug)]
+pub(crate) struct View<I> {
+    log: Arc<Log<I>>,
+    /// Each agent's place in the log, and its input.
+    agents: BTreeMap<Id, (u32, I)>,
+    /// Each link's place in the log, under its first end.
+    links: FxHashMap<LinkEnd, u32>,
+    ports: BTreeMap<Name, Port>,
+    now: Summary,
+    old: Summary,
+    /// The names that this step has sent the view to.
+    sending: Vec<Name>,
+    /// The length of the log when it was last sent to anyone.
+    last_sent: usize,
+}
+
+impl<I: Clone> View<I> {
+    pub fn new(id: Id, input: &I, degree: usize) -> View<I> {
+        let me = Fact::Agent {
+            id,
+            input: input.clone(),
+            degree,
+        };
+        View {
+            log: Arc::new(Log {
+                owner: id,
+                facts: Mutex::new(vec![Arc::new(me)]),
+            }),
+            agents: BTreeMap::from([(id, (0, input.clone()))]),
+            links: FxHashMap::default(),
+            ports: BTreeMap::new(),
+            now: Summary::alone(id, degree),
+            old: Summary::alone(id, degree),
+            sending: Vec::new(),
+            last_sent: 1,
+        }
+    }
+
+    pub fn facts(&self) -> usize {
+        self.now.facts
+    }
+
+    pub fn has_news(&self) -> bool {
+        self.now.facts > self.last_sent
+    }
+
+    /// A number that grows whenever anything in the view or its ports changes.
+    pub fn progress(&self) -> usize {
+        let passed = self.ports.values().map(|port| port.heard + port.sent);
+        self.now.facts + self.old.facts + passed.sum::<usize>()
+    }
+
+    pub fn send(&mut self, to: Name) -> Snapshot<I> {
+        self.sending.push(to);
+        Snapshot {
+            log: self.log.clone(),
+            len: self.now.facts,
+            to,
+        }
+    }
+
+    /// Ends a step. Until now its sends have not counted.
+    pub fn settle(&mut self) {
+        self.old = self.now;
+        for to in self.sending.drain(..) {
+            let port = self.ports.entry(to).or_default();
+            (port.sent, port.echoed) = (self.now.facts, 0);
+            self.last_sent = self.now.facts;
+        }
+    }
+
+    /// Adds a view that came from the neighbour `from`, and the link that it came over.
+    pub fn merge(&mut self, from: Name, snapshot: &Snapshot<I>, two_way: bool) {
+        let sender = (snapshot.log.owner, snapshot.to);
+        let between = Link::new(sender, (self.log.owner, from), two_way);
+        let Port { heard, sent, .. } = *self.ports.entry(from).or_default();
+        let mut fresh = Vec::new();
+        let mut echoed = 0;
+        // The two logs are never locked together, since their owners may be on two threads.
+        for fact in snapshot.log.facts().get(heard..snapshot.len).unwrap_or(&[]) {
+            let place = self.place(fact).unwrap_or_else(|| {
+                fresh.push(fact.clone());
+                self.index(fact)
+            });
+            let is_between = matches!(**fact, Fact::Link(link) if link == between);
+            echoed += usize::from(place >= sent && !is_between);
+        }
+        let link = Fact::Link(between);
+        if self.place(&link).is_none() {
+            self.index(&link);
+            fresh.push(Arc::new(link));
+        }
+        self.log.facts().append(&mut fresh);
+        let port = self.ports.entry(from).or_default();
+        port.heard = heard.max(snapshot.len);
+        port.echoed += echoed;
+    }
+
+    fn place(&self, fact: &Fact<I>) -> Option<usize> {
+        let place = match fact {
+            Fact::Agent { id, .. } => &self.agents.get(id)?.0,
+            Fact::Link(link) => self.links.get(&link.from)?,
+        };
+        Some(*place as usize)
+    }
+
+    /// Gives a new fact the next place.
+    fn index(&mut self, fact: &Fact<I>) -> usize {
+        let place = self.now.facts;
+        self.now.facts += 1;
+        match fact {
+            Fact::Agent { id, input, degree } => {
+                self.agents.insert(*id, (place as u32, input.clone()));
+                self.now.agents += 1;
+                self.now.min = self.now.min.min(*id);
+                self.now.max = self.now.max.max(*id);
+                self.now.missing += *degree as isize;
+            }
+            Fact::Link(link) => {
+                self.links.insert(link.from, place as u32);
+                self.now.missing -= 1 + isize::from(link.two_way);
+                for (near, far) in [(link.from, link.to), (link.to, link.from)] {
+                    if near.0 == self.log.owner {
+                        self.ports.entry(near.1).or_default().link = Some((far.0, place));
+                    }
+                }
+            }
+        }
+        place
+    }
+
+    /// Whether each fact has been sent to this neighbour, came from it, or is the link to it.
+    pub fn is_shared_with(&self, name: Name) -> bool {
+        self.ports.get(&name).is_some_and(|port| {
+            let link = port.link.is_some_and(|(_, place)| place >= port.sent);
+            port.sent + port.echoed + usize::from(link) == self.now.facts
+        })
+    }
+}
+
+/// The agents in a view, now or before this step's deliveries. Only iteration takes a loop.
+#[derive(Debug)]
+pub struct Seen<'a, I> {
+    id: Id,
+    input: &'a I,
+    /// `None` until the agent first sends or receives a view.
+    view: Option<&'a View<I>>,
+    summary: Summary,
+}
+
+impl<'a, I: Clone> Seen<'a, I> {
+    pub(crate) fn alone(id: Id, input: &'a I, degree: usize) -> Self {
+        Seen {
+            id,
+            input,
+            view: None,
+            summary: Summary::alone(id, degree),
+        }
+    }
+
+    pub(crate) fn of(view: &'a View<I>, input: &'a I, old: bool) -> Self {
+        Seen {
+            id: view.log.owner,
+            input,
+            view: Some(view),
+            summary: if old { view.old } else { view.now },
+        }
+    }
+
+    /// `max(seen.id)`.
+    pub fn max_id(&self) -> Id {
+        self.summary.max
+    }
+
+    /// `min(seen.id)`.
+    pub fn min_id(&self) -> Id {
+        self.summary.min
+    }
+
+    /// `count(seen)`.
+    pub fn count(&self) -> i64 {
+        self.summary.agents as i64
+    }
+
+    /// Whether the view shows that it is the whole network.
+    pub fn all_known(&self) -> bool {
+        self.summary.missing == 0
+    }
+
+    /// The id of the agent that has this name, once the link to it is in the view.
+    pub fn id_of(&self, name: Name) -> Option<Id> {
+        if name == Name::I {
+            return Some(self.id);
+        }
+        let (id, place) = self.view?.ports.get(&name)?.link?;
+        (place < self.summary.facts).then_some(id)
+    }
+
+    /// The input of the agent that has this name, once the link to it is in the view.
+    pub fn input_of(&self, name: Name) -> Option<I> {
+        if name == Name::I {
+            return Some(self.input.clone());
+        }
+        Some(self.view?.agents.get(&self.id_of(name)?)?.1.clone())
+    }
+
+    /// The id and the input of each agent, by rising id.
+    pub fn agents(&self) -> impl Iterator<Item = (Id, I)> + use<'a, I> {
+        let facts = self.summary.facts;
+        let alone = self.view.is_none().then(|| (self.id, self.input.clone()));
+        let all = self.view.into_iter().flat_map(|view| &view.agents);
+        all.filter(move |(_, (place, _))| (*place as usize) < facts)
+            .map(|(id, (_, input))| (*id, input.clone()))
+            .chain(alone)
+    }
+}
