@@ -2,6 +2,7 @@
 
 mod diagnostic;
 mod guards;
+mod history;
 mod model;
 mod program;
 mod semantics;

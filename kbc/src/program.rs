@@ -176,6 +176,45 @@ impl Program {
         self.tests.iter().any(|t| t.question.expr().any(&mut test))
     }
 
+    /// For each test, whether it only serves the supplied `decide`, which nothing else looks at.
+    pub fn passive_tests(&self) -> Vec<bool> {
+        let mut passive = vec![false; self.tests.len()];
+        let mut reads_decision = |e: &Expr| {
+            matches!(
+                e.kind,
+                ExprKind::Own {
+                    what: Own::Decided | Own::Decision,
+                    ..
+                }
+            ) || matches!(&e.kind, ExprKind::Modal(Modal::Does(a)) if matches!(**a, Action::Decide(_) | Action::Skip))
+        };
+        let mut whens = self.handlers.iter().filter_map(|h| h.when.as_ref());
+        let mut observed = self.observations.iter().map(|o| &o.value);
+        let mut looked_at = !self.implicit_decide
+            || self.environment.is_some()
+            || self.asks(reads_decision)
+            || whens.any(|e| e.any(&mut reads_decision))
+            || observed.any(|e| e.any(&mut reads_decision));
+        self.any_stmt(|stmt| {
+            let decides = |s: &Stmt| matches!(s.kind, StmtKind::Decide(_));
+            let supplied = decides(stmt) || stmt.blocks().into_iter().flatten().any(decides);
+            for expr in stmt.exprs() {
+                expr.any(&mut |e| {
+                    match e.kind {
+                        ExprKind::Test(test) => passive[test] = supplied,
+                        _ => looked_at |= !supplied && reads_decision(e),
+                    }
+                    false
+                });
+            }
+            false
+        });
+        passive
+            .into_iter()
+            .map(|passive| passive && !looked_at)
+            .collect()
+    }
+
     pub fn sends_views(&self) -> bool {
         self.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Send { new_info: true, .. }))
     }

@@ -1,0 +1,224 @@
+//! The fast engine for asynchronous FIFO networks whose agents have ids and perfect recall.
+//!
+//! It never builds the whole system. A local state is a history up to the order of its ids
+//! ([`key`]), and leads to the least worlds in which it arises ([`worlds`]). From there a test is
+//! settled with as little search as its text allows ([`analysis`]): on one schedule where turns
+//! commute ([`schedule`], [`future`]), and from the view alone where that is all that an agent
+//! can learn ([`completions`]).
+
+mod actions;
+mod analysis;
+mod captured;
+mod completions;
+mod future;
+mod here;
+mod key;
+mod knowledge;
+mod point;
+mod schedule;
+mod survey;
+mod system;
+mod view;
+mod worlds;
+
+pub use here::Probe;
+pub use survey::{Inquiry, Judged};
+pub use system::{Engine, System};
+
+use here::{Here, Rules};
+use point::{Point, Turn};
+use schedule::Scheduler;
+
+use crate::model::verdict::Mismatch;
+use crate::model::{Bound, deeds};
+use crate::program::{
+    Action, BinaryOp, Domain, Expr, ExprKind, FoldOp, Links, Modal, Own, Program, Recall, StmtKind,
+    Timing, Type,
+};
+use crate::semantics::new_env;
+use crate::stop::{Budget, Result};
+
+pub fn supports(spec: &Program, protocol: &Program) -> bool {
+    let context = &spec.context;
+    let plain = |program: &Program| {
+        let known = |var: &crate::program::Var| var.init.is_some() && !var.hidden && !var.ghost;
+        program.vars.iter().all(known)
+            && !program.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_)))
+    };
+    let beyond = |e: &Expr| match &e.kind {
+        ExprKind::Modal(Modal::Counterfactual(deviations, _)) => {
+            (deviations.iter()).any(|d| d.does || !matches!(d.action, Action::Send { .. }))
+        }
+        ExprKind::Modal(modal) => matches!(
+            modal,
+            Modal::Everyone(_) | Modal::Common(_) | Modal::Distributed(_) | Modal::Next(_)
+        ),
+        _ => false,
+    };
+    (context.timing, context.links, context.recall) == (Timing::Async, Links::Fifo, Recall::Perfect)
+        && context.distinct_ids
+        && context.crashes == 0
+        && context.initially.is_none()
+        && spec.observations.is_empty()
+        && spec.environment.is_none()
+        && plain(spec)
+        && plain(protocol)
+        && !spec.asks(beyond)
+}
+
+/// The first local state at which the protocol does not do as the program says.
+pub fn check(
+    spec: &Program,
+    protocol: &Program,
+    bound: Bound,
+    budget: &Budget,
+) -> Result<Option<Mismatch>> {
+    let engine = Engine::new(spec, protocol, &[], budget);
+    let system = System::new(&engine, protocol, None);
+    let inquiry = Inquiry::new(bound, spec.passive_tests());
+    let mismatch = system.survey(&inquiry, |level| {
+        let mut found = Vec::new();
+        for judged in level {
+            let world = &judged.node.worlds[0];
+            let done = world.point.deeds(&system.rules, world.net, world.agent)?;
+            let difference = deeds::compare(spec, protocol, &judged.wanted, &done);
+            found.extend(difference.map(|difference| (difference, judged.node)));
+        }
+        Ok(found
+            .into_iter()
+            .min_by_key(|(_, node)| node.worlds[0].turns().len()))
+    })?;
+    let Some(((kind, deed), node)) = mismatch else {
+        return Ok(None);
+    };
+    let explained = system.judge(
+        node,
+        &Inquiry {
+            explain: true,
+            ..inquiry
+        },
+    )?;
+    Ok(Some(Mismatch {
+        kind,
+        deed,
+        run: node.worlds[0].run(),
+        agent: node.worlds[0].agent,
+        reasons: explained
+            .asked
+            .into_iter()
+            .map(|asked| asked.reason)
+            .collect(),
+    }))
+}
+
+#[cfg(test)]
+pub fn rulings(
+    spec: &Program,
+    protocol: &Program,
+    bound: Bound,
+    budget: &Budget,
+) -> Result<Vec<crate::model::verdict::Ruling>> {
+    let engine = Engine::new(spec, protocol, &[], budget);
+    let system = System::new(&engine, protocol, None);
+    let mut rulings = Vec::new();
+    system.survey(
+        &Inquiry::new(bound, vec![false; spec.tests.len()]),
+        |level| {
+            for Judged { node, asked, .. } in level {
+                rulings.extend(
+                    asked
+                        .into_iter()
+                        .map(|asked| crate::model::verdict::Ruling {
+                            run: node.worlds[0].run(),
+                            agent: node.worlds[0].agent,
+                            test: asked.reason.test,
+                            locals: asked.reason.locals,
+                            answer: asked.reason.answer,
+                        }),
+                );
+            }
+            Ok(None::<()>)
+        },
+    )?;
+    Ok(rulings)
+}
+
+/// Whether every agent decides `f` on every fair run.
+pub fn solves(protocol: &Program, bound: Bound, budget: &Budget) -> Result<bool> {
+    let mut protocol = protocol.clone();
+    let local = protocol.add_local("a", Type::Agent);
+    let formula = |kind| Expr::new(kind, Type::Bool);
+    let decision = Expr::new(
+        ExprKind::Own {
+            what: Own::Decision,
+            old: false,
+        },
+        Type::Int,
+    );
+    let right = Expr::compare(BinaryOp::Eq, &decision, &Expr::new(ExprKind::F, Type::Int));
+    let agent = Expr::new(ExprKind::Local(local), Type::Agent);
+    let all_right = formula(ExprKind::Fold {
+        op: FoldOp::All,
+        local,
+        domain: Domain::Agents,
+        body: Box::new(formula(ExprKind::At(Box::new(agent), Box::new(right)))),
+    });
+    let goal = formula(ExprKind::Modal(Modal::Eventually(Box::new(all_right))));
+
+    let engine = Engine::new(&protocol, &protocol, &[&goal], budget);
+    let system = System::new(&engine, &protocol, None);
+    let scope = system.scope(bound);
+    for size in bound.sizes(protocol.context.networks) {
+        let solved = system.each(engine.networks(size)?, |net| {
+            let point = Point::initial(&system.rules, net)?;
+            scope.on_all_runs(
+                &Here::new(net, &point, &scope),
+                0,
+                &goal,
+                &mut new_env(&protocol),
+            )
+        })?;
+        if solved.contains(&false) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+impl System<'_> {
+    /// The messages sent over all networks up to the bound, on one schedule for each.
+    pub fn messages(&self, bound: Bound) -> Result<u64> {
+        let mut total = 0;
+        for size in bound.sizes(self.engine.spec.context.networks) {
+            let counts = self.each(self.engine.networks(size)?, |net| {
+                messages(&self.rules, net)
+            })?;
+            total += counts.into_iter().sum::<u64>();
+        }
+        Ok(total)
+    }
+
+    /// Shows the probe the run to a local state.
+    pub fn retrace(&self, judged: &Judged, probe: &Probe) -> Result<()> {
+        let rules = Rules {
+            probe: Some(probe),
+            ..self.rules
+        };
+        let world = &judged.node.worlds[0];
+        Point::replay(&rules, world.net, &world.turns()).map(drop)
+    }
+}
+
+fn messages(rules: &Rules, net: &crate::model::network::Network) -> Result<u64> {
+    let mut point = Point::initial(rules, net)?;
+    let (mut sent, mut first) = (0, 0);
+    while let Some(&turn) = Scheduler::new(rules, net, &point).enough(0, first)?.first() {
+        first = turn.agent(net);
+        if let Turn::Act { .. } = turn {
+            sent += point.deeds(rules, net, first)?.sends.len() as u64;
+            first += 1;
+        }
+        point.take(rules, net, turn)?;
+    }
+    Ok(sent)
+}

@@ -1,0 +1,243 @@
+//! What can be told of a formula from its text, and so need not be found by search.
+
+use rustc_hash::FxHashMap;
+
+use crate::program::{
+    BinaryOp, Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Program, StmtKind, Summary,
+};
+
+/// How a formula's value can change along a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trend {
+    Constant,
+    /// Once true, it stays true.
+    Rising,
+    Falling,
+    Unknown,
+}
+
+impl Trend {
+    pub fn never_falls(self) -> bool {
+        matches!(self, Trend::Constant | Trend::Rising)
+    }
+
+    pub fn never_rises(self) -> bool {
+        matches!(self, Trend::Constant | Trend::Falling)
+    }
+
+    fn join(self, other: Trend) -> Trend {
+        match (self, other) {
+            (Trend::Constant, trend) | (trend, Trend::Constant) => trend,
+            (a, b) if a == b => a,
+            _ => Trend::Unknown,
+        }
+    }
+
+    fn flipped(self) -> Trend {
+        match self {
+            Trend::Rising => Trend::Falling,
+            Trend::Falling => Trend::Rising,
+            other => other,
+        }
+    }
+
+    /// The trend of a formula that is sure to rise if this never falls.
+    fn then_rising(self) -> Trend {
+        if self.never_falls() {
+            Trend::Rising
+        } else {
+            Trend::Unknown
+        }
+    }
+}
+
+/// What the points of a model must keep.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traits {
+    pub needs_histories: bool,
+    pub reads_has_view: bool,
+    /// Then an agent learns of the network just what its view says: in any network that the view
+    /// fits, the agents in the view can replay their steps, whatever the others do.
+    pub sends_carry_views: bool,
+}
+
+/// What is known of one subformula.
+#[derive(Debug)]
+pub struct Facts {
+    pub temporal: bool,
+    pub trend: Trend,
+    /// The trend while the agent that it is relative to takes no step.
+    pub trend_at_rest: Trend,
+    /// The number of modalities around it, itself included.
+    pub depth: usize,
+    pub in_counterfactual: bool,
+    /// It is a modality whose value follows from the agent's view and present state.
+    pub by_view: bool,
+    pub captures: Vec<LocalId>,
+    pub reads_content: bool,
+    pub reads_state: bool,
+}
+
+pub struct Analysis {
+    pub traits: Traits,
+    /// By address: formulas stay where they are for as long as an engine borrows them.
+    facts: FxHashMap<usize, Facts>,
+}
+
+pub fn address(expr: &Expr) -> usize {
+    std::ptr::from_ref(expr) as usize
+}
+
+impl Analysis {
+    pub fn new<'a>(
+        formulas: impl IntoIterator<Item = &'a Expr>,
+        protocol: &Program,
+        reads_has_view: bool,
+    ) -> Analysis {
+        let bare = |kind: &StmtKind| {
+            matches!(
+                kind,
+                StmtKind::Send {
+                    new_info: false,
+                    ..
+                }
+            )
+        };
+        let mut analysis = Analysis {
+            traits: Traits {
+                needs_histories: false,
+                reads_has_view,
+                sends_carry_views: !protocol.any_stmt(|stmt| bare(&stmt.kind)),
+            },
+            facts: FxHashMap::default(),
+        };
+        for formula in formulas {
+            analysis.visit(formula, 0, false);
+        }
+        analysis
+    }
+
+    pub fn of(&self, expr: &Expr) -> &Facts {
+        &self.facts[&address(expr)]
+    }
+
+    fn visit(&mut self, expr: &Expr, depth: usize, in_counterfactual: bool) {
+        let modal = match &expr.kind {
+            ExprKind::Modal(modal) => Some(modal),
+            _ => None,
+        };
+        let body = modal.and_then(Modal::epistemic_body);
+        let depth = depth + usize::from(body.is_some());
+        let deviates = matches!(modal, Some(Modal::Counterfactual(..)));
+        for child in expr.children() {
+            self.visit(child, depth, in_counterfactual || deviates);
+        }
+        let by_view = self.traits.sends_carry_views && body.is_some_and(|b| of_network(b, true));
+        self.traits.needs_histories |= body.is_some() && depth > 1 && !by_view;
+        // Off its path, a belief can be taken back.
+        let revisable = matches!(modal, Some(Modal::Believes(_))) && in_counterfactual && !by_view;
+        let facts = Facts {
+            temporal: expr.is_temporal(),
+            trend: if revisable {
+                Trend::Unknown
+            } else {
+                self.trend(expr, false)
+            },
+            trend_at_rest: self.trend(expr, true),
+            depth,
+            in_counterfactual,
+            by_view,
+            captures: expr.free_locals(),
+            reads_state: expr.any(&mut reads_state),
+            reads_content: expr.any(&mut |e| e.kind == ExprKind::Modal(Modal::Content)),
+        };
+        self.facts.insert(address(expr), facts);
+    }
+
+    /// The children have been visited.
+    fn trend(&self, expr: &Expr, at_rest: bool) -> Trend {
+        use ExprKind as K;
+        let of = |e: &Expr| match at_rest {
+            true => self.of(e).trend_at_rest,
+            false => self.of(e).trend,
+        };
+        let constant = |e: &Expr| of(e) == Trend::Constant;
+        let all_constant = expr.children().into_iter().all(constant);
+        let given = |sure: bool, trend: Trend| if sure { trend } else { Trend::Unknown };
+        let is_decision = |e: &Expr| {
+            matches!(
+                e.kind,
+                K::Own {
+                    what: Own::Decision,
+                    ..
+                }
+            )
+        };
+        match &expr.kind {
+            K::Modal(Modal::Content) => Trend::Constant,
+            K::Modal(Modal::Eventually(body)) if self.of(body).trend.never_falls() => {
+                Trend::Constant
+            }
+            K::Modal(Modal::Eventually(_)) => Trend::Falling,
+            K::Modal(Modal::Knows(_) | Modal::Believes(_)) if at_rest => Trend::Constant,
+            // Perfect recall: what is known to hold for good stays known.
+            K::Modal(Modal::Knows(body) | Modal::Believes(body)) => {
+                self.of(body).trend.then_rising()
+            }
+            K::Modal(Modal::Counterfactual(deviations, body)) => {
+                let mut arguments = deviations.iter().flat_map(|d| d.action.exprs());
+                given(at_rest && arguments.all(constant), of(body).then_rising())
+            }
+            K::Modal(_) => given(at_rest && all_constant, Trend::Constant),
+
+            K::Own {
+                what: Own::Decided | Own::Halted,
+                ..
+            } if !at_rest => Trend::Rising,
+            K::Seen {
+                summary: Summary::AllKnown,
+                ..
+            } if !at_rest => Trend::Rising,
+            K::Binary(BinaryOp::Eq, a, b) if !at_rest && is_decision(a) && constant(b) => {
+                Trend::Rising
+            }
+            _ if reads_state(expr) && !at_rest => Trend::Unknown,
+
+            K::Not(body) => of(body).flipped(),
+            K::And(all) | K::Or(all) => all.iter().map(of).fold(Trend::Constant, Trend::join),
+            K::At(who, body) => given(constant(who), self.of(body).trend),
+            K::Let(_, value, body) => given(constant(value), of(body)),
+            K::Fold {
+                op: FoldOp::Any | FoldOp::All,
+                domain,
+                body,
+                ..
+            } => given(domain.exprs().into_iter().all(constant), of(body)),
+            _ => given(all_constant, Trend::Constant),
+        }
+    }
+}
+
+/// Whether this node itself reads something of its agent that a step can change.
+pub fn reads_state(expr: &Expr) -> bool {
+    use ExprKind as K;
+    match &expr.kind {
+        K::Own { what, .. } => !matches!(what, Own::Id | Own::Input | Own::Crashed),
+        K::Var { .. } | K::Seen { .. } | K::Neighbour { .. } => true,
+        K::Fold { domain, .. } => matches!(domain, Domain::Seen { .. }),
+        _ => false,
+    }
+}
+
+/// Whether it speaks only of the network and, where `own` holds, of the agent's present state.
+fn of_network(expr: &Expr, own: bool) -> bool {
+    match &expr.kind {
+        ExprKind::Modal(modal) => *modal == Modal::Content,
+        ExprKind::At(who, body) => of_network(who, own) && of_network(body, false),
+        _ if reads_state(expr) && !own => false,
+        _ => expr
+            .children()
+            .into_iter()
+            .all(|child| of_network(child, own)),
+    }
+}

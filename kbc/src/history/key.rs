@@ -1,0 +1,163 @@
+//! Fingerprints, and histories up to the order of their ids.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use kbc_runtime::{Id, Name};
+use smallvec::SmallVec;
+use twox_hash::XxHash3_128;
+
+use super::view::{Agents, View, members};
+use crate::model::network::Network;
+use crate::semantics::Payload;
+
+/// Stands for the data that it was made from. At 128 bits, a collision among the largest number
+/// of states that fits in memory is less likely than 1 in 10^18.
+pub type Fingerprint = u128;
+
+#[derive(Default)]
+pub struct Key(SmallVec<[u8; 512]>);
+
+impl Key {
+    pub fn of(data: &impl Hash) -> Fingerprint {
+        let mut key = Key::default();
+        data.hash(&mut key);
+        key.fingerprint()
+    }
+
+    pub fn fingerprint(&self) -> Fingerprint {
+        XxHash3_128::oneshot(&self.0)
+    }
+
+    pub fn name(&mut self, name: Name) {
+        self.0.push(match name {
+            Name::I => 0,
+            Name::L => 1,
+            Name::R => 2,
+            Name::Port(k) => 3 + k as u8,
+        });
+    }
+}
+
+impl Hasher for Key {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0.extend_from_slice(bytes);
+    }
+
+    fn write_u8(&mut self, byte: u8) {
+        self.0.push(byte);
+    }
+
+    fn finish(&self) -> u64 {
+        self.fingerprint() as u64
+    }
+}
+
+/// Ids in ascending order. An id's place among them is all that a program can tell of it.
+#[derive(Clone, Default)]
+pub struct Order(pub SmallVec<[Id; 12]>);
+
+impl Order {
+    pub fn new(ids: impl IntoIterator<Item = Id>) -> Order {
+        let mut ids: SmallVec<[Id; 12]> = ids.into_iter().collect();
+        ids.sort_unstable();
+        ids.dedup();
+        Order(ids)
+    }
+
+    pub fn of(net: &Network, agents: Agents) -> Order {
+        Order::new(members(agents).map(|agent| net.ids[agent]))
+    }
+
+    /// How many of the ids are smaller.
+    pub fn place(&self, id: Id) -> usize {
+        self.0.iter().take_while(|&&other| other < id).count()
+    }
+
+    /// The set of the places of `ids`.
+    pub fn places(&self, ids: impl IntoIterator<Item = Id>) -> u64 {
+        ids.into_iter().fold(0, |set, id| set | 1 << self.place(id))
+    }
+}
+
+/// A local state under perfect recall: what the agent was given, then each half of each step.
+#[derive(Debug)]
+pub struct History {
+    pub before: Option<Arc<History>>,
+    /// Covers all that came before.
+    pub fingerprint: Fingerprint,
+}
+
+impl PartialEq for History {
+    fn eq(&self, other: &History) -> bool {
+        self.fingerprint == other.fingerprint
+    }
+}
+
+impl Hash for History {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.fingerprint.hash(state);
+    }
+}
+
+/// The last half step of a history.
+pub enum Happening<'a> {
+    Start,
+    Delivery {
+        link: usize,
+        payload: Option<&'a Payload>,
+        view: Option<View>,
+        known_before: Agents,
+        known: Agents,
+    },
+    /// The protocol decides the rest.
+    Act {
+        dropped: u32,
+    },
+}
+
+impl History {
+    pub fn first(net: &Network, agent: usize) -> Fingerprint {
+        Key::of(&(net.inputs.get(agent), &net.topology.nbr[agent]))
+    }
+
+    pub fn after(&self, net: &Network, happening: &Happening) -> Fingerprint {
+        let mut key = Key::default();
+        self.fingerprint.hash(&mut key);
+        match *happening {
+            Happening::Start => {}
+            Happening::Act { dropped } => dropped.hash(&mut key),
+            Happening::Delivery {
+                link,
+                payload,
+                view,
+                known_before,
+                known,
+            } => {
+                let order = Order::of(net, known);
+                let link = &net.topology.links[link];
+                key.name(link.in_name);
+                let old = order.places(members(known_before).map(|agent| net.ids[agent]));
+                (old as Agents, order.0.len() as u8, payload.is_some()).hash(&mut key);
+                if let Some(payload) = payload {
+                    payload.message.hash(&mut key);
+                    for field in &payload.fields {
+                        field.map_ids(&|id| order.place(id) as Id).hash(&mut key);
+                    }
+                }
+                if let Some(view) = view {
+                    key.name(link.out_name);
+                    view.encode(&mut key, net, link.from, |a| order.place(net.ids[a]) as u8);
+                }
+            }
+        }
+        key.fingerprint()
+    }
+
+    pub fn extended(self: &Arc<History>, fingerprint: Fingerprint) -> Arc<History> {
+        Arc::new(History {
+            before: Some(self.clone()),
+            fingerprint,
+        })
+    }
+}

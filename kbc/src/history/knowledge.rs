@@ -1,0 +1,416 @@
+//! Knowledge, belief and counterfactuals.
+
+use std::hash::Hash;
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use super::actions::{closest, does};
+use super::analysis::{Analysis, Facts, address};
+use super::captured::Captured;
+use super::here::{Here, Mind, Rules};
+use super::key::{History, Key, Order};
+use super::point::{Point, Turn};
+use super::schedule::{Scheduler, read_by};
+use super::system::{Engine, Forest, Memo};
+use super::view::{Agents, Content};
+use super::worlds::{Growth, World};
+use super::{completions, future};
+use crate::model::Bound;
+use crate::model::verdict::Evidence;
+use crate::program::{Expr, ExprKind, Modal, Program, Ranking, Value};
+use crate::semantics::{Env, holds, new_env};
+use crate::stop::{Budget, Limit, Result, Stop};
+
+/// All that a formula's value depends on, besides the point and the locals.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub spec: &'a Program,
+    pub analysis: &'a Analysis,
+    pub budget: &'a Budget,
+    pub inputs: &'a [Value],
+    pub engine: &'a Engine<'a>,
+    pub forest: &'a dyn Forest,
+    pub rules: Rules<'a>,
+    pub bound: Bound,
+    pub parallel: bool,
+    pub content: Option<&'a Content<'a>>,
+    /// The history of the agent that asks, until the first modality is entered.
+    pub asker: Option<&'a History>,
+    /// Set to learn why the outermost modality came out as it did.
+    pub evidence: Option<&'a Mutex<Option<Evidence>>>,
+    /// Set to learn the run that refutes a counterfactual at this very point.
+    pub future: Option<&'a Mutex<Vec<Turn>>>,
+}
+
+impl Mind for Scope<'_> {
+    fn modal(
+        &self,
+        here: &Here<Self>,
+        agent: usize,
+        formula: &Expr,
+        env: &mut Env,
+    ) -> Result<bool> {
+        let ExprKind::Modal(modal) = &formula.kind else {
+            unreachable!("only modal formulas are handed over")
+        };
+        let net = here.net;
+        match modal {
+            Modal::Content => Ok(self.content.is_some_and(|content| {
+                content.holds(&net.topology, agent, |a| net.id(a), |a| net.input(a))
+            })),
+            Modal::Does(action) => does(here, agent, action, env),
+            Modal::Counterfactual(deviations, body) => {
+                let point = closest(here, agent, deviations, env)?;
+                self.on_all_runs(&Here::new(net, &point, self), agent, body, env)
+            }
+            Modal::Knows(body) | Modal::Believes(body) => {
+                let facts = self.analysis.of(formula);
+                let family = self.spec.context.networks;
+                let query = Query {
+                    scope: self,
+                    formula,
+                    body,
+                    facts,
+                    horizon: self.bound.horizon(family, facts.depth),
+                };
+                query.answer(here, agent, env)
+            }
+            _ => Err(Stop::fault(formula.span, "this operator cannot stand here")),
+        }
+    }
+}
+
+impl Scope<'_> {
+    pub fn on_all_runs(
+        &self,
+        here: &Here<Self>,
+        agent: usize,
+        body: &Expr,
+        env: &mut Env,
+    ) -> Result<bool> {
+        if !self.analysis.of(body).temporal {
+            return holds(self.spec, here, agent, body, env);
+        }
+        let later = Scope {
+            future: None,
+            ..*self
+        };
+        let refutation = future::refute(&later, here.net, here.point.clone(), agent, body, env)?;
+        if let (Some(turns), Some(future)) = (&refutation, self.future) {
+            future.lock().expect("no holder panics").clone_from(turns);
+        }
+        Ok(refutation.is_none())
+    }
+}
+
+/// One `K` or `B` that is being asked.
+struct Query<'a> {
+    scope: &'a Scope<'a>,
+    formula: &'a Expr,
+    body: &'a Expr,
+    facts: &'a Facts,
+    horizon: usize,
+}
+
+/// The runs that a modality ranges over.
+#[derive(Clone, Copy, PartialEq)]
+enum Runs {
+    OfProtocol,
+    WithDeviations(u32),
+    All,
+}
+
+impl Query<'_> {
+    fn answer(&self, here: &Here<Scope>, agent: usize, env: &mut Env) -> Result<bool> {
+        let (scope, state) = (self.scope, &here.point.agents[agent]);
+        if self.facts.by_view && scope.evidence.is_none() {
+            return self.by_view(here, agent, env);
+        }
+        let history = scope.asker.or(state.history.as_deref());
+        let history = history.expect("the analysis asked for histories");
+        let captured = Captured::new(
+            self.facts,
+            env,
+            scope.content,
+            Order::of(here.net, state.known),
+        );
+        if let Some(evidence) = scope.evidence {
+            return self.explain(history, &captured, evidence);
+        }
+        let search = || Ok(self.doubt(history, &captured, |_, _| ())?.is_none());
+        if self.facts.depth == 1 {
+            return search();
+        }
+        let mut key = self.key(&captured, &captured.order());
+        history.hash(&mut key);
+        remembered(scope.forest.memo(), &key, search)
+    }
+
+    fn key(&self, captured: &Captured, order: &Order) -> Key {
+        let mut key = Key::default();
+        (address(self.formula), self.horizon).hash(&mut key);
+        captured.encode(&mut key, order);
+        key
+    }
+
+    fn by_view(&self, here: &Here<Scope>, agent: usize, env: &mut Env) -> Result<bool> {
+        let (scope, net, state) = (self.scope, here.net, &here.point.agents[agent]);
+        // The real network is one that the view fits, and may be the only one.
+        if !holds(scope.spec, here, agent, self.body, env)? {
+            return Ok(false);
+        } else if state.view.all_known(&net.topology) {
+            return Ok(true);
+        }
+        let captured = Captured::new(self.facts, env, scope.content, Order::of(net, state.known));
+        let order = captured.order();
+        let mut key = self.key(&captured, &order);
+        state
+            .view
+            .encode(&mut key, net, agent, |a| order.place(net.ids[a]) as u8);
+        if self.facts.reads_state {
+            (
+                state.phase,
+                state.round,
+                state.at_start,
+                state.some_new_info,
+            )
+                .hash(&mut key);
+            for value in state.vars.iter().chain([&state.decision]) {
+                value.map_ids(&|id| order.place(id) as u64).hash(&mut key);
+            }
+        }
+        remembered(&scope.engine.known_by_view, &key, || {
+            for size in scope.spec.context.networks.least..=self.horizon {
+                let topology = scope.engine.topology(size)?;
+                if !completions::hold_in(topology, here, agent, self.body, &captured)? {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        })
+    }
+
+    /// Answers, and leaves evidence. A probe is shown just the runs that the answer rests on.
+    fn explain(
+        &self,
+        history: &History,
+        captured: &Captured,
+        evidence: &Mutex<Option<Evidence>>,
+    ) -> Result<bool> {
+        let (scope, rules) = (self.scope, self.scope.rules);
+        let unprobed = Scope {
+            rules: Rules {
+                probe: None,
+                ..rules
+            },
+            ..*scope
+        };
+        let query = Query {
+            scope: &unprobed,
+            ..*self
+        };
+        let keep = |world: &World, future: Vec<Turn>| Evidence::Doubt {
+            run: world.run(),
+            agent: world.agent,
+            future: future
+                .into_iter()
+                .map(|turn| turn.to_move(world.net))
+                .collect(),
+        };
+        let doubt = query.doubt(history, captured, keep)?;
+        if rules.probe.is_some() && !self.facts.by_view {
+            let mut blamed = Vec::new();
+            self.each_shard(history, Runs::OfProtocol, |worlds| {
+                blamed.extend(worlds);
+                Ok(())
+            })?;
+            if doubt.is_some() {
+                let fails = |world: &&World| {
+                    query.doubt_in(world, captured, Runs::OfProtocol, &|_, _| ()) != Ok(None)
+                };
+                blamed = blamed.into_iter().find(fails).into_iter().collect();
+            }
+            for world in blamed {
+                Point::replay(&rules, world.net, &world.turns())?;
+                self.doubt_in(world, captured, Runs::OfProtocol, &|_, _| ())?;
+            }
+        }
+        let (known, horizon) = (doubt.is_none(), self.horizon);
+        *evidence.lock().expect("no holder panics") =
+            doubt.or(Some(Evidence::Everywhere { horizon }));
+        Ok(known)
+    }
+
+    fn each_shard<'w>(
+        &'w self,
+        history: &History,
+        runs: Runs,
+        mut visit: impl FnMut(&'w [World<'w>]) -> Result<()>,
+    ) -> Result<()> {
+        let (forest, deviant) = (self.scope.forest, runs != Runs::OfProtocol);
+        for size in self.scope.spec.context.networks.least..=self.horizon {
+            for shard in 0..forest.shards(size, deviant)? {
+                visit(forest.worlds(size, deviant, shard, history)?)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Belief looks at the lowest-ranked runs that have the local state.
+    fn runs(&self, history: &History) -> Result<Runs> {
+        let believes = matches!(self.formula.kind, ExprKind::Modal(Modal::Believes(_)));
+        let fewest_deviations = |runs| {
+            let mut fewest = None;
+            self.each_shard(history, runs, |worlds| {
+                fewest = worlds
+                    .iter()
+                    .map(|world| world.deviations)
+                    .chain(fewest)
+                    .min();
+                Ok(())
+            })?;
+            Ok::<_, Stop>(fewest)
+        };
+        Ok(match self.scope.spec.context.ranking {
+            _ if !self.facts.in_counterfactual => Runs::OfProtocol,
+            _ if !believes => Runs::All,
+            _ if fewest_deviations(Runs::OfProtocol)?.is_some() => Runs::OfProtocol,
+            Ranking::Characteristic => Runs::All,
+            Ranking::Deviations => Runs::WithDeviations(fewest_deviations(Runs::All)?.unwrap_or(0)),
+        })
+    }
+
+    /// The first situation with this local state at which the body fails, smallest network first.
+    fn doubt<T: Send>(
+        &self,
+        history: &History,
+        captured: &Captured,
+        keep: impl Fn(&World, Vec<Turn>) -> T + Sync,
+    ) -> Result<Option<T>> {
+        let (scope, runs) = (self.scope, self.runs(history)?);
+        let deviant = runs != Runs::OfProtocol;
+        let counts = |world: &&World| match runs {
+            Runs::WithDeviations(fewest) => world.deviations == fewest,
+            _ => true,
+        };
+        for size in scope.spec.context.networks.least..=self.horizon {
+            let search = |shard| match scope.forest.worlds(size, deviant, shard, history) {
+                Ok(worlds) => (worlds.iter().filter(counts))
+                    .find_map(|world| self.doubt_in(world, captured, runs, &keep).transpose()),
+                Err(stop) => Some(Err(stop)),
+            };
+            let shards = 0..scope.forest.shards(size, deviant)?;
+            let found = match scope.parallel && self.facts.depth == 1 && shards.len() > 1 {
+                true => shards.into_par_iter().find_map_first(search),
+                false => shards.into_iter().find_map(search),
+            };
+            if found.is_some() {
+                return found.transpose();
+            }
+            scope.budget.check_time()?;
+        }
+        Ok(None)
+    }
+
+    fn doubt_in<T>(
+        &self,
+        world: &World,
+        captured: &Captured,
+        runs: Runs,
+        keep: &impl Fn(&World, Vec<Turn>) -> T,
+    ) -> Result<Option<T>> {
+        let known = Order::of(world.net, world.point.agents[world.agent].known);
+        let mut env = new_env(self.scope.spec);
+        captured.find_renaming(&known, &world.net.ids, &mut |rename| {
+            captured.bind(&mut env, &rename);
+            let content = captured.content.map(|content| content.renamed(rename));
+            let future = Mutex::default();
+            let scope = Scope {
+                content: content.as_ref(),
+                asker: None,
+                evidence: None,
+                future: Some(&future),
+                ..*self.scope
+            };
+            let mut fails = |world: &World, env: &mut Env| {
+                let here = Here::new(world.net, &world.point, &scope);
+                let failed = !scope.on_all_runs(&here, world.agent, self.body, env)?;
+                let turns = std::mem::take(&mut *future.lock().expect("no holder panics"));
+                Ok(failed.then(|| keep(world, turns)))
+            };
+            match self
+                .scope
+                .analysis
+                .of(self.body)
+                .trend_at_rest
+                .never_falls()
+            {
+                true => fails(world, &mut env),
+                false => self.while_at_rest(world, &scope, runs, &mut env, &mut fails),
+            }
+        })
+    }
+
+    /// Searches the points that the others can reach while the world's agent takes no turn.
+    fn while_at_rest<T>(
+        &self,
+        world: &World,
+        scope: &Scope,
+        runs: Runs,
+        env: &mut Env,
+        fails: &mut impl FnMut(&World, &mut Env) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let (net, agent, facts) = (world.net, world.agent, scope.analysis.of(self.body));
+        let here = Here::new(net, &world.point, scope);
+        let watched = match facts.temporal {
+            true => Agents::MAX,
+            false => read_by(&here, Some(agent), self.body, env, &facts.captures),
+        };
+        let growth = Growth {
+            rules: scope.rules,
+            meter: scope.forest.meter(),
+            deviant: runs == Runs::All,
+        };
+        let mut met = FxHashSet::default();
+        let mut open = vec![(world.clone(), true)];
+        while let Some((world, changed)) = open.pop() {
+            if changed && let Some(found) = fails(&world, env)? {
+                return Ok(Some(found));
+            }
+            let scheduler = Scheduler::new(&scope.rules, net, &world.point).without(agent);
+            for turn in scheduler.enough(watched, 0)? {
+                let mut next = world.clone();
+                let outcomes = match turn {
+                    Turn::Act { agent, .. } => growth.acts(next, agent as usize)?,
+                    _ => {
+                        next.point.take(&scope.rules, net, turn)?;
+                        next.note(turn);
+                        smallvec::smallvec![(0, next)]
+                    }
+                };
+                let fresh = outcomes
+                    .into_iter()
+                    .filter(|(_, next)| met.insert(Key::of(&next.point)));
+                open.extend(fresh.map(|(_, next)| (next, watched >> turn.agent(net) & 1 == 1)));
+            }
+            if met.len() as u64 > scope.budget.states {
+                return Err(Stop::GaveUp(Limit::States(scope.budget.states)));
+            } else if met.len().is_multiple_of(64) {
+                scope.budget.check_time()?;
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn remembered(memo: &Memo, key: &Key, compute: impl FnOnce() -> Result<bool>) -> Result<bool> {
+    let key = key.fingerprint();
+    if let Some(known) = memo.get(&key).map(|known| *known) {
+        return Ok(known);
+    }
+    let answer = compute()?;
+    memo.insert(key, answer);
+    Ok(answer)
+}

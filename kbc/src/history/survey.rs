@@ -1,0 +1,216 @@
+//! Visits every local state that arises, and asks the program's tests there.
+
+use std::cell::RefCell;
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use super::here::{Here, Mind, Probe, Rules, readings};
+use super::knowledge::Scope;
+use super::point::Point;
+use super::system::System;
+use super::view::Content;
+use super::worlds::Node;
+use crate::model::Bound;
+use crate::model::deeds::Deeds;
+use crate::model::verdict::Reason;
+use crate::program::{Expr, Program, TestId, Value};
+use crate::semantics::{self, Delivery, Env, eval};
+use crate::stop::Result;
+
+#[derive(Clone)]
+pub struct Inquiry<'a> {
+    pub bound: Bound,
+    /// Tests that cannot affect anything that is looked at. They count as false.
+    pub skipped: Vec<bool>,
+    /// Set if the protocol is the program with guards: expressions to read in each test's place.
+    pub readings: Option<&'a [Vec<Expr>]>,
+    /// Whether to gather evidence.
+    pub explain: bool,
+    /// Is shown the runs that the evidence rests on.
+    pub probe: Option<&'a Probe<'a>>,
+}
+
+impl Inquiry<'_> {
+    pub fn new(bound: Bound, skipped: Vec<bool>) -> Self {
+        Inquiry {
+            bound,
+            skipped,
+            readings: None,
+            explain: false,
+            probe: None,
+        }
+    }
+}
+
+pub struct Asked {
+    pub reason: Reason,
+    /// With `Inquiry::readings`: what the guard says, and their values.
+    pub guard: Value,
+    pub readings: Vec<Value>,
+}
+
+/// The program's step at one local state.
+pub struct Judged<'s, 'a> {
+    pub node: &'s Node<'a>,
+    pub asked: Vec<Asked>,
+    pub wanted: Deeds,
+}
+
+struct Judge<'a> {
+    scope: Scope<'a>,
+    inquiry: &'a Inquiry<'a>,
+    asked: RefCell<Vec<Asked>>,
+}
+
+impl Mind for Judge<'_> {
+    fn test(
+        &self,
+        spec: &Program,
+        here: &Here<Self>,
+        agent: usize,
+        test: TestId,
+        env: &mut Env,
+    ) -> Result<Value> {
+        if self.inquiry.skipped[test] {
+            return Ok(Value::Bool(false));
+        }
+        let evidence = Mutex::default();
+        let scope = Scope {
+            evidence: self.inquiry.explain.then_some(&evidence),
+            ..self.scope
+        };
+        let asked = &spec.tests[test];
+        let ready = Here::new(here.net, here.point, &scope);
+        let answer = eval(spec, &ready, agent, asked.question.expr(), env)?;
+        let (mut guard, mut values) = Default::default();
+        if let Some(exprs) = self.inquiry.readings {
+            let protocol = self.scope.rules.protocol;
+            guard = semantics::guard(protocol, here, agent, test, env).unwrap_or_default();
+            values = readings(spec, here, agent, &exprs[test], env);
+        }
+        self.asked.borrow_mut().push(Asked {
+            reason: Reason {
+                test,
+                locals: asked
+                    .scope
+                    .iter()
+                    .map(|&local| (local, env[local].clone()))
+                    .collect(),
+                answer: answer.clone(),
+                evidence: evidence.into_inner().expect("no holder panics"),
+            },
+            guard,
+            readings: values,
+        });
+        Ok(answer)
+    }
+}
+
+impl<'a> System<'a> {
+    /// Shows `visit` the new local states at which an agent is ready, by the size of the network
+    /// and then by the length of the history, until it finds something.
+    pub fn survey<'s, T>(
+        &'s self,
+        inquiry: &Inquiry,
+        mut visit: impl FnMut(Vec<Judged<'s, 'a>>) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let (spec, growth) = (self.engine.spec, self.growth(false));
+        let mut met = FxHashSet::default();
+        for size in inquiry.bound.sizes(spec.context.networks) {
+            let trees = self.trees(size, false)?;
+            let mut level: Vec<&Node> = self
+                .each(trees, |t| t.roots(&growth))?
+                .into_iter()
+                .flatten()
+                .collect();
+            while !level.is_empty() {
+                let is_new = |node: &&Node| node.is_ready() && met.insert(node.history.fingerprint);
+                let new: Vec<&Node> = level.iter().copied().filter(is_new).collect();
+                if self.parallel && size == inquiry.bound.size {
+                    let line = || format!("{} local states on networks of up to {size}", met.len());
+                    self.engine.budget.report(line);
+                }
+                if let Some(found) = visit(self.each(&new, |node| self.judge(node, inquiry))?)? {
+                    return Ok(Some(found));
+                }
+                let children = self.each(&level, |&node| node.children(&growth))?;
+                level = children.into_iter().flatten().collect();
+            }
+        }
+        Ok(None)
+    }
+
+    /// The results in order, or the first error in order.
+    pub fn each<'i, I: Sync, T: Send>(
+        &self,
+        items: &'i [I],
+        work: impl Fn(&'i I) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        self.engine.budget.check_time()?;
+        if !self.parallel || items.len() < 2 {
+            return items.iter().map(work).collect();
+        }
+        let results: Vec<Result<T>> = items.par_iter().map(&work).collect();
+        results.into_iter().collect()
+    }
+
+    pub fn judge<'s>(&self, node: &'s Node<'a>, inquiry: &Inquiry) -> Result<Judged<'s, 'a>> {
+        let world = &node.worlds[0];
+        let (net, agent, point) = (world.net, world.agent, &world.point);
+        let content = Content::new(net, agent, point.agents[agent].view);
+        let scope = self.scope(inquiry.bound);
+        let judge = Judge {
+            scope: Scope {
+                content: Some(&content),
+                asker: Some(&node.history),
+                rules: Rules {
+                    probe: inquiry.probe.or(self.rules.probe),
+                    ..self.rules
+                },
+                ..scope
+            },
+            inquiry,
+            asked: RefCell::default(),
+        };
+        let delivery = self.as_program_takes_it(node)?;
+        let here = Here::acting(net, point, agent, &judge);
+        let wanted = here.step(scope.spec, agent, delivery.as_ref())?;
+        Ok(Judged {
+            node,
+            asked: judge.asked.into_inner(),
+            wanted,
+        })
+    }
+
+    /// The message that the agent is ready with, and the program's handler for it.
+    fn as_program_takes_it(&self, node: &Node) -> Result<Option<Delivery>> {
+        let (spec, world) = (self.engine.spec, &node.worlds[0]);
+        let Some(delivery) = &world.point.agents[world.agent].delivery else {
+            return Ok(None);
+        };
+        let mut before = None;
+        if spec.handlers.iter().any(|handler| handler.when.is_some()) {
+            let turns = world.turns();
+            before = Some(Point::replay(
+                &self.rules,
+                world.net,
+                &turns[..turns.len() - 1],
+            )?);
+        }
+        let here = Here::new(
+            world.net,
+            before.as_ref().unwrap_or(&world.point),
+            &self.rules,
+        );
+        let (from, payload) = (delivery.from, delivery.payload.as_ref());
+        let taken = semantics::accepts(spec, &here, world.agent, from, payload, delivery.new_info)?;
+        Ok(taken.or_else(|| {
+            Some(Delivery {
+                handler: None,
+                ..delivery.clone()
+            })
+        }))
+    }
+}

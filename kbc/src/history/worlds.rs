@@ -1,0 +1,309 @@
+//! The situations that share a local state.
+//!
+//! Histories form a tree. Each node lists the *worlds* in which some agent has that history, with
+//! the other agents having taken only the steps that led to it. Every situation with that local
+//! state extends one of these by moves of the others. Nodes are expanded when first asked for.
+
+use std::sync::{Arc, OnceLock};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::{SmallVec, smallvec};
+
+use super::here::Rules;
+use super::key::{Fingerprint, Happening, History, Key};
+use super::point::{Phase, Point, Turn};
+use super::view::Agents;
+use crate::model::network::Network;
+use crate::model::run::Run;
+use crate::stop::{Limit, Meter, Result, Stop};
+
+/// The most sends in one step of which every subset is tried.
+const MOST_DROPPED: usize = 16;
+
+/// The turns that led to a point, last first.
+pub struct Trail {
+    before: Option<Arc<Trail>>,
+    turn: Turn,
+}
+
+#[derive(Clone)]
+pub struct World<'a> {
+    pub net: &'a Network,
+    pub agent: usize,
+    pub point: Point,
+    /// How many sends were dropped on the way.
+    pub deviations: u32,
+    trail: Option<Arc<Trail>>,
+}
+
+type Worlds<'a> = SmallVec<[World<'a>; 1]>;
+
+impl<'a> World<'a> {
+    pub fn turns(&self) -> Vec<Turn> {
+        let trail = std::iter::successors(self.trail.as_deref(), |t| t.before.as_deref());
+        let mut turns: Vec<Turn> = trail.map(|trail| trail.turn).collect();
+        turns.reverse();
+        turns
+    }
+
+    pub fn run(&self) -> Run {
+        Run {
+            network: self.net.clone(),
+            initial: Vec::new(),
+            moves: self
+                .turns()
+                .into_iter()
+                .map(|t| t.to_move(self.net))
+                .collect(),
+        }
+    }
+
+    pub fn note(&mut self, turn: Turn) {
+        let before = self.trail.take();
+        self.trail = Some(Arc::new(Trail { before, turn }));
+    }
+
+    pub fn fingerprint(&self) -> Fingerprint {
+        let place = (std::ptr::from_ref(self.net), self.agent);
+        Key::of(&(place, self.deviations, &self.point))
+    }
+}
+
+/// How worlds grow.
+#[derive(Clone, Copy)]
+pub struct Growth<'a> {
+    pub rules: Rules<'a>,
+    pub meter: &'a Meter<'a>,
+    /// Whether any send may be dropped.
+    pub deviant: bool,
+}
+
+impl Growth<'_> {
+    /// The ways in which a ready agent can act, each with the sends that it drops.
+    pub fn acts<'w>(
+        &self,
+        world: World<'w>,
+        agent: usize,
+    ) -> Result<SmallVec<[(u32, World<'w>); 1]>> {
+        let deeds = world.point.deeds(&self.rules, world.net, agent)?;
+        let droppable = if self.deviant { deeds.sends.len() } else { 0 };
+        if droppable > MOST_DROPPED {
+            return Err(Stop::GaveUp(Limit::States(self.meter.budget.states)));
+        }
+        let outcome = |(dropped, mut world): (u32, World<'w>)| {
+            world
+                .point
+                .act(&self.rules, world.net, agent, &deeds, dropped);
+            world.deviations += dropped.count_ones();
+            let agent = agent as u8;
+            world.note(Turn::Act { agent, dropped });
+            (dropped, world)
+        };
+        let worlds = itertools::repeat_n(world, 1 << droppable);
+        Ok((0..).zip(worlds).map(outcome).collect())
+    }
+
+    /// The ways in which an agent that is not ready can become so, while those in `waiting` stand
+    /// still. Each comes with what `describe` makes of it.
+    fn arrivals<'w, T>(
+        &self,
+        mut world: World<'w>,
+        agent: usize,
+        waiting: Agents,
+        describe: impl Fn(&Happening) -> T,
+    ) -> Result<SmallVec<[(T, World<'w>); 1]>> {
+        let net = world.net;
+        let mut arrivals = SmallVec::new();
+        match world.point.agents[agent].phase {
+            Phase::Unstarted => {
+                world.point.start(net, agent);
+                world.note(Turn::Start(agent as u8));
+                arrivals.push((describe(&Happening::Start), world));
+            }
+            Phase::AtRest => {
+                let links = &net.topology.incoming[agent];
+                for (&link, world) in links.iter().zip(itertools::repeat_n(world, links.len())) {
+                    for mut world in self.supply(world, link, waiting | 1 << agent)? {
+                        let point = &mut world.point;
+                        if let Some(delivery) = point.accepted(&self.rules, net, link)? {
+                            let seen =
+                                point.deliver(&self.rules, net, link, delivery, &describe)?;
+                            world.note(Turn::Deliver(link as u8));
+                            arrivals.push((seen, world));
+                        }
+                    }
+                }
+            }
+            Phase::Ready | Phase::Halted => {}
+        }
+        Ok(arrivals)
+    }
+
+    /// The least that the other agents can do to put a message on `link`.
+    fn supply<'w>(&self, world: World<'w>, link: usize, waiting: Agents) -> Result<Worlds<'w>> {
+        let sender = world.net.topology.links[link].from;
+        if world.point.head(link).is_some() {
+            return Ok(smallvec![world]);
+        } else if waiting >> sender & 1 == 1 {
+            return Ok(Worlds::new());
+        }
+        let (mut supplied, mut open): (Worlds, Worlds) = (Worlds::new(), smallvec![world]);
+        let mut met = FxHashSet::default();
+        while let Some(world) = open.pop() {
+            let branches = self.branches(world.net);
+            for ((), ready) in self.arrivals(world, sender, waiting, |_| ())? {
+                for (_, world) in self.acts(ready, sender)? {
+                    if branches && !met.insert(world.fingerprint()) {
+                        continue;
+                    }
+                    if met.len() % 1024 == 1023 {
+                        self.meter.spend(1024)?;
+                    }
+                    match world.point.head(link) {
+                        Some(_) => supplied.push(world),
+                        None => open.push(world),
+                    }
+                }
+            }
+        }
+        Ok(supplied)
+    }
+
+    /// Whether an agent's history can go on in more than one way. If each agent reads one queue
+    /// and the protocol is followed, all schedules give the same histories.
+    fn branches(&self, net: &Network) -> bool {
+        self.deviant || net.topology.links.len() > net.size()
+    }
+}
+
+pub struct Node<'a> {
+    pub history: Arc<History>,
+    /// In the order of their networks. Never empty.
+    pub worlds: Vec<World<'a>>,
+    children: OnceLock<Result<Vec<Node<'a>>>>,
+}
+
+/// Sorts worlds into nodes by their histories, in order of first appearance.
+struct Sorter<'a, 'p> {
+    before: Option<&'p Arc<History>>,
+    nodes: Vec<Node<'a>>,
+    places: FxHashMap<Fingerprint, usize>,
+}
+
+impl<'a, 'p> Sorter<'a, 'p> {
+    fn new(before: Option<&'p Arc<History>>) -> Self {
+        Sorter {
+            before,
+            nodes: Vec::new(),
+            places: FxHashMap::default(),
+        }
+    }
+
+    fn add(&mut self, fingerprint: Fingerprint, world: World<'a>) {
+        let place = *self.places.entry(fingerprint).or_insert(self.nodes.len());
+        if place == self.nodes.len() {
+            let before = self.before.cloned();
+            self.nodes.push(Node {
+                history: Arc::new(History {
+                    before,
+                    fingerprint,
+                }),
+                worlds: Vec::with_capacity(1),
+                children: OnceLock::new(),
+            });
+        }
+        self.nodes[place].worlds.push(world);
+    }
+}
+
+impl<'a> Node<'a> {
+    pub fn is_ready(&self) -> bool {
+        let world = &self.worlds[0];
+        world.point.agents[world.agent].phase == Phase::Ready
+    }
+
+    pub fn children(&self, growth: &Growth) -> Result<&[Node<'a>]> {
+        let children = self.children.get_or_init(|| self.expand(growth));
+        children.as_deref().map_err(Stop::clone)
+    }
+
+    fn expand(&self, growth: &Growth) -> Result<Vec<Node<'a>>> {
+        let mut sorter = Sorter::new(Some(&self.history));
+        let mut met = FxHashSet::default();
+        let mut count = 0;
+        for world in &self.worlds {
+            let (net, agent) = (world.net, world.agent);
+            let after = |happening: &Happening| self.history.after(net, happening);
+            let next = match self.is_ready() {
+                true => (growth.acts(world.clone(), agent)?.into_iter())
+                    .map(|(dropped, world)| (after(&Happening::Act { dropped }), world))
+                    .collect(),
+                false => growth.arrivals(world.clone(), agent, 0, after)?,
+            };
+            for (history, world) in next {
+                if !growth.branches(net) || met.insert((history, world.fingerprint())) {
+                    sorter.add(history, world);
+                    count += 1;
+                }
+            }
+            growth.meter.spend(std::mem::take(&mut count))?;
+        }
+        Ok(sorter.nodes)
+    }
+}
+
+/// The tree of histories on some networks of one size. Many small trees, unlike one large one, can
+/// grow in parallel, and most need never grow if a doubt is found in the first.
+pub struct Shard<'a> {
+    networks: &'a [Network],
+    roots: OnceLock<Result<Vec<Node<'a>>>>,
+}
+
+impl<'a> Shard<'a> {
+    pub fn split(networks: &'a [Network]) -> Vec<Shard<'a>> {
+        let shard = |networks| Shard {
+            networks,
+            roots: OnceLock::new(),
+        };
+        networks
+            .chunks((networks.len() / 32).max(24))
+            .map(shard)
+            .collect()
+    }
+
+    pub fn roots(&self, growth: &Growth) -> Result<&[Node<'a>]> {
+        let plant = || {
+            let mut sorter = Sorter::new(None);
+            for net in self.networks {
+                growth.meter.spend(net.size() as u64)?;
+                let point = Point::initial(&growth.rules, net)?;
+                for agent in 0..net.size() {
+                    let world = World {
+                        net,
+                        agent,
+                        point: point.clone(),
+                        deviations: 0,
+                        trail: None,
+                    };
+                    sorter.add(History::first(net, agent), world);
+                }
+            }
+            Ok(sorter.nodes)
+        };
+        self.roots
+            .get_or_init(plant)
+            .as_deref()
+            .map_err(Stop::clone)
+    }
+
+    pub fn find(&self, growth: &Growth, history: &History) -> Result<Option<&Node<'a>>> {
+        let siblings = match &history.before {
+            None => self.roots(growth)?,
+            Some(before) => match self.find(growth, before)? {
+                Some(parent) => parent.children(growth)?,
+                None => return Ok(None),
+            },
+        };
+        Ok(siblings.iter().find(|node| *node.history == *history))
+    }
+}
