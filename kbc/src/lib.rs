@@ -5,5 +5,7 @@ mod guards;
 mod history;
 mod model;
 mod program;
+mod reference;
 mod semantics;
 mod stop;
+mod witness;

@@ -1,0 +1,197 @@
+//! Checking what another engine reports.
+
+use std::rc::Rc;
+
+use itertools::Itertools;
+
+use super::fairness::{Arc, Edge, is_fair};
+use super::implements::Shadow;
+use super::point::Point;
+use super::properties::with_deciding_f;
+use super::renaming::{ids_in, to_ranks};
+use super::replay::{Replay, unreplayable};
+use super::system::{Model, PointId, Table};
+use super::temporal::{Goal, Track};
+use crate::model::Bound;
+use crate::model::run::Run;
+use crate::model::verdict::{Evidence, Mismatch, Ruling, Violation};
+use crate::program::{LocalId, Program, TestId, Value};
+use crate::stop::{Budget, Result};
+
+/// A test and its locals at a local state, up to the renaming of ids. It compares only with
+/// others from the same model.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Asked {
+    test: TestId,
+    class: usize,
+    locals: Vec<Value>,
+}
+
+fn require(truth: bool, otherwise: &str) -> Result<()> {
+    truth.then_some(()).ok_or_else(|| unreplayable(otherwise))
+}
+
+impl Model<'_> {
+    /// The answer to a ruling's test, at the end of its run, and what was asked there.
+    pub fn rule(&self, ruling: &Ruling) -> Result<(Asked, Value)> {
+        let Ruling { agent, test, .. } = *ruling;
+        let point = self.ready_at_end(&self.own_run(&ruling.run)?, agent)?;
+        let answer = self.answer(point, agent, test, &mut self.env_with(&ruling.locals))?;
+        Ok((self.asked(point, agent, test, &ruling.locals), answer))
+    }
+
+    /// One ruling for each test that the program asks at each local state.
+    pub fn rulings(&self) -> Result<Vec<(Asked, Ruling)>> {
+        let (mut seen, mut rulings) = (Table::default(), Vec::new());
+        self.find_ready::<()>(&mut |visit| {
+            for reason in visit.wishes.iter().flat_map(|wish| &wish.reasons) {
+                let asked = self.asked(visit.point, visit.agent, reason.test, &reason.locals);
+                if seen.insert(asked.clone()) {
+                    let ruling = Ruling {
+                        run: (visit.run)(),
+                        agent: visit.agent,
+                        test: reason.test,
+                        locals: reason.locals.clone(),
+                        answer: reason.answer.clone(),
+                    };
+                    rulings.push((asked, ruling));
+                }
+            }
+            Ok(None)
+        })?;
+        Ok(rulings)
+    }
+
+    /// Fails unless the protocol and the program differ as the mismatch says, for its reasons.
+    pub fn confirm_mismatch(&self, mismatch: &Mismatch) -> Result<()> {
+        let (replay, agent) = (self.own_run(&mismatch.run)?, mismatch.agent);
+        let point = self.ready_at_end(&replay, agent)?;
+        let mut possible = vec![vec![Shadow::default(); mismatch.run.network.size()]];
+        for (moves, transition) in replay.transitions.iter().enumerate() {
+            let from = self.add(replay.after(moves).clone())?;
+            let after = possible.iter().map(|shadows| {
+                self.shadows_after(shadows, &self.wishes(from, shadows)?, transition)
+            });
+            possible = after.flatten_ok().collect::<Result<Vec<_>>>()?;
+            possible = possible.into_iter().unique().collect();
+        }
+        let mut differs = false;
+        for shadows in &possible {
+            let wishes = self.wishes(point, shadows)?;
+            let mut all = self.differences(point, agent, &wishes[&agent])?.into_iter();
+            differs |= all.any(|(kind, deed, _)| kind == mismatch.kind && deed == mismatch.deed);
+        }
+        require(differs, "the program does not differ in that way")?;
+
+        for reason in &mismatch.reasons {
+            let mut env = self.env_with(&reason.locals);
+            let answer = self.answer(point, agent, reason.test, &mut env)?;
+            require(answer == reason.answer, "a test has another answer")?;
+            if let Some(Evidence::Doubt {
+                run,
+                agent: other,
+                future,
+            }) = &reason.evidence
+            {
+                let there = self.ready_at_end(&self.own_run(run)?, *other)?;
+                let class = |point, agent| self.local_state(point, agent).class;
+                let alike = class(point, agent) == class(there, *other);
+                require(alike, "the agent can rule out the doubt")?;
+                self.runs.replay(&run.then(future.clone()))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn asked(
+        &self,
+        point: PointId,
+        agent: usize,
+        test: TestId,
+        locals: &[(LocalId, Value)],
+    ) -> Asked {
+        let state = self.local_state(point, agent);
+        let values = locals.iter().map(|(_, value)| value);
+        let bound = ids_in(values.clone());
+        let rename = to_ranks(&state.met, &bound);
+        Asked {
+            test,
+            class: state.class,
+            locals: values.map(|value| value.map_ids(&rename)).collect(),
+        }
+    }
+
+    fn own_run(&self, run: &Run) -> Result<Replay> {
+        let replay = self.runs.replay(run)?;
+        let deviates = replay.deviates_within(run.moves.len());
+        require(!deviates, "it is not a run of the protocol")?;
+        Ok(replay)
+    }
+
+    fn ready_at_end(&self, replay: &Replay, agent: usize) -> Result<PointId> {
+        let ready = replay.last().agents[agent].is_ready();
+        require(ready, "the agent is not ready at its end")?;
+        self.add(replay.last().clone())
+    }
+}
+
+/// Fails unless the violation's run is fair and breaks the property. Without a cycle, every fair
+/// continuation must break it.
+pub fn confirm_violation(
+    protocol: &Program,
+    violation: &Violation,
+    bound: Bound,
+    budget: &Budget,
+) -> Result<()> {
+    let extended = with_deciding_f(protocol);
+    let model = Model::new(&extended, &extended, bound, budget)?;
+    // An engine may ignore differences that nothing reads, and one lap evens those out.
+    let cycle = violation.cycle.clone().unwrap_or_default();
+    let stem = violation.run.then(cycle.clone());
+    let replay = model.own_run(&stem.then(cycle.clone()))?;
+
+    let mut edges = Vec::new();
+    for (moves, transition) in replay.transitions.iter().enumerate() {
+        edges.push(model.edge(&model.duties(replay.after(moves))?, transition)?);
+    }
+    let loops_to = violation.cycle.as_ref().map(|_| stem.moves.len());
+    if let Some(lap) = loops_to {
+        let home = model.add(replay.after(lap).clone())?;
+        if cycle.is_empty() {
+            require(replay.is_over, "something can still move")?;
+            edges.push(Edge::repeating(home));
+        }
+        let closes = timeless(replay.after(lap)) == timeless(replay.last());
+        require(closes, "its cycle does not close")?;
+        edges.last_mut().expect("a cycle has an edge").to = home;
+    }
+    let edges = edges.into_iter().map(Rc::new).collect_vec();
+    if let Some(lap) = loops_to {
+        let arcs = edges[lap..].iter().map(|edge| Arc {
+            from: 0,
+            to: 0,
+            edge: edge.clone(),
+            put_off: edge.put_off.clone(),
+        });
+        let fair = is_fair(&arcs.collect_vec().iter().collect_vec());
+        require(fair, "its cycle is not fair")?;
+    }
+
+    let goal = Goal {
+        claim: model.property(violation.property.unwrap_or(protocol.properties.len())),
+        agent: violation.agent,
+        truth: true,
+    };
+    let start = (model.add(replay.first.clone())?, goal);
+    let keeps = model.fair_run(&[start], &Track { edges, loops_to })?;
+    require(keeps.is_none(), "the property can hold on it")
+}
+
+/// The point, without what only grows as a run goes round a cycle.
+fn timeless(point: &Point) -> Point {
+    let mut point = point.clone();
+    for agent in &mut point.agents {
+        agent.update(|me| (me.round, me.history) = (0, Vec::new()));
+    }
+    point
+}

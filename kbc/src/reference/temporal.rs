@@ -1,0 +1,281 @@
+//! `next` and `eventually`: the search for a fair run on which a formula fails.
+//!
+//! A formula about a run splits into what it asks of this point and what it leaves to the rest of
+//! the run. The search walks over points paired with what is left.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+
+use super::fairness::{Arc, Duty, Edge, fair_cycle};
+use super::system::{Memo, Model, PointId, Table};
+use super::truth::{At, Claim};
+use crate::model::run::Move;
+use crate::program::{Expr, ExprKind, FoldOp, Modal};
+use crate::semantics::{self, Env};
+use crate::stop::{Result, Stop};
+
+/// That a claim have this truth value, relative to this agent, on the run from here.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Goal {
+    pub claim: Claim,
+    pub agent: usize,
+    pub truth: bool,
+}
+
+/// What one way of meeting goals leaves to the rest of the run.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+struct Rest {
+    goals: BTreeSet<usize>,
+    /// Those of them that are an `eventually` which this point does not fulfil.
+    put_off: BTreeSet<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Node {
+    point: PointId,
+    /// The place on the search's [`Track`], while it lasts.
+    place: Option<usize>,
+    goals: BTreeSet<usize>,
+}
+
+/// Moves that a search must begin with.
+#[derive(Default)]
+pub struct Track {
+    pub edges: Vec<Rc<Edge>>,
+    /// The place that comes after the last edge. Without one, the run goes on freely.
+    pub loops_to: Option<usize>,
+}
+
+/// A fair run that meets a goal.
+pub struct Lasso {
+    /// Which of the search's starts it leaves from.
+    pub start: usize,
+    pub stem: Vec<Move>,
+    /// The moves that then repeat. `None` if the stem alone meets the goal.
+    pub cycle: Option<Vec<Move>>,
+}
+
+#[derive(Default)]
+pub struct Futures {
+    goals: RefCell<Table<Goal>>,
+    edges: Memo<PointId, Vec<Rc<Edge>>>,
+    /// Nodes whose goals no fair run meets.
+    hopeless: RefCell<FxHashSet<Node>>,
+}
+
+impl Model<'_> {
+    /// A fair run from the point, on which the claim fails.
+    pub(super) fn run_against(
+        &self,
+        point: PointId,
+        agent: usize,
+        claim: &Claim,
+    ) -> Result<Option<Lasso>> {
+        let goal = Goal {
+            claim: claim.clone(),
+            agent,
+            truth: false,
+        };
+        self.fair_run(&[(point, goal)], &Track::default())
+    }
+
+    /// A fair run from one of the points that meets the goal beside it. The search is breadth
+    /// first. Every finite run extends to a fair one, so it may stop once no goal is left.
+    pub(super) fn fair_run(
+        &self,
+        starts: &[(PointId, Goal)],
+        track: &Track,
+    ) -> Result<Option<Lasso>> {
+        let mut nodes = Table::from_iter(starts.iter().map(|(point, goal)| Node {
+            point: *point,
+            place: (!track.edges.is_empty()).then_some(0),
+            goals: [self.number(goal.clone())].into(),
+        }));
+        let mut reached_by = vec![None; nodes.len()];
+        let mut arcs: Vec<Arc> = Vec::new();
+        let lasso = |end: usize, cycle, reached_by: &[Option<usize>], arcs: &[Arc]| {
+            let earlier = |node: usize| reached_by[node].map(|arc| &arcs[arc]);
+            let back = std::iter::successors(earlier(end), |arc| earlier(arc.from)).collect_vec();
+            Ok(Some(Lasso {
+                start: back.last().map_or(end, |arc| arc.from),
+                stem: moves(back.into_iter().rev()),
+                cycle,
+            }))
+        };
+
+        let mut unsettled = false;
+        for from in 0.. {
+            let Some(node) = nodes.get_index(from).cloned() else {
+                break;
+            };
+            if self.futures.hopeless.borrow().contains(&node) {
+                continue;
+            }
+            self.meter.spend(1)?;
+            let ways = all(node.goals.iter().map(|&goal| self.ways(node.point, goal)))?;
+            if ways.contains(&Rest::default()) {
+                return lasso(from, None, &reached_by, &arcs);
+            }
+            if ways.is_empty() {
+                continue;
+            }
+            if node.place.is_none() && self.is_last_round(&self.point(node.point)) {
+                unsettled = true;
+                continue;
+            }
+            let (edges, place) = self.onward(&node, track)?;
+            for (edge, rest) in edges.iter().cartesian_product(&ways) {
+                let (to, _) = nodes.insert_full(Node {
+                    point: edge.to,
+                    place,
+                    goals: rest.goals.clone(),
+                });
+                if to == from && edge.by.is_none() && rest.put_off.is_empty() {
+                    return lasso(from, Some(Vec::new()), &reached_by, &arcs);
+                }
+                reached_by.resize(nodes.len(), Some(arcs.len()));
+                let promised = rest.put_off.iter().copied().map(Duty::Eventually);
+                arcs.push(Arc {
+                    from,
+                    to,
+                    put_off: edge.put_off.iter().cloned().chain(promised).collect(),
+                    edge: edge.clone(),
+                });
+            }
+        }
+
+        if let Some(cycle) = fair_cycle(&arcs) {
+            return lasso(cycle[0].from, Some(moves(cycle)), &reached_by, &arcs);
+        }
+        if unsettled {
+            return Err(self.out_of_rounds());
+        }
+        let free = nodes.into_iter().filter(|node| node.place.is_none());
+        self.futures.hopeless.borrow_mut().extend(free);
+        Ok(None)
+    }
+
+    /// The edges that leave a node, and the place on the track after them.
+    fn onward(&self, node: &Node, track: &Track) -> Result<(Vec<Rc<Edge>>, Option<usize>)> {
+        let Some(place) = node.place else {
+            let list = || self.edges_from(node.point);
+            return Ok((self.futures.edges.get_or(node.point, list)?, None));
+        };
+        let next = Some(place + 1).filter(|&next| next < track.edges.len());
+        Ok((vec![track.edges[place].clone()], next.or(track.loops_to)))
+    }
+
+    fn number(&self, goal: Goal) -> usize {
+        self.futures.goals.borrow_mut().insert_full(goal).0
+    }
+
+    fn ways(&self, point: PointId, goal: usize) -> Result<Vec<Rest>> {
+        let goal = self.futures.goals.borrow()[goal].clone();
+        let (formula, mut env) = self.formulas.open(&goal.claim);
+        let at = self.at(point, &goal.claim.scope);
+        at.ways(goal.agent, formula, &mut env, goal.truth)
+    }
+}
+
+impl At<'_> {
+    /// The ways in which a run from this point can give the formula this truth value.
+    fn ways(&self, agent: usize, formula: &Expr, env: &mut Env, truth: bool) -> Result<Vec<Rest>> {
+        let settled = |value: bool| Vec::from_iter((value == truth).then(Rest::default));
+        if !formula.is_temporal() {
+            return Ok(settled(self.holds(agent, formula, env)?));
+        }
+        let later = |formula: &Expr, env: &Env, puts_off: bool| {
+            let goal = self.model.number(Goal {
+                claim: self.model.formulas.claim(formula, env, self.scope.clone()),
+                agent,
+                truth,
+            });
+            Ok(vec![Rest {
+                goals: [goal].into(),
+                put_off: puts_off.then_some(goal).into_iter().collect(),
+            }])
+        };
+        match &formula.kind {
+            ExprKind::Modal(Modal::Next(body)) => later(body, env, false),
+            // eventually(φ) is φ || next(eventually(φ)), where the second may not go on for ever.
+            ExprKind::Modal(Modal::Eventually(body)) => {
+                let now = self.ways(agent, body, env, truth);
+                join(!truth, [now, later(formula, env, truth)])
+            }
+            ExprKind::Not(body) => self.ways(agent, body, env, !truth),
+            ExprKind::And(parts) | ExprKind::Or(parts) => {
+                let every = matches!(formula.kind, ExprKind::And(_)) == truth;
+                join(every, parts.iter().map(|p| self.ways(agent, p, env, truth)))
+            }
+            ExprKind::Let(local, value, body) => {
+                env[*local] = self.value(agent, value, env)?;
+                self.ways(agent, body, env, truth)
+            }
+            ExprKind::At(who, body) => {
+                let who = self.value(agent, who, env)?;
+                match self.with_scene(self, |scene| semantics::resolve(scene, agent, &who)) {
+                    Some(other) => self.ways(other, body, env, truth),
+                    None => Ok(settled(false)),
+                }
+            }
+            ExprKind::Fold {
+                op: op @ (FoldOp::Any | FoldOp::All),
+                local,
+                domain,
+                body,
+            } => {
+                let values = self.with_scene(self, |scene| {
+                    semantics::domain_values(self.model.spec, scene, agent, domain, env)
+                })?;
+                let each = values.into_iter().map(|value| {
+                    env[*local] = value;
+                    self.ways(agent, body, env, truth)
+                });
+                join((*op == FoldOp::All) == truth, each)
+            }
+            _ => Err(Stop::fault(formula.span, "this formula needs a run")),
+        }
+    }
+}
+
+fn join(every: bool, parts: impl IntoIterator<Item = Result<Vec<Rest>>>) -> Result<Vec<Rest>> {
+    if every { all(parts) } else { any(parts) }
+}
+
+/// The ways to meet every part. Like `&&`, it stops at the first that fails.
+fn all(parts: impl IntoIterator<Item = Result<Vec<Rest>>>) -> Result<Vec<Rest>> {
+    let mut ways = vec![Rest::default()];
+    for part in parts {
+        let part = part?;
+        let both = ways.iter().cartesian_product(&part).map(|(a, b)| Rest {
+            goals: &a.goals | &b.goals,
+            put_off: &a.put_off | &b.put_off,
+        });
+        ways = both.unique().collect();
+        if ways.is_empty() {
+            break;
+        }
+    }
+    Ok(ways)
+}
+
+/// The ways to meet some part. Like `||`, it stops at the first that holds outright.
+fn any(parts: impl IntoIterator<Item = Result<Vec<Rest>>>) -> Result<Vec<Rest>> {
+    let mut ways = Vec::new();
+    for part in parts {
+        ways.extend(part?);
+        if ways.contains(&Rest::default()) {
+            return Ok(vec![Rest::default()]);
+        }
+    }
+    Ok(ways)
+}
+
+fn moves<'a>(arcs: impl IntoIterator<Item = &'a Arc>) -> Vec<Move> {
+    let edges = arcs.into_iter().map(|arc| &arc.edge);
+    edges.filter_map(|edge| edge.by.clone()).collect()
+}

@@ -1,0 +1,154 @@
+//! Witnesses as JSON, in the format of `docs/witnesses.md`.
+
+use itertools::Itertools;
+use kbc_runtime::Name;
+use serde_json::{Map, Value as Json, json};
+
+use super::words::{decision_type, net};
+use crate::model::network::shown_id;
+use crate::model::run::{Move, Run};
+use crate::model::verdict::{Deed, Evidence, Reason};
+use crate::program::{Program, Type, Value};
+
+pub fn witness(program: &Program, kind: &str, run: &Run, more: Json) -> Json {
+    let head = json!({ "version": 1, "kind": kind });
+    merged([head, self::run(program, run), more])
+}
+
+fn merged<const N: usize>(objects: [Json; N]) -> Json {
+    let fields = objects.into_iter().flat_map(|object| match object {
+        Json::Object(fields) => fields,
+        _ => Map::new(),
+    });
+    Json::Object(fields.collect())
+}
+
+fn run(program: &Program, run: &Run) -> Json {
+    let network = &run.network;
+    let ids = network.ids.iter().map(|&id| shown_id(id)).collect_vec();
+    let inputs = itertools::iproduct!(&program.context.input, &network.inputs);
+    let mut initial = Map::new();
+    for (_, var, first) in run.initial.iter().sorted() {
+        let var = &program.vars[*var];
+        if let Json::Array(values) = initial.entry(&var.name).or_insert(json!([])) {
+            values.push(value(program, first, &var.ty));
+        }
+    }
+    json!({
+        "size": network.size(),
+        "network": {
+            "net": net(network),
+            "shape": network.topology.shape.to_string(),
+            "ids": ids,
+            "inputs": inputs.map(|(ty, input)| value(program, input, ty)).collect_vec(),
+            "initial": initial,
+        },
+        "run": moves(&run.moves),
+    })
+}
+
+pub fn moves(moves: &[Move]) -> Json {
+    let on_link = |name: &str, agent, from: &Name, place| {
+        let from = from.to_string();
+        json!({ "move": name, "agent": agent, "from": from, "place": place })
+    };
+    let each = moves.iter().map(|by| match by {
+        Move::Start { agent } => json!({ "move": "start", "agent": agent }),
+        Move::Deliver { agent, from, place } => on_link("deliver", agent, from, place),
+        Move::Lose { agent, from, place } => on_link("lose", agent, from, place),
+        Move::Crash { agent } => json!({ "move": "crash", "agent": agent }),
+        Move::Act {
+            agent,
+            choices,
+            dropped,
+            crashes,
+        } => json!({
+            "move": "act",
+            "agent": agent,
+            "choices": choices,
+            "dropped": dropped,
+            "crashes": crashes,
+        }),
+        Move::Round {
+            choices,
+            lost,
+            crashes,
+        } => json!({ "move": "round", "choices": choices, "lost": lost, "crashes": crashes }),
+    });
+    each.collect()
+}
+
+pub fn deed(program: &Program, deed: &Deed) -> Json {
+    match deed {
+        Deed::Send(sent) => {
+            let payload = sent.payload.as_ref();
+            let message = payload.map(|payload| &program.messages[payload.message]);
+            let fields = itertools::izip!(
+                payload.iter().flat_map(|payload| &payload.fields),
+                message.iter().flat_map(|message| &message.fields),
+            );
+            json!({
+                "do": "send",
+                "to": sent.to.to_string(),
+                "message": message.map(|message| &message.name),
+                "fields": fields.map(|(v, (_, ty))| value(program, v, ty)).collect_vec(),
+                "new_info": sent.new_info,
+            })
+        }
+        Deed::Decide(decision) => {
+            json!({ "do": "decide", "value": value(program, decision, decision_type(program)) })
+        }
+        Deed::Assign(var, new) => {
+            let var = &program.vars[*var];
+            json!({ "do": "assign", "var": var.name, "value": value(program, new, &var.ty) })
+        }
+        Deed::Halt => json!({ "do": "halt" }),
+    }
+}
+
+pub fn reason(spec: &Program, protocol: &Program, reason: &Reason) -> Json {
+    let test = &spec.tests[reason.test];
+    let locals = reason.locals.iter().map(|(local, bound)| {
+        let local = &spec.locals[*local];
+        (local.name.clone(), value(spec, bound, &local.ty))
+    });
+    let evidence = reason.evidence.as_ref().map(|evidence| match evidence {
+        Evidence::Everywhere { horizon } => json!({ "kind": "everywhere", "horizon": horizon }),
+        Evidence::Doubt {
+            run: other,
+            agent,
+            future,
+        } => merged([
+            json!({ "kind": "doubt" }),
+            run(protocol, other),
+            json!({ "agent": agent, "future": moves(future) }),
+        ]),
+    });
+    json!({
+        "test": test.text,
+        "locals": locals.collect::<Map<_, _>>(),
+        "answer": value(spec, &reason.answer, &test.question.expr().ty),
+        "evidence": evidence,
+    })
+}
+
+fn value(program: &Program, of: &Value, ty: &Type) -> Json {
+    match (of, ty) {
+        (Value::Bool(truth), _) => json!(truth),
+        (Value::Int(n), _) => json!(n),
+        (Value::Id(id), _) => json!(shown_id(*id)),
+        (Value::Name(_) | Value::Enum(_), _) => json!(of.show(ty, &program.enums)),
+        (Value::Some(inner), Type::Option(ty)) => json!({ "some": value(program, inner, ty) }),
+        (Value::Set(items), Type::Set(ty)) => items.iter().map(|v| value(program, v, ty)).collect(),
+        (Value::Tuple(items), Type::Tuple(parts)) => {
+            let typed = items.iter().zip(parts);
+            typed.map(|(v, ty)| value(program, v, ty)).collect()
+        }
+        (Value::Tuple(parts), Type::Peer) => {
+            let input = program.context.input.as_ref().unwrap_or(&Type::Bool);
+            let typed = parts.iter().zip([&Type::Id, input]);
+            typed.map(|(v, ty)| value(program, v, ty)).collect()
+        }
+        _ => Json::Null,
+    }
+}

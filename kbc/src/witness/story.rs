@@ -1,0 +1,299 @@
+//! A replayed run, as lines of text.
+
+use std::ops::Range;
+
+use itertools::Itertools;
+
+use super::words::{Words, and, capital, net};
+use crate::model::run::{Move, Run};
+use crate::model::verdict::Deed;
+use crate::program::{Program, Timing, Type, Value};
+use crate::reference::{self, Act, Agent, Event, Phase, Replay, Transition, unreplayable};
+use crate::stop::Result;
+
+/// A list of steps longer than `HEAD + TAIL` by two or more loses its middle.
+const HEAD: usize = 10;
+const TAIL: usize = 20;
+
+pub struct Story<'a> {
+    pub words: Words<'a>,
+    pub replay: Replay,
+    run: &'a Run,
+    /// The agent that the witness is about. Its idle rounds are told too.
+    hero: Option<usize>,
+}
+
+impl<'a> Story<'a> {
+    /// The story of `run`, and then of `future`.
+    pub fn new(
+        program: &'a Program,
+        run: &'a Run,
+        future: &[Move],
+        hero: Option<usize>,
+    ) -> Result<Self> {
+        let network = &run.network;
+        if hero >= Some(network.size()) {
+            return Err(unreplayable("its network has no such agent"));
+        }
+        Ok(Story {
+            words: Words { program, network },
+            replay: reference::replay(program, &run.then(future.to_vec()))?,
+            run,
+            hero,
+        })
+    }
+
+    /// The same, where `run` must be the protocol's own and leave the agent ready.
+    pub fn of_ready(
+        program: &'a Program,
+        run: &'a Run,
+        agent: usize,
+        future: &[Move],
+    ) -> Result<Self> {
+        let story = Story::new(program, run, future, Some(agent))?;
+        if story.replay.deviates_within(run.moves.len()) {
+            return Err(unreplayable("it is not a run of the protocol"));
+        }
+        if !story.replay.after(run.moves.len()).agents[agent].is_ready() {
+            return Err(unreplayable("the agent is not ready at its end"));
+        }
+        Ok(story)
+    }
+
+    /// The network, as the options of `kbc run`.
+    pub fn setting(&self) -> Vec<String> {
+        let Words { program, network } = self.words;
+        let mut options = format!("--net {}", net(network));
+        let mut set = |name: &str, ty: &Type, values: Vec<&Value>| {
+            let values = values.iter().map(|v| self.words.value(v, ty)).join(",");
+            let quote = if values.contains(['(', '{']) { "'" } else { "" };
+            options += &format!(" --set {quote}{name}={values}{quote}");
+        };
+        if let Some(ty) = &program.context.input {
+            set("input", ty, network.inputs.iter().collect());
+        }
+        for var in self.run.initial.iter().map(|(_, var, _)| *var).unique() {
+            let values = self.replay.first.agents.iter().map(|me| &me.vars[var]);
+            let declared = &program.vars[var];
+            set(&declared.name, &declared.ty, values.collect());
+        }
+
+        let f = program.context.f.as_ref().and_then(|f| {
+            let value = reference::value_at(program, &self.replay.first, 0, f).ok()?;
+            Some(format!(", where f is {}", self.words.value(&value, &f.ty)))
+        });
+        let naming = match &network.ids[..] {
+            [] if network.size() > 1 => " Agents are numbered from 0.",
+            _ => "",
+        };
+        let f = f.unwrap_or_default();
+        vec![format!("The network is `{options}`{f}.{naming}")]
+    }
+
+    /// The steps that these moves complete, one to a line, under a heading.
+    pub fn steps(&self, heading: &str, moves: Range<usize>) -> Vec<String> {
+        let mut lines = Vec::new();
+        for index in moves.clone() {
+            let mut told = self.told(&self.replay.transitions[index]);
+            if self.is_sync() {
+                if told.is_empty() {
+                    told.push("no agent does anything".into());
+                }
+                let round = self.round(index);
+                lines.extend(told.iter().map(|s| format!("  Round {round}: {s}.")));
+            } else {
+                lines.extend(told.iter().map(|s| format!("  {}.", capital(s))));
+            }
+        }
+        if !self.is_sync() {
+            let (start, end) = (self.replay.after(moves.start), self.replay.after(moves.end));
+            let is_told_next = |agent| self.hero == Some(agent) && moves.start == 0;
+            for agent in end.those(Agent::is_ready) {
+                if start.agents[agent] != end.agents[agent] && !is_told_next(agent) {
+                    let half = self.opening(agent, &end.agents[agent]);
+                    let who = capital(&self.words.agent(agent));
+                    lines.push(format!("  {who} {}, and has yet to act.", and(half)));
+                }
+            }
+        }
+        if lines.len() > HEAD + TAIL + 1 {
+            let middle = HEAD..lines.len() - TAIL;
+            lines.splice(middle.clone(), [format!("  ({} more steps)", middle.len())]);
+        }
+        if !lines.is_empty() {
+            lines.insert(0, heading.into());
+        }
+        lines
+    }
+
+    /// What a ready agent is ready for, after this many moves.
+    pub fn readiness(&self, moves: usize, agent: usize) -> String {
+        let mut opening = self.opening(agent, &self.replay.after(moves).agents[agent]);
+        if opening.is_empty() {
+            opening.push("receives nothing".into());
+        }
+        let when = match self.is_sync() {
+            true => format!("Now, in round {},", self.round(moves)),
+            false => "Now".into(),
+        };
+        format!("{when} {} {}.", self.words.agent(agent), and(opening))
+    }
+
+    /// The same, and what it holds.
+    pub fn present(&self, moves: usize, agent: usize) -> Vec<String> {
+        let holdings = self.holdings(&self.replay.after(moves).agents[agent], false);
+        let holdings = (!holdings.is_empty()).then(|| format!("It {}.", holdings.join("; it ")));
+        let lines = [self.readiness(moves, agent)].into_iter();
+        lines.chain(holdings).collect()
+    }
+
+    /// How the agents stand at the last point.
+    pub fn ending(&self) -> Vec<String> {
+        let last = self.replay.last();
+        let each = last.agents.iter().enumerate().filter_map(|(agent, me)| {
+            let mut state = self.holdings(me, true);
+            match me.phase {
+                Phase::Unstarted => state.insert(0, "has not started".into()),
+                Phase::Halted => state.insert(0, "has halted".into()),
+                Phase::Crashed => state.insert(0, "has crashed".into()),
+                Phase::Resting => {}
+                _ if self.is_sync() => {}
+                _ => state.insert(0, and(self.opening(agent, me)) + ", and has yet to act"),
+            }
+            let who = capital(&self.words.agent(agent));
+            (!state.is_empty()).then(|| format!("  {who} {}.", state.join("; it ")))
+        });
+        let mut lines = each.collect_vec();
+        let heading = match (self.replay.is_over, lines.is_empty()) {
+            (true, true) => "Then nothing more happens.",
+            (true, false) => "Then nothing more happens. In the end:",
+            (false, true) => return lines,
+            (false, false) => "At that point:",
+        };
+        lines.insert(0, heading.into());
+        lines
+    }
+
+    fn is_sync(&self) -> bool {
+        self.words.program.context.timing == Timing::Sync
+    }
+
+    /// The round that follows this many moves.
+    fn round(&self, moves: usize) -> usize {
+        moves + usize::from(self.replay.first.agents[0].phase == Phase::Ready)
+    }
+
+    /// A clause for each thing that happened in a move. Becoming ready is told with the act.
+    fn told(&self, transition: &Transition) -> Vec<String> {
+        let words = self.words;
+        let crashes = |who: &usize| {
+            let mut events = transition.events.iter();
+            events.any(|event| matches!(event, Event::Crashed { agent } if agent == who))
+        };
+        let clauses = transition.events.iter().filter_map(|event| match event {
+            Event::Acted {
+                agent,
+                ready,
+                act,
+                lost,
+            } => {
+                let mut deeds = self.deeds(*agent, ready, act, lost);
+                deeds.extend(crashes(agent).then(|| "crashes".into()));
+                let idle = self.is_sync() && deeds.is_empty() && ready.inbox.is_empty();
+                if deeds.is_empty() {
+                    deeds.push("does nothing".into());
+                }
+                let all = and(self.opening(*agent, ready).into_iter().chain(deeds));
+                let worth_telling = !idle || self.hero == Some(*agent);
+                worth_telling.then(|| format!("{} {all}", words.agent(*agent)))
+            }
+            Event::Assigned { agent, var, value } => {
+                let (owner, change) = (words.agent(*agent), words.var(*var, "to", value));
+                Some(format!("the environment sets {owner}'s {change}"))
+            }
+            Event::Lost { link, message } if matches!(transition.by, Move::Lose { .. }) => {
+                let link = words.network.topology.links[*link];
+                let message = words.message(message.payload.as_ref(), message.view.is_some());
+                let (from, to) = (words.agent(link.from), words.agent(link.to));
+                Some(format!("the link from {from} to {to} loses {message}"))
+            }
+            Event::Crashed { agent } if matches!(transition.by, Move::Crash { .. }) => {
+                Some(format!("{} crashes", words.agent(*agent)))
+            }
+            _ => None,
+        });
+        clauses.collect()
+    }
+
+    /// The first half of a step: what the agent receives and observes.
+    fn opening(&self, agent: usize, me: &Agent) -> Vec<String> {
+        let words = self.words;
+        let starts = (me.phase == Phase::ReadyToStart).then(|| "starts".to_owned());
+        let receives = me.inbox.iter().map(|(delivery, _)| {
+            let message = words.message(delivery.payload.as_ref(), delivery.new_info);
+            format!(
+                "receives {message} from {}",
+                words.named(agent, delivery.from)
+            )
+        });
+        let observations = words.program.observations.iter();
+        let labels = observations.flat_map(|o| match o.per_neighbour {
+            true => (me.nbr().iter().map(|n| (format!("{n}.{}", o.text), o))).collect(),
+            false => vec![(o.text.clone(), o)],
+        });
+        let readings = labels
+            .zip(&me.readings)
+            .map(|((label, observation), value)| {
+                format!("{label} = {}", words.value(value, &observation.value.ty))
+            });
+        let readings = readings.collect_vec();
+        let observes = (!readings.is_empty()).then(|| format!("observes {}", readings.join(", ")));
+        starts.into_iter().chain(receives).chain(observes).collect()
+    }
+
+    /// The second half: what it does, with the sends after the rest.
+    fn deeds(&self, agent: usize, ready: &Agent, act: &Act, lost: &[usize]) -> Vec<String> {
+        let order = |(_, deed): &(usize, &Deed)| match deed {
+            Deed::Assign(..) => 0,
+            Deed::Decide(_) => 1,
+            Deed::Send(_) => 2,
+            Deed::Halt => 3,
+        };
+        let deeds = act.deeds.iter().enumerate().sorted_by_key(order);
+        let told = deeds.filter_map(|(place, deed)| match deed {
+            Deed::Assign(var, value) if ready.vars[*var] == *value => None,
+            _ if act.dropped.contains(&place) => {
+                let action = self.words.order(agent, deed);
+                Some(format!("(against the protocol) does not {action}"))
+            }
+            _ if lost.contains(&place) => Some(self.words.report(agent, deed) + " in vain"),
+            _ => Some(self.words.report(agent, deed)),
+        });
+        told.collect()
+    }
+
+    /// Clauses for the agent's view, variables and decision.
+    fn holdings(&self, me: &Agent, with_hidden: bool) -> Vec<String> {
+        let (words, program) = (self.words, self.words.program);
+        let mut clauses = Vec::new();
+        if program.sends_views() {
+            let ids = me.view.agents().map(|(id, _)| words.value(id, &Type::Id));
+            clauses.push(match (me.view.agents().count(), me.view.all_known()) {
+                (1, _) => "has seen only itself".into(),
+                (_, true) => format!("has seen the whole network, agents {}", and(ids)),
+                (_, false) => format!("has seen agents {}", and(ids)),
+            });
+        }
+        let vars = program.vars.iter().positions(|var| match var.hidden {
+            true => with_hidden,
+            false => !var.ghost,
+        });
+        let vars = and(vars.map(|var| words.var(var, "=", &me.vars[var])));
+        clauses.extend((!vars.is_empty()).then(|| format!("has {vars}")));
+        clauses.extend(program.decision.as_ref().map(|_| match &me.decision {
+            Value::Undefined => "has not decided".into(),
+            decision => format!("has decided {}", words.decision(decision)),
+        }));
+        clauses
+    }
+}
