@@ -1,8 +1,10 @@
 //! Compiles knowledge-based and counterfactual programs into distributed protocols.
 
 mod diagnostic;
+mod emit;
 mod guards;
 mod history;
+mod interpret;
 mod model;
 mod program;
 mod reference;

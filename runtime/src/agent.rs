@@ -69,10 +69,9 @@ impl<P: Protocol, S> Agent<P, S> {
         self.own.at_start
     }
 
-    /// Whether this is the start, or the view had grown, as the step began, since the agent last
-    /// sent it.
+    /// Whether, as the step began, the agent had not sent its present view to anyone.
     pub fn some_new_info(&self) -> bool {
-        self.own.at_start || self.own.view.as_ref().is_some_and(|view| view.has_news())
+        self.own.view.as_ref().is_none_or(|view| view.has_news())
     }
 
     /// Whether the agent has decided.
@@ -124,7 +123,7 @@ impl<P: Protocol, S> Agent<P, S> {
 
     /// Whether, as the step began, this neighbour had been sent or had itself sent all of the view.
     pub fn has_view(&self, name: Name) -> bool {
-        (self.own.view.as_ref()).is_some_and(|view| view.is_shared_with(name))
+        self.is_nbr(name) && (self.own.view.as_ref()).is_some_and(|view| view.is_shared_with(name))
     }
 
     /// Whether this step delivers a message from that name.

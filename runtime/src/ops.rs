@@ -1,5 +1,5 @@
-//! The operations of a program that can fail. Each gives a [`Fault`] where Rust's own would panic
-//! or wrap.
+//! The operations of a program that Rust lacks, or that give a [`Fault`] where Rust's own would
+//! panic or wrap.
 
 use std::collections::BTreeSet;
 use std::fmt::Debug;
@@ -91,6 +91,22 @@ pub fn range(from: i64, to: i64) -> Result<RangeInclusive<i64>, Fault> {
         ))),
         false => Ok(from..=to),
     }
+}
+
+/// Those of these values that are defined, in order and without repeats.
+pub fn among<T: PartialEq>(candidates: impl IntoIterator<Item = Option<T>>) -> Vec<T> {
+    let mut values = Vec::new();
+    for value in candidates.into_iter().flatten() {
+        if !values.contains(&value) {
+            values.push(value);
+        }
+    }
+    values
+}
+
+/// `None`, and then `Some` of each of these values.
+pub fn options<T>(values: impl IntoIterator<Item = T>) -> impl Iterator<Item = Option<T>> {
+    std::iter::once(None).chain(values.into_iter().map(Some))
 }
 
 /// Every set of these values, in order.

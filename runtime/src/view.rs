@@ -93,7 +93,7 @@ struct Port {
     heard: usize,
     /// How much of this log it has been sent.
     sent: usize,
-    /// How many of the later facts it has sent itself, apart from the link.
+    /// How many of the later facts it has sent itself, apart from the link and its ends.
     echoed: usize,
 }
 
@@ -131,7 +131,7 @@ impl<I: Clone> View<I> {
             now: Summary::alone(id, degree),
             old: Summary::alone(id, degree),
             sending: Vec::new(),
-            last_sent: 1,
+            last_sent: 0,
         }
     }
 
@@ -181,7 +181,10 @@ impl<I: Clone> View<I> {
                 fresh.push(fact.clone());
                 self.index(fact)
             });
-            let is_between = matches!(**fact, Fact::Link(link) if link == between);
+            let is_between = match **fact {
+                Fact::Agent { id, .. } => id == sender.0 || id == self.log.owner,
+                Fact::Link(link) => link == between,
+            };
             echoed += usize::from(place >= sent && !is_between);
         }
         let link = Fact::Link(between);
@@ -228,11 +231,14 @@ impl<I: Clone> View<I> {
         place
     }
 
-    /// Whether each fact has been sent to this neighbour, came from it, or is the link to it.
+    /// Whether each fact has been sent to this neighbour, came from it, or is the link to it or
+    /// one of its ends.
     pub fn is_shared_with(&self, name: Name) -> bool {
         self.ports.get(&name).is_some_and(|port| {
-            let link = port.link.is_some_and(|(_, place)| place >= port.sent);
-            port.sent + port.echoed + usize::from(link) == self.now.facts
+            let places = |(id, link)| [0, self.agents[&id].0 as usize, link];
+            let between = port.link.into_iter().flat_map(places);
+            let unsent = between.filter(|&place| place >= port.sent).count();
+            port.sent + port.heard > 0 && port.sent + port.echoed + unsent == self.now.facts
         })
     }
 }

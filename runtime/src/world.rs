@@ -1,9 +1,10 @@
 //! All the agents at once.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Index, IndexMut, Range};
 
 use crate::draw::Rng;
-use crate::{Agent, Name, Network, Protocol};
+use crate::{Agent, Fault, Id, Name, Network, Protocol};
 
 /// Every agent of a simulated run, indexed by its number. Agents never see it: it serves
 /// `initially`, observations, hidden variables and the environment.
@@ -27,6 +28,29 @@ impl<P: Protocol> World<P> {
     /// The agent that `agent` calls `name`.
     pub fn named(&self, agent: usize, name: Name) -> Option<usize> {
         self.network.named(agent, name)
+    }
+
+    /// What `read` gives for each agent in the `Nbr` of `agent`, under its name, if it is defined.
+    pub fn around<T>(
+        &self,
+        agent: usize,
+        mut read: impl FnMut(usize) -> Result<Option<T>, Fault>,
+    ) -> Result<BTreeMap<Name, T>, Fault> {
+        let mut readings = BTreeMap::new();
+        for &name in self[agent].nbr_names() {
+            let reading = self.named(agent, name).map_or(Ok(None), &mut read)?;
+            readings.extend(reading.map(|reading| (name, reading)));
+        }
+        Ok(readings)
+    }
+
+    /// What a quantifier over `Id` covers: the agents' ids, these others, and one in each gap.
+    pub fn ids_and_gaps(&self, others: &[Id]) -> Vec<Id> {
+        let own = self.agents.iter().map(Agent::id);
+        let ids: BTreeSet<Id> = own.chain(others.iter().copied()).chain([0]).collect();
+        let pairs = ids.iter().zip(ids.iter().skip(1));
+        let beyond = ids.last().map(|last| last.saturating_add(1 << 32));
+        (pairs.flat_map(|(&a, &b)| [a.midpoint(b), b]).chain(beyond)).collect()
     }
 
     /// `I`, and every name that any agent has, in order.

@@ -1,0 +1,3 @@
+//! Standard programs as text.
+
+pub mod rust;

@@ -1,0 +1,245 @@
+//! A standard program as a [`Protocol`], so that the runtime's simulator can run it.
+//!
+//! The steps are those of [`semantics`]. Values are drawn from the seed in the same order as in
+//! generated code, so the two give the same trace.
+
+mod needs;
+mod stage;
+
+use std::fmt;
+
+use itertools::Itertools;
+use kbc_runtime as runtime;
+use kbc_runtime::{Agent, Draw, Fault, Protocol, Step, World};
+
+pub use needs::Needs;
+
+use crate::program::{Enum, Links, Program, Shape, Timing, Trigger, Type, Value};
+use crate::semantics::{self, Delivery, Event, Payload};
+use crate::stop::Stop;
+use stage::{Scene, Stage};
+
+pub struct Interpreter<'p> {
+    program: &'p Program,
+    needs: Needs,
+}
+
+#[derive(Clone, Default, PartialEq)]
+pub struct State {
+    pub vars: Vec<Value>,
+    /// The variables as the step began. Empty if the program reads none of them as `old`.
+    old: Vec<Value>,
+    /// As [`semantics::observe`] lists them.
+    readings: Vec<Value>,
+}
+
+/// A message or a decision, with the program that gives its parts their names.
+#[derive(Clone)]
+pub struct Spelled<'p, T> {
+    pub value: T,
+    program: &'p Program,
+}
+
+impl<T: PartialEq> PartialEq for Spelled<'_, T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.value == other.value
+    }
+}
+
+impl fmt::Debug for Spelled<'_, Payload> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let message = &self.program.messages[self.value.message];
+        f.write_str(&message.name)?;
+        if message.fields.is_empty() {
+            return Ok(());
+        }
+        let fields = self.value.fields.iter().zip(&message.fields);
+        let shown = fields.map(|(value, (_, ty))| value.show(ty, &self.program.enums));
+        write!(f, "({})", shown.format(", "))
+    }
+}
+
+impl fmt::Debug for Spelled<'_, Value> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ty = self.program.decision.as_ref().unwrap_or(&Type::Int);
+        f.write_str(&self.value.show(ty, &self.program.enums))
+    }
+}
+
+impl<'p> Interpreter<'p> {
+    pub fn new(program: &'p Program) -> Self {
+        let needs = Needs::of(program);
+        Interpreter { program, needs }
+    }
+}
+
+pub fn runtime_shape(shape: Shape) -> runtime::Shape {
+    match shape {
+        Shape::Ring => runtime::Shape::Ring,
+        Shape::Biring => runtime::Shape::Biring,
+        Shape::Line => runtime::Shape::Line,
+        Shape::Star => runtime::Shape::Star,
+        Shape::Complete => runtime::Shape::Complete,
+        Shape::Single => runtime::Shape::Single,
+    }
+}
+
+/// The fault's cause is the [`Diagnostic`](crate::diagnostic::Diagnostic), with its place.
+fn fault(stop: Stop) -> Fault {
+    match stop {
+        Stop::Fault(diagnostic) => Fault::new(*diagnostic),
+        Stop::GaveUp(limit) => Fault::new(limit.to_string()),
+    }
+}
+
+fn any_value(ty: &Type, enums: &[Enum], draw: &mut Draw) -> Value {
+    match ty {
+        Type::Bool => Value::Bool(draw.bool()),
+        Type::Range(lo, hi) => Value::Int(draw.int(*lo..=*hi)),
+        Type::Id => Value::Id(draw.id()),
+        Type::Name => Value::Name(draw.name()),
+        Type::Enum(_) => draw.one_of(&ty.values(enums, &[], &[])),
+        Type::Option(inner) => {
+            (draw.option(|draw| any_value(inner, enums, draw))).map_or(Value::None, Value::some)
+        }
+        Type::Set(inner) => Value::set(Vec::from_iter(
+            draw.set(|draw| any_value(inner, enums, draw)),
+        )),
+        Type::Tuple(parts) => {
+            Value::tuple(parts.iter().map(|ty| any_value(ty, enums, draw)).collect())
+        }
+        Type::Int | Type::Agent | Type::Peer => unreachable!("these types cannot be declared"),
+    }
+}
+
+impl<'p> Protocol for Interpreter<'p> {
+    type Input = Value;
+    /// Indexed by variable. It may stop short.
+    type Preset = Vec<Option<Value>>;
+    type State = State;
+    type Message = Spelled<'p, Payload>;
+    type Decision = Spelled<'p, Value>;
+
+    fn context(&self) -> runtime::Context {
+        let context = &self.program.context;
+        let family = context.networks;
+        let sizes = family.least..=family.most.unwrap_or(usize::MAX);
+        let mut rules = runtime::Context::new(runtime_shape(family.shape), sizes)
+            .crashes(context.crashes)
+            .rounds_alike_after(self.needs.last_special_round.unwrap_or(u64::MAX))
+            .links(match context.links {
+                Links::Fifo => runtime::Links::Fifo,
+                Links::Unordered => runtime::Links::Unordered,
+                Links::Lossy => runtime::Links::Lossy,
+            });
+        if context.distinct_ids {
+            rules = rules.distinct_ids();
+        }
+        if self.needs.world {
+            rules = rules.needs_world();
+        }
+        match (context.timing, self.program.handler(Trigger::Start)) {
+            (Timing::Async, _) => rules,
+            (Timing::Sync, None) => rules.synchronous(),
+            (Timing::Sync, Some(_)) => rules.synchronous_from_zero(),
+        }
+    }
+
+    fn draw_input(&self, draw: &mut Draw) -> Value {
+        let ty = self.program.context.input.as_ref();
+        ty.map_or(Value::Undefined, |ty| {
+            any_value(ty, &self.program.enums, draw)
+        })
+    }
+
+    fn init(
+        &self,
+        me: &Agent<Self, ()>,
+        preset: &Self::Preset,
+        draw: &mut Draw,
+    ) -> Result<State, Fault> {
+        let program = self.program;
+        let vars = program.vars.iter().enumerate().map(|(index, var)| {
+            match (&var.init, preset.get(index)) {
+                (Some(_), _) => Value::Undefined,
+                (None, Some(Some(given))) => given.clone(),
+                (None, _) => any_value(&var.ty, &program.enums, draw),
+            }
+        });
+        let mut state = State {
+            vars: vars.collect(),
+            ..State::default()
+        };
+        let mut stage = Stage::new(program, Scene::Birth(me, &mut state));
+        semantics::initialise(program, &mut stage, 0).map_err(fault)?;
+        Ok(state)
+    }
+
+    fn accepts(
+        &self,
+        me: &Agent<Self>,
+        delivery: &runtime::Delivery<Self::Message>,
+    ) -> Result<Option<usize>, Fault> {
+        let stage = Stage::new(self.program, Scene::Resting(me));
+        let payload = delivery.message.as_ref().map(|message| &message.value);
+        let (from, new_info) = (delivery.from, delivery.new_info);
+        let taken = semantics::accepts(self.program, &stage, 0, from, payload, new_info);
+        // 0 stands for no handler.
+        Ok((taken.map_err(fault)?).map(|taken| taken.handler.map_or(0, |index| index + 1)))
+    }
+
+    fn remember(&self, state: &mut State) {
+        if !self.needs.old_vars.is_empty() {
+            state.old.clone_from(&state.vars);
+        }
+    }
+
+    fn step(&self, me: &mut Step<Self>, event: runtime::Event<Self::Message>) -> Result<(), Fault> {
+        let deliveries: smallvec::SmallVec<[Delivery; 2]>;
+        let event = match event {
+            runtime::Event::Start => Event::Start,
+            runtime::Event::RoundZero => Event::RoundZero,
+            runtime::Event::Deliveries(all) => {
+                let each = all.iter().map(|delivery| Delivery {
+                    from: delivery.from,
+                    payload: (delivery.message.as_ref()).map(|message| message.value.clone()),
+                    new_info: delivery.new_info,
+                    handler: delivery.handler.checked_sub(1),
+                });
+                deliveries = each.collect();
+                Event::Deliveries(&deliveries)
+            }
+            _ => return Err(Fault::new("the runtime has a kind of step that kbc lacks")),
+        };
+        let agent = me.world().map_or(0, |(_, agent)| agent);
+        let mut stage = Stage::new(self.program, Scene::Acting(me));
+        semantics::step(self.program, &mut stage, agent, event).map_err(fault)?;
+        stage.finish()
+    }
+
+    fn initially(&self, world: &World<Self>, agent: usize) -> Result<bool, Fault> {
+        match &self.program.context.initially {
+            Some(formula) if agent == 0 || self.needs.initially_at_each => {
+                let stage = Stage::new(self.program, Scene::Watching(world));
+                let mut env = semantics::new_env(self.program);
+                semantics::holds(self.program, &stage, agent, formula, &mut env).map_err(fault)
+            }
+            _ => Ok(true),
+        }
+    }
+
+    fn observe(&self, world: &mut World<Self>, agent: usize) -> Result<(), Fault> {
+        if !self.program.observations.is_empty() {
+            let stage = Stage::new(self.program, Scene::Watching(world));
+            let readings = semantics::observe(self.program, &stage, agent).map_err(fault)?;
+            world[agent].state.readings = readings;
+        }
+        Ok(())
+    }
+
+    fn environment(&self, world: &mut World<Self>, agents: &[usize]) -> Result<(), Fault> {
+        let mut stage = Stage::new(self.program, Scene::Environment(world));
+        semantics::environment(self.program, &mut stage, agents).map_err(fault)?;
+        stage.finish()
+    }
+}
