@@ -2,6 +2,7 @@
 
 mod diagnostic;
 mod emit;
+mod front;
 mod guards;
 mod history;
 mod interpret;

@@ -8,6 +8,7 @@ mod operators;
 mod step;
 
 pub use eval::{Env, Situation, domain_values, eval, holds, new_env, resolve};
+pub use operators::binary;
 pub use step::{
     Actor, Delivery, Event, Outgoing, Payload, accepts, environment, guard, initialise, observe,
     step,

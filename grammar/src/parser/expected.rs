@@ -1,0 +1,138 @@
+//! pest's failed rules, in human words.
+
+use pest::error::{ErrorVariant, InputLocation};
+
+use super::Rule;
+use crate::Error;
+use crate::ast::Span;
+use crate::lexer::Normal;
+
+/// How a token that carries no information is written.
+pub fn spelling(rule: Rule) -> Option<&'static str> {
+    Some(match rule {
+        Rule::protocol => "protocol",
+        Rule::word_choose => "choose",
+        Rule::word_const => "const",
+        Rule::word_context => "context",
+        Rule::word_def => "def",
+        Rule::word_else => "else",
+        Rule::word_enum => "enum",
+        Rule::word_environment => "environment",
+        Rule::word_for => "for",
+        Rule::word_from => "from",
+        Rule::word_if => "if",
+        Rule::word_in => "in",
+        Rule::word_let => "let",
+        Rule::word_message => "message",
+        Rule::word_observe => "observe",
+        Rule::word_on => "on",
+        Rule::word_property => "property",
+        Rule::word_var => "var",
+        Rule::word_when => "when",
+        Rule::word_where => "where",
+        Rule::open_paren => "(",
+        Rule::close_paren => ")",
+        Rule::open_bracket => "[",
+        Rule::close_bracket => "]",
+        Rule::open_brace => "{",
+        Rule::close_brace => "}",
+        Rule::close_angle => ">",
+        Rule::colon => ":",
+        Rule::double_colon => "::",
+        Rule::comma => ",",
+        Rule::dot => ".",
+        Rule::equals => "=",
+        Rule::fat_arrow => "=>",
+        Rule::semicolon => ";",
+        _ => return None,
+    })
+}
+
+/// What to call a rule that could have come next. Operators nearly always could, and go unsaid.
+fn describe(rule: Rule, all: &[Rule]) -> Option<String> {
+    let an_operand = all.contains(&Rule::negate) || all.contains(&Rule::expr);
+    let words = match rule {
+        Rule::expr | Rule::negate | Rule::argument | Rule::observation => "an expression",
+        Rule::stmt => "a statement",
+        Rule::item => "a declaration or a handler",
+        Rule::ty => "a type",
+        Rule::assign => "`=`",
+        Rule::EOI if all.contains(&Rule::item) => return None,
+        Rule::EOI => "nothing more",
+        Rule::word_if | Rule::word_let | Rule::open_paren | Rule::open_brace if an_operand => {
+            return None;
+        }
+        Rule::word_else if all.contains(&Rule::stmt) => return None,
+        Rule::ident if !an_operand => "a name",
+        Rule::integer if !an_operand => "a number",
+        Rule::dot | Rule::word_where => return None,
+        _ => return spelling(rule).map(|token| format!("`{token}`")),
+    };
+    Some(words.to_owned())
+}
+
+fn list(rules: &[Rule]) -> String {
+    let mut words: Vec<_> = rules.iter().filter_map(|&r| describe(r, rules)).collect();
+    words.sort_by_key(|word| (word.starts_with('`'), word == "`)`", word.clone()));
+    words.dedup();
+    match words.pop() {
+        Some(last) if words.is_empty() => last,
+        Some(last) => format!("{} or {last}", words.join(", ")),
+        None => "something else".to_owned(),
+    }
+}
+
+pub fn explain(normal: &Normal, error: pest::error::Error<Rule>) -> Error {
+    let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
+    let rules = match error.variant {
+        ErrorVariant::ParsingError { positives, .. } => positives,
+        ErrorVariant::CustomError { message } => {
+            let span = normal.token_at(offset).unwrap_or_default();
+            return Error::new(message, span, "the parser stopped here");
+        }
+    };
+    let text = |span: Span| &normal.source[span.start as usize..span.end as usize];
+    let (here, before) = (normal.token_at(offset), normal.token_before(offset));
+    let expected = list(&rules);
+    let found = match here.map(text) {
+        Some(long) if long.len() > 60 => format!("`{}…`", &long[..long.floor_char_boundary(40)]),
+        Some(token) => format!("`{token}`"),
+        None => "the end of the text".to_owned(),
+    };
+    let mut error = Error::new(
+        format!("expected {expected}, found {found}"),
+        here.or(before).unwrap_or_default(),
+        match (here, before) {
+            (None, Some(_)) => format!("expected {expected} after this"),
+            _ => format!("expected {expected}"),
+        },
+    );
+    if let (Some(here), Some(before)) = (here, before)
+        && rules.contains(&Rule::semicolon)
+        && text(before.to(here)).contains(['\n', '\r'])
+    {
+        error = error.label(before, "a `;` may be missing after this");
+    }
+    error.help = hint(&rules, here.map_or("", text)).map(str::to_owned);
+    error
+}
+
+fn hint(rules: &[Rule], found: &str) -> Option<&'static str> {
+    let wants = |rule| rules.contains(&rule);
+    Some(match found {
+        _ if wants(Rule::protocol) => "a program starts with `protocol Name;`",
+        _ if wants(Rule::item) => {
+            "these start with `const`, `context`, `enum`, `message`, `var`, `hidden`, `observe`, \
+             `def`, `on`, `environment` or `property`"
+        }
+        "=" if wants(Rule::comparison) => "to compare, write `==`",
+        "=>" if wants(Rule::implies) => "implication is `->`",
+        "and" | "or" if wants(Rule::and) => "write `&&` for \"and\", and `||` for \"or\"",
+        "if" | "else" | "let" | "for" | "in" | "exists" | "forall" | "true" | "false"
+            if wants(Rule::ident) && !wants(Rule::negate) =>
+        {
+            "this word is reserved"
+        }
+        _ => return None,
+    })
+}

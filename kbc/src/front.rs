@@ -1,0 +1,145 @@
+//! The front end: text to typed program.
+//!
+//! An expression is first *resolved*: names are looked up, `def`s inlined and types checked, as
+//! if it could read anything. Then it is *placed*: `global` checks formulas, and `local` turns
+//! what a handler reads into the agent's own facts and lifts the modal parts out as tests.
+
+mod call;
+mod context;
+mod declare;
+mod decode;
+mod domain;
+mod expr;
+mod fold;
+mod global;
+mod handler;
+mod local;
+mod modal;
+mod naming;
+mod pair;
+mod pin;
+mod resolver;
+mod stmt;
+mod types;
+mod unused;
+mod value;
+mod walk;
+mod word;
+
+#[cfg(test)]
+mod tests;
+
+use kbc_grammar::ast;
+
+pub use decode::decode;
+pub use value::parse_value;
+pub(crate) use word::is_builtin;
+
+use crate::diagnostic::{Diagnostic, Span};
+use crate::program::Program;
+use resolver::{Resolver, suggest};
+
+type Result<T> = std::result::Result<T, Diagnostic>;
+type Loaded<T> = std::result::Result<T, Vec<Diagnostic>>;
+
+/// Loads a program. `defines` are the `-D NAME=VALUE` pairs that override its constants.
+pub fn load(text: &str, defines: &[(String, String)]) -> Loaded<Program> {
+    let source = Source::parse(text, 0)?;
+    check_defines(defines, &[&source])?;
+    Ok(source.resolve(defines, None)?.program)
+}
+
+/// Loads a program, and a protocol to check against it in its context.
+///
+/// The protocol is never supplied with a `decide`, so one without tests is standard.
+pub fn load_pair(
+    spec: &str,
+    protocol: &str,
+    defines: &[(String, String)],
+) -> Loaded<(Program, Program)> {
+    let (spec, protocol) = (Source::parse(spec, 0)?, Source::parse(protocol, 1)?);
+    check_defines(defines, &[&spec, &protocol])?;
+    let spec = spec.resolve(defines, None)?;
+    let protocol = protocol.resolve(defines, Some(&spec))?.program;
+    pair::check(&spec.program, &protocol).map_err(|error| vec![error])?;
+    Ok((spec.program, protocol))
+}
+
+struct Source<'a> {
+    text: &'a str,
+    index: u8,
+    file: ast::File,
+}
+
+fn locate(source: u8, ast::Span { start, end }: ast::Span) -> Span {
+    Span { source, start, end }
+}
+
+impl<'a> Source<'a> {
+    fn parse(text: &'a str, index: u8) -> Loaded<Self> {
+        match kbc_grammar::parse(text) {
+            Ok(file) => Ok(Source { text, index, file }),
+            Err(error) => Err(vec![Diagnostic {
+                message: error.message,
+                labels: (error.labels.into_iter())
+                    .map(|(span, label)| (locate(index, span), label))
+                    .collect(),
+                help: error.help,
+            }]),
+        }
+    }
+
+    fn items(&self) -> impl Iterator<Item = &ast::ItemKind> {
+        self.file.items.iter().map(|item| &item.kind)
+    }
+
+    /// `decision` has the type of what `decide` is given, which may come later in the text. So a
+    /// program that reads it is resolved again once that type is known.
+    fn resolve(
+        &'a self,
+        defines: &[(String, String)],
+        spec: Option<&Resolver<'a>>,
+    ) -> Loaded<Resolver<'a>> {
+        let mut assumed = spec.and_then(|spec| spec.program.decision.clone());
+        let mut attempts = 0;
+        loop {
+            let mut resolver = Resolver::new(self, assumed.clone());
+            resolver.declare(defines, spec);
+            attempts += 1;
+            let found = &resolver.program.decision;
+            if resolver.reads_decision && found.is_some() && *found != assumed && attempts < 4 {
+                assumed = found.clone();
+                continue;
+            }
+            return match resolver.errors.is_empty() {
+                true => Ok(resolver),
+                false => {
+                    let place = |e: &Diagnostic| e.labels.first().map(|(s, _)| (s.source, s.start));
+                    resolver.errors.sort_by_key(place);
+                    Err(resolver.errors)
+                }
+            };
+        }
+    }
+}
+
+fn check_defines(defines: &[(String, String)], sources: &[&Source]) -> Loaded<()> {
+    let items = sources.iter().flat_map(|source| source.items());
+    let constants: Vec<&str> = items
+        .filter_map(|item| match item {
+            ast::ItemKind::Const(name, _) => Some(&*name.text),
+            _ => None,
+        })
+        .collect();
+    let unknown = (defines.iter()).filter(|(name, _)| !constants.contains(&name.as_str()));
+    let errors: Vec<_> = unknown
+        .map(|(name, _)| {
+            let error = Diagnostic::new(format!("`-D {name}`: there is no constant `{name}`"));
+            suggest(error, name, constants.iter().copied())
+        })
+        .collect();
+    if errors.is_empty() {
+        return Ok(());
+    }
+    Err(errors)
+}

@@ -1,0 +1,264 @@
+//! Calls: `def`s, which are inlined, and the built-in functions.
+
+use kbc_grammar::ast;
+use kbc_runtime::Name;
+
+use super::expr::{binary, inner, int, ordered, within};
+use super::resolver::{Meaning, Resolver, formula, node, suggest};
+use super::types::{HOLE, has_hole};
+use super::{Result, fold, walk};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::program::{BinaryOp, Domain, Expr, ExprKind, Own, Type};
+
+pub const FUNCTIONS: [&str; 26] = [
+    "Some",
+    "unwrap",
+    "abs",
+    "max",
+    "min",
+    "sum",
+    "count",
+    "any",
+    "all",
+    "collect",
+    "port",
+    "old",
+    "defined",
+    "has_view",
+    "came_from",
+    "agent",
+    "E",
+    "C",
+    "D",
+    "next",
+    "eventually",
+    "always",
+    "do",
+    "cont",
+    "Calls",
+    "send",
+];
+
+pub fn arity(name: &str, takes: usize, given: usize, span: Span) -> Result<()> {
+    if takes == given {
+        return Ok(());
+    }
+    let plural = if takes == 1 { "" } else { "s" };
+    let message = format!("`{name}` takes {takes} argument{plural}");
+    Err(Diagnostic::new(message).label(span, format!("this gives it {given}")))
+}
+
+impl<'a> Resolver<'a> {
+    pub fn def(&self, name: &str) -> Option<&'a ast::Def> {
+        match self.values.get(name) {
+            Some(Meaning::Def(def)) => Some(def),
+            _ => None,
+        }
+    }
+
+    pub fn call(
+        &mut self,
+        name: &ast::Ident,
+        arguments: &[ast::Expr],
+        hint: &Type,
+        span: Span,
+    ) -> Result<Expr> {
+        if let Some(def) = self.def(&name.text) {
+            return self.inline(def, arguments, hint, span);
+        }
+        match (&*name.text, arguments) {
+            ("max", [first, rest @ ..]) if !rest.is_empty() => {
+                self.extreme(BinaryOp::Max, first, rest, span)
+            }
+            ("min", [first, rest @ ..]) if !rest.is_empty() => {
+                self.extreme(BinaryOp::Min, first, rest, span)
+            }
+            ("Calls", _) => self.calls(arguments, span),
+            (word, _) if word == "send" || !FUNCTIONS.contains(&word) => {
+                Err(self.unknown_function(name))
+            }
+            (word, _) => {
+                arity(word, 1, arguments.len(), span)?;
+                self.function(name, &arguments[0], hint, span)
+            }
+        }
+    }
+
+    pub fn unknown_function(&self, name: &ast::Ident) -> Diagnostic {
+        let word = &*name.text;
+        let error = |message: String, label| self.error(name.span, message, label);
+        match word {
+            "K" | "B" | "At" => error(format!("`{word}` needs an agent"), "whose?")
+                .help(format!("write `{word}[I](..)`")),
+            "send" | "decide" => error(format!("`{word}` is an action, not a value"), "used here")
+                .help(format!("a formula speaks of it as `do({word}(..))`")),
+            _ if self.messages.contains_key(word) => error(
+                format!("`{word}` is a message, not a value"),
+                "only `send` takes it",
+            ),
+            _ => {
+                let defs = (self.values.keys().copied()).filter(|name| self.def(name).is_some());
+                let error = error(format!("unknown function `{word}`"), "not declared");
+                suggest(error, word, defs.chain(FUNCTIONS))
+            }
+        }
+    }
+
+    fn function(
+        &mut self,
+        name: &ast::Ident,
+        argument: &ast::Expr,
+        hint: &Type,
+        span: Span,
+    ) -> Result<Expr> {
+        if let Some(op) = fold::operator(&name.text) {
+            return self.aggregate(op, argument, span);
+        }
+        Ok(match &*name.text {
+            "Some" => {
+                let value = self.hinted(argument, &inner(hint))?;
+                let ty = Type::Option(value.ty.clone().into());
+                node(ExprKind::Some(value.into()), ty, span)
+            }
+            "unwrap" => {
+                let option = self.typed(argument, &Type::Option(HOLE.into()))?;
+                if has_hole(&option.ty) {
+                    return Err(self.unknown_type(option.span));
+                }
+                let ty = inner(&option.ty);
+                node(ExprKind::Unwrap(option.into()), ty, span)
+            }
+            "abs" => {
+                let value = self.typed(argument, &Type::Int)?;
+                self.shared("x", value, |x| {
+                    let negated = binary(BinaryOp::Sub, int(0, span), x.clone(), Type::Int, span);
+                    Ok(binary(BinaryOp::Max, x, negated, Type::Int, span))
+                })?
+            }
+            "port" => match u32::try_from(self.integer(argument)?) {
+                Ok(k) => self.name(Name::Port(k), name.span.to(argument.span))?,
+                Err(_) => {
+                    return Err(self.error(argument.span, "no such port", "ports count from 0"));
+                }
+            },
+            "old" => {
+                let mut value = self.hinted(argument, hint)?;
+                self.age(&mut value)?;
+                value
+            }
+            "defined" => formula(ExprKind::Defined(self.expr(argument)?.into()), span),
+            "agent" => super::expr::as_agent(self.who(argument)?),
+            "has_view" => {
+                self.need_view("has_view", name.span)?;
+                let who = self.typed(argument, &Type::Name)?;
+                formula(ExprKind::HasView(who.into()), span)
+            }
+            "came_from" => {
+                let who = self.typed(argument, &Type::Name)?;
+                formula(ExprKind::CameFrom(who.into()), span)
+            }
+            _ => self.globally(|r| r.modality(name, argument, span))?,
+        })
+    }
+
+    /// Lets `body` use `value` several times, while it is computed once.
+    pub fn shared(
+        &mut self,
+        name: &str,
+        value: Expr,
+        body: impl FnOnce(Expr) -> Result<Expr>,
+    ) -> Result<Expr> {
+        if value.children().is_empty() {
+            return body(value);
+        }
+        let local = self.program.add_local(name, value.ty.clone());
+        let body = body(self.read(local, value.span))?;
+        Ok(within(Some((local, value)), body))
+    }
+
+    fn extreme(
+        &mut self,
+        op: BinaryOp,
+        first: &ast::Expr,
+        rest: &[ast::Expr],
+        span: Span,
+    ) -> Result<Expr> {
+        self.deeper(rest.len(), first.span, |r| {
+            let mut best = r.expr(first)?;
+            for other in rest {
+                let mut other = r.hinted(other, &best.ty)?;
+                let ty = r.agree(&mut best, &mut other)?;
+                ordered(&best)?;
+                best = binary(op, best, other, ty, span);
+            }
+            Ok(best)
+        })
+    }
+
+    /// Pushes `old` down to the leaves.
+    pub fn age(&self, expr: &mut Expr) -> Result<()> {
+        use ExprKind as K;
+        let ageless = match &expr.kind {
+            K::Own { what, .. } => matches!(what, Own::Round | Own::AtStart | Own::SomeNewInfo),
+            K::Observed(..) | K::HasView(_) | K::CameFrom(_) | K::Modal(_) => true,
+            _ => false,
+        };
+        if ageless {
+            let message = format!("`old` cannot look back at {}", self.quote(expr.span));
+            return Err(Diagnostic::new(message)
+                .label(expr.span, "only its present value is kept")
+                .help("`old` applies to variables, the decision and the view"));
+        }
+        match &mut expr.kind {
+            K::Var { old, .. } | K::Own { old, .. } | K::Seen { old, .. } => *old = true,
+            K::Neighbour { old, .. } => *old = true,
+            K::Fold {
+                domain: Domain::Seen { old },
+                ..
+            } => *old = true,
+            _ => {}
+        }
+        (walk::children_mut(expr).into_iter()).try_for_each(|child| self.age(child))
+    }
+
+    /// Arguments are passed by value, and the body sees no other local.
+    pub fn inline(
+        &mut self,
+        def: &'a ast::Def,
+        arguments: &[ast::Expr],
+        hint: &Type,
+        span: Span,
+    ) -> Result<Expr> {
+        let name = &*def.name.text;
+        arity(name, def.params.len(), arguments.len(), span)?;
+        self.refuse_recursion(name, span)?;
+        let arguments = (arguments.iter().map(|a| self.expr(a))).collect::<Result<Vec<_>>>()?;
+
+        let outer = std::mem::take(&mut self.scope);
+        let bound: Vec<_> = (def.params.iter().zip(arguments))
+            .filter_map(|(param, value)| self.name_value(&param.text, value, true))
+            .collect();
+        self.used_defs.insert(name);
+        self.inlining.push(name);
+        let body = self.deeper(bound.len(), def.body.span, |r| r.hinted(&def.body, hint));
+        self.inlining.pop();
+        self.scope = outer;
+
+        let body = body.map_err(|error| match self.inlining.is_empty() {
+            true => error.label(span, format!("in this use of `{name}`")),
+            false => error,
+        })?;
+        for (local, value) in &bound {
+            self.refuse_fixed_formula(*local, value, &body)?;
+        }
+        Ok((bound.into_iter()).rfold(body, |body, bound| within(Some(bound), body)))
+    }
+
+    pub fn refuse_recursion(&self, name: &str, span: Span) -> Result<()> {
+        if self.inlining.contains(&name) {
+            let message = format!("`{name}` is defined in terms of itself");
+            return Err(Diagnostic::new(message).label(span, "a `def` cannot be recursive"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,175 @@
+//! What may stand in a formula, in `f` and in an initialiser.
+
+use kbc_grammar::ast;
+
+use super::resolver::Resolver;
+use super::types::{close_all, has};
+use super::{Result, walk};
+use crate::diagnostic::Diagnostic;
+use crate::program::{Domain, Expr, ExprKind, FoldOp, Modal, Own, Type, VarId};
+
+/// Where a global expression stands.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Place {
+    Test,
+    Property,
+    /// A place that takes no modality, as a message calls it.
+    Plain(&'static str),
+}
+
+impl Resolver<'_> {
+    /// Resolves and checks a global expression that could be of type `want`.
+    pub fn global_expr(&mut self, expr: &ast::Expr, want: &Type, place: Place) -> Result<Expr> {
+        let mut expr = self.globally(|r| r.typed(expr, want))?;
+        self.place(&mut expr, place)?;
+        Ok(expr)
+    }
+
+    pub fn place(&self, expr: &mut Expr, place: Place) -> Result<()> {
+        close_all(expr);
+        self.check_global(expr, place, place == Place::Property)
+    }
+
+    /// `over_runs` says that a temporal operator may stand here.
+    fn check_global(&self, expr: &Expr, place: Place, over_runs: bool) -> Result<()> {
+        use ExprKind as K;
+        if is_about_the_step(expr) {
+            let whose = match place {
+                Place::Test | Place::Property => "a formula about knowledge or runs",
+                Place::Plain(whose) => whose,
+            };
+            return Err(
+                Diagnostic::new(format!("{} cannot stand in {whose}", step_word(expr)))
+                    .label(expr.span, "only a handler's own code can read this")
+                    .help("in a handler, bind it with `let` first"),
+            );
+        }
+        let each = |all: Vec<&Expr>, place, over_runs| {
+            (all.into_iter()).try_for_each(|e| self.check_global(e, place, over_runs))
+        };
+        let mut children = expr.children();
+        let (operands, body_over_runs) = match &expr.kind {
+            K::Not(_) | K::And(_) | K::Or(_) => return each(children, place, over_runs),
+            K::Let(..) | K::At(..) => (place, over_runs),
+            K::Fold { op, .. } if matches!(op, FoldOp::Any | FoldOp::All) => (place, over_runs),
+            K::Modal(modal) => {
+                self.check_modal(expr, modal, place, over_runs)?;
+                let arguments = Place::Plain("an action");
+                if let Modal::Does(_) | Modal::Content = modal {
+                    return each(children, arguments, false);
+                }
+                (arguments, true)
+            }
+            _ => return each(children, place, false),
+        };
+        let body = children.pop();
+        each(children, operands, false)?;
+        each(Vec::from_iter(body), place, body_over_runs)
+    }
+
+    fn check_modal(&self, expr: &Expr, modal: &Modal, place: Place, over_runs: bool) -> Result<()> {
+        let error = |message: String, label| Diagnostic::new(message).label(expr.span, label);
+        match (modal, place) {
+            (_, Place::Plain(whose)) => {
+                let message = format!("{whose} cannot speak of knowledge, time or actions");
+                return Err(error(message, "this does"));
+            }
+            (Modal::Content, Place::Property) => {
+                let message = "`cont(new_info)` can stand only in a handler's test";
+                return Err(error(message.into(), "a property has no step of its own"));
+            }
+            (Modal::Next(_) | Modal::Eventually(_), _) if !over_runs => {
+                let message = "a temporal formula cannot be used as a value";
+                return Err(
+                    error(message.into(), "its truth depends on the rest of the run").help(
+                        "combine it with `!`, `&&`, `||`, `->`, `At`, `exists` and `forall` only",
+                    ),
+                );
+            }
+            _ => {}
+        }
+        let Some(body) = modal.epistemic_body() else {
+            return Ok(());
+        };
+        let is_agent = |ty: &Type| has(ty, &|ty| *ty == Type::Agent);
+        let mut outside = body.free_locals().into_iter();
+        let Some(agent) = outside.find(|&local| is_agent(&self.program.locals[local].ty)) else {
+            return Ok(());
+        };
+        let read = walk::find(body, &|e| e.kind == ExprKind::Local(agent)).unwrap_or(body);
+        let name = &self.program.locals[agent].name;
+        Err(
+            Diagnostic::new(format!("the agent `{name}` is bound outside this modality"))
+                .label(read.span, "agents know each other only by names and ids")
+                .label(
+                    expr.span,
+                    "this ranges over other networks, where it is no one",
+                )
+                .help("use a name, as in `forall n in Nbr: K[I](n.x)`, or bind its id with `let`"),
+        )
+    }
+
+    pub fn check_f(&self, f: &Expr) -> Result<()> {
+        let stray = |e: &Expr| match &e.kind {
+            ExprKind::Size => false,
+            ExprKind::Own { what, .. } => !matches!(what, Own::Id | Own::Input),
+            ExprKind::At(who, _) => who.ty != Type::Agent,
+            ExprKind::Fold { domain, .. } if *domain == Domain::Agents => false,
+            _ => walk::reads_state(e),
+        };
+        if let Some(stray) = walk::find(f, &stray) {
+            return Err(
+                Diagnostic::new("`f` may read only the ids, the inputs and `size`")
+                    .label(stray.span, "this is something else"),
+            );
+        }
+        let agent = has(&f.ty, &|ty| *ty == Type::Agent).then_some(f);
+        match walk::relative_part(f, false).or(agent) {
+            Some(part) => Err(Diagnostic::new("`f` must be a value of the whole network")
+                .label(part.span, "this is about one agent")
+                .help("aggregate it, as in `max(id)` or `sum(input)`")),
+            None => Ok(()),
+        }
+    }
+
+    pub fn check_initialiser(&self, init: &Expr, of: VarId) -> Result<()> {
+        let stray = |e: &Expr| match &e.kind {
+            ExprKind::Var { var, .. } => *var >= of,
+            ExprKind::Own { what, .. } => !matches!(what, Own::Id | Own::Input),
+            ExprKind::IsNbr(_) => false,
+            ExprKind::Fold { domain, .. } if *domain == Domain::Nbr => false,
+            _ => walk::reads_state(e),
+        };
+        let vars = &self.program.vars;
+        let leak = |e: &Expr| matches!(e.kind, ExprKind::Var { var, .. } if vars[var].hidden);
+        if let Some(stray) = walk::find(init, &stray) {
+            let message = "an initialiser may read only `id`, `input`, `Nbr` and earlier variables";
+            return Err(Diagnostic::new(message)
+                .label(stray.span, "this is something else")
+                .help("compute the rest in `on start`, or constrain it with `initially`"));
+        }
+        match walk::find(init, &leak) {
+            Some(hidden) if !vars[of].hidden => Err(self.not_local(hidden)),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Whether this node compares the step with the one before it.
+pub fn is_about_the_step(expr: &Expr) -> bool {
+    use ExprKind as K;
+    match &expr.kind {
+        K::Var { old, .. } | K::Own { old, .. } | K::Seen { old, .. } => *old,
+        K::Neighbour { old, .. } => *old,
+        K::Fold { domain, .. } => *domain == Domain::Seen { old: true },
+        kind => matches!(kind, K::HasView(_) | K::CameFrom(_)),
+    }
+}
+
+pub fn step_word(expr: &Expr) -> &'static str {
+    match expr.kind {
+        ExprKind::HasView(_) => "`has_view`",
+        ExprKind::CameFrom(_) => "`came_from`",
+        _ => "`old`",
+    }
+}

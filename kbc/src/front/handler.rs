@@ -1,0 +1,275 @@
+//! Handlers, the environment, and the `decide` that a program with an `f` may leave out.
+
+use kbc_grammar::ast::{self, ExprKind as Ast, ItemKind};
+use kbc_runtime::Name;
+
+use super::call::arity;
+use super::expr::{binary, not, value};
+use super::global::{is_about_the_step, step_word};
+use super::modal::modal;
+use super::resolver::{Meaning, Resolver, formula, node};
+use super::stmt::Site;
+use super::word::own;
+use super::{Result, walk};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::program::{BinaryOp, Domain, Environment, Expr, ExprKind, FoldOp, Handler, LocalId};
+use crate::program::{Modal, Own, Question, Shape, Stmt, StmtKind, Timing, Trigger, Type, Value};
+
+/// Whether a statement of the block, at any depth, is a `decide`.
+fn decides(block: &[ast::Stmt]) -> bool {
+    block.iter().any(|stmt| match &stmt.kind {
+        ast::StmtKind::Act(act) => matches!(&act.kind, Ast::Call(name, _) if name.text == "decide"),
+        ast::StmtKind::If(_, then, otherwise) => decides(then) || decides(otherwise),
+        ast::StmtKind::For(_, _, body) => decides(body),
+        ast::StmtKind::Choose(branches) => branches.iter().any(|(_, body)| decides(body)),
+        _ => false,
+    })
+}
+
+impl Resolver<'_> {
+    pub fn has_decide(&self) -> bool {
+        let mut items = self.source.items();
+        items.any(|item| matches!(item, ItemKind::Handler(handler) if decides(&handler.body)))
+    }
+
+    pub fn handlers(&mut self) {
+        for item in &self.source.file.items {
+            if let ItemKind::Handler(handler) = &item.kind {
+                let span = self.span(item.span);
+                self.attempt(|r| r.scoped(|r| r.handler(handler, span)));
+            }
+        }
+        if self.program.implicit_decide && self.program.handler(Trigger::Step).is_none() {
+            let body = Vec::from_iter(self.attempt(|r| r.supplied_decide(&[])));
+            self.program.handlers.push(Handler {
+                trigger: Trigger::Step,
+                fields: Vec::new(),
+                from: None,
+                when: None,
+                body,
+                span: self.program.context.span,
+            });
+        }
+    }
+
+    fn handler(&mut self, handler: &ast::Handler, span: Span) -> Result<()> {
+        let trigger = self.trigger(handler)?;
+        let fields = self.fields(handler, trigger)?;
+        let mut conditions = Vec::new();
+        let from = match trigger {
+            Trigger::Start | Trigger::Step => None,
+            _ => Some(self.sender(handler, &mut conditions)?),
+        };
+        let mut site = Site {
+            environment: false,
+            decide_before_halt: self.program.implicit_decide && trigger != Trigger::Step,
+            live: fields.iter().copied().chain(from).collect(),
+        };
+        if let Some(when) = &handler.when {
+            conditions.push(self.when(when, &mut site)?);
+        }
+        let when = match conditions.len() {
+            2 => Some(formula(ExprKind::And(conditions), span)),
+            _ => conditions.pop(),
+        };
+        let mut body = Vec::new();
+        if self.program.implicit_decide && trigger == Trigger::Step {
+            body.push(self.supplied_decide(&[])?);
+        }
+        body.extend(self.block(&handler.body, &mut site));
+        self.program.handlers.push(Handler {
+            trigger,
+            fields,
+            from,
+            when,
+            body,
+            span,
+        });
+        Ok(())
+    }
+
+    fn trigger(&self, handler: &ast::Handler) -> Result<Trigger> {
+        let ast::Ident { text: name, span } = &handler.trigger;
+        let trigger = match &**name {
+            "start" => Trigger::Start,
+            "step" => Trigger::Step,
+            "new_info" => self.need_view(name, *span).map(|()| Trigger::NewInfo)?,
+            _ => Trigger::Message(self.message(name, *span, &["start", "step", "new_info"])?),
+        };
+        if let (Trigger::Start | Trigger::Step, Some(extra)) =
+            (trigger, handler.from.as_ref().or(handler.when.as_ref()))
+        {
+            let message = format!("`on {name}` takes no `from` and no `when`");
+            return Err(self.error(extra.span, message, "no message is being delivered"));
+        }
+        let mut earlier = self.program.handlers.iter();
+        match earlier.find(|earlier| earlier.trigger == trigger && earlier.when.is_none()) {
+            Some(earlier) => Err(self
+                .error(
+                    *span,
+                    format!("`{name}` already has a handler"),
+                    "this would never run",
+                )
+                .label(earlier.span, "this one always matches")),
+            None => Ok(trigger),
+        }
+    }
+
+    fn fields(&mut self, handler: &ast::Handler, trigger: Trigger) -> Result<Vec<LocalId>> {
+        let declared = match trigger {
+            Trigger::Message(message) => self.program.messages[message].fields.clone(),
+            _ => Vec::new(),
+        };
+        let ast::Ident { text, span } = &handler.trigger;
+        arity(text, declared.len(), handler.fields.len(), self.span(*span))?;
+        self.distinct("field", &handler.fields)?;
+        let mut locals = Vec::new();
+        for (field, (name, ty)) in handler.fields.iter().zip(declared) {
+            let is_constant = matches!(self.values.get(&*field.text), Some(Meaning::Const(_)));
+            if is_constant || self.variants.contains_key(&*field.text) {
+                let message = "a handler binds its fields, and does not match them";
+                let help = format!("write `on {text}({name}) when {name} == {}`", field.text);
+                return Err(self
+                    .error(field.span, message, "this is a value")
+                    .help(help));
+            }
+            locals.push(match &*field.text {
+                "_" => self.program.add_local(&name, ty),
+                written => self.bind(written, ty),
+            });
+        }
+        Ok(locals)
+    }
+
+    /// The local for the sender's name. `from L` adds a condition on it.
+    fn sender(&mut self, handler: &ast::Handler, conditions: &mut Vec<Expr>) -> Result<LocalId> {
+        let Some(from) = &handler.from else {
+            return Ok(self.program.add_local("sender", Type::Name));
+        };
+        if let Ast::Name(text) = &from.kind
+            && !matches!(self.builtin(from), Some("I" | "L" | "R"))
+        {
+            let (text, span) = (text.clone(), from.span);
+            let name = ast::Ident { text, span };
+            self.distinct("name", handler.fields.iter().chain([&name]))?;
+            return Ok(self.bind(&name.text, Type::Name));
+        }
+        let name = self.typed(from, &Type::Name)?;
+        let one_way = self.program.context.networks.shape == Shape::Ring;
+        let silent = match value(&name) {
+            Some(Value::Name(Name::L)) if one_way => "on a one-way ring, messages come from `R`",
+            Some(Value::Name(Name::I)) => "an agent does not send to itself",
+            Some(_) => "",
+            None => return Err(self.not_constant(name.span)),
+        };
+        if !silent.is_empty() {
+            let message = format!("no message comes from {}", self.quote(name.span));
+            return Err(self.error(from.span, message, silent));
+        }
+        let (local, span) = (self.program.add_local("sender", Type::Name), name.span);
+        conditions.push(binary(
+            BinaryOp::Eq,
+            self.read(local, span),
+            name,
+            Type::Bool,
+            span,
+        ));
+        Ok(local)
+    }
+
+    fn when(&mut self, when: &ast::Expr, site: &mut Site) -> Result<Expr> {
+        let mut when = self.formula(when)?;
+        if let Some(test) = walk::find(&when, &|e| matches!(e.kind, ExprKind::Modal(_))) {
+            return Err(
+                Diagnostic::new("`when` cannot speak of knowledge, time or actions")
+                    .label(test.span, "tests are evaluated after the delivery")
+                    .help("test it in the handler's body, under `K[I](..)` or `B[I](..)`"),
+            );
+        }
+        if let Some(part) = walk::find(&when, &is_about_the_step) {
+            let message = format!("{} cannot stand in `when`", step_word(part));
+            return Err(Diagnostic::new(message).label(part.span, "the step has not begun"));
+        }
+        self.localise(&mut when, &mut site.live).map(|()| when)
+    }
+
+    /// `if !decided && (exists v: B[I](f == v)) { decide(that v); }`
+    pub fn supplied_decide(&mut self, live: &[LocalId]) -> Result<Stmt> {
+        let context = &self.program.context;
+        let (ty, span) =
+            (context.f.as_ref()).map_or((Type::Bool, context.span), |f| (f.ty.clone(), f.span));
+        let f = node(ExprKind::F, ty.clone(), span);
+        let local = self.program.add_local("v", ty);
+        let is_v = binary(
+            BinaryOp::Eq,
+            f.clone(),
+            self.read(local, span),
+            Type::Bool,
+            span,
+        );
+        let exists = ExprKind::Fold {
+            op: FoldOp::Any,
+            local,
+            domain: Domain::Among(vec![f.clone()]),
+            body: modal(Modal::Believes, is_v, span).into(),
+        };
+        let (holds, which) = (Question::Holds(formula(exists, span)), Question::Value(f));
+        let knows = self.add_test(
+            "knows_f",
+            "exists v: B[I](f == v)".into(),
+            holds,
+            live.into(),
+        )?;
+        let text = "the v such that B[I](f == v)";
+        let kind =
+            StmtKind::Decide(self.add_test("believed_f", text.into(), which, live.into())?);
+        let undecided = not(own(Own::Decided, Type::Bool, span), span);
+        let condition = formula(ExprKind::And(vec![undecided, knows]), span);
+        let kind = StmtKind::If(condition, vec![Stmt { kind, span }], Vec::new());
+        Ok(Stmt { kind, span })
+    }
+
+    pub fn environment(&mut self, body: &[ast::Stmt]) {
+        let mut site = Site {
+            environment: true,
+            decide_before_halt: false,
+            live: Vec::new(),
+        };
+        let body = self.globally(|r| r.block(body, &mut site));
+        let shared_round = self.program.context.timing == Timing::Sync;
+        let mut is_relative = |stmt: &Stmt| {
+            let itself = match &stmt.kind {
+                StmtKind::Assign { owner, .. } => owner.as_ref().is_none_or(|o| o.ty == Type::Name),
+                StmtKind::For(_, domain, _) => matches!(domain, Domain::Nbr | Domain::Seen { .. }),
+                _ => false,
+            };
+            let mut exprs = stmt.exprs().into_iter();
+            itself || exprs.any(|e| walk::relative_part(e, shared_round).is_some())
+        };
+        let relative = body.iter().any(|stmt| stmt.any(&mut is_relative));
+        self.program.environment = Some(Environment { relative, body });
+    }
+
+    pub fn check_determinism(&self) -> Result<()> {
+        let program = &self.program;
+        let is_counterfactual =
+            |e: &Expr| matches!(e.kind, ExprKind::Modal(Modal::Counterfactual(..)));
+        let questions = program.tests.iter().map(|test| test.question.expr());
+        let mut formulas = questions.chain(program.properties.iter().map(|p| &p.formula));
+        let counterfactual = formulas.find_map(|e| walk::find(e, &is_counterfactual));
+        let mut choice = None;
+        program.any_stmt(|stmt| {
+            choice = matches!(stmt.kind, StmtKind::Choose(_)).then_some(stmt.span);
+            choice.is_some()
+        });
+        match counterfactual.zip(choice) {
+            Some((counterfactual, choice)) => Err(Diagnostic::new(
+                "a program with counterfactuals must be deterministic",
+            )
+            .label(choice, "this chooses freely")
+            .label(counterfactual.span, "this asks what would happen")
+            .help("use `if` and `else`, or move the choice to the environment")),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,271 @@
+//! The locality rule: a handler reads its agent's own state, and asks what that agent knows.
+
+use kbc_runtime::Name;
+
+use super::expr::{value, within};
+use super::global::Place;
+use super::modal::modal;
+use super::resolver::{Resolver, node};
+use super::types::close_all;
+use super::{Result, naming, walk};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::program::{Attribute, Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Question};
+use crate::program::{Shape, Test, Type, Value};
+
+const MOST_TESTS: usize = 1000;
+const UNDER_K: &str = "a test must be local: put it under `K[I](..)` or `B[I](..)`";
+
+fn is_own_modality(expr: &Expr) -> bool {
+    use Modal::{Believes, Common, Knows};
+    matches!(
+        expr.kind,
+        ExprKind::Modal(Knows(_) | Believes(_) | Common(_))
+    )
+}
+
+/// Whether it is made of `K[I]` and `B[I]` formulas alone.
+fn is_question(expr: &Expr) -> bool {
+    let fixed = |e: &Expr| !e.any(&mut walk::reads_state);
+    match &expr.kind {
+        ExprKind::Not(inner) => is_question(inner),
+        ExprKind::And(all) | ExprKind::Or(all) => all.iter().all(is_question),
+        ExprKind::Let(_, bound, body) => fixed(bound) && is_question(body),
+        ExprKind::Fold {
+            op: FoldOp::Any | FoldOp::All,
+            domain,
+            body,
+            ..
+        } => match domain {
+            Domain::Values(_) | Domain::Range(..) => {
+                domain.exprs().into_iter().all(fixed) && is_question(body)
+            }
+            _ => is_open_question(expr) && is_question(body),
+        },
+        _ => is_own_modality(expr),
+    }
+}
+
+/// Whether it quantifies over more than an agent can list, and so can only be a test.
+fn is_open_question(expr: &Expr) -> bool {
+    matches!(&expr.kind, ExprKind::Fold {
+        op: FoldOp::Any | FoldOp::All,
+        domain: Domain::Names | Domain::Ids | Domain::Among(_),
+        body,
+        ..
+    } if body.is_modal())
+}
+
+impl Resolver<'_> {
+    /// Makes a resolved expression standard. `live` holds the locals that have values here.
+    pub fn localise(&mut self, expr: &mut Expr, live: &mut Vec<LocalId>) -> Result<()> {
+        close_all(expr);
+        self.standard(expr, live)
+    }
+
+    fn standard(&mut self, expr: &mut Expr, live: &mut Vec<LocalId>) -> Result<()> {
+        use ExprKind as K;
+        let stays_outside = matches!(expr.kind, K::Not(_) | K::Let(..));
+        if !stays_outside && (is_question(expr) || is_open_question(expr)) {
+            return self.lift(expr, live);
+        }
+        self.read_observation(expr)?;
+        if let K::At(name, fact) = &mut expr.kind
+            && let K::Own { what, old } = fact.kind
+            && matches!(what, Own::Id | Own::Input)
+            && name.ty == Type::Name
+            && self.program.context.distinct_ids
+        {
+            expr.kind = K::Neighbour {
+                name: walk::take(name).into(),
+                attribute: match what {
+                    Own::Id => Attribute::Id,
+                    _ => Attribute::Input,
+                },
+                old,
+            };
+        }
+        if self.is_global(expr) {
+            return Err(self.not_local(expr));
+        }
+        let bound = match &mut expr.kind {
+            K::Own { what, old } if matches!(what, Own::Id | Own::Input) => {
+                *old = false;
+                None
+            }
+            K::Let(local, ..) | K::Fold { local, .. } => Some(*local),
+            _ => None,
+        };
+        let mut children = walk::children_mut(expr);
+        let body = bound.and_then(|_| children.pop());
+        for child in children {
+            self.standard(child, live)?;
+        }
+        if let Some((local, body)) = bound.zip(body) {
+            live.push(local);
+            let result = self.standard(body, live);
+            live.pop();
+            result?;
+        }
+        Ok(())
+    }
+
+    /// Whether this node reads beyond the agent's local state.
+    fn is_global(&self, expr: &Expr) -> bool {
+        use ExprKind as K;
+        match &expr.kind {
+            K::Var { var, .. } => self.program.vars[*var].hidden,
+            K::Own { what, .. } => matches!(what, Own::Halted | Own::Crashed),
+            K::Fold { domain, .. } => walk::is_global_domain(domain),
+            kind => matches!(kind, K::Size | K::F | K::Agent(_) | K::At(..) | K::Modal(_)),
+        }
+    }
+
+    /// Replaces a global expression by its reading, if it is observed.
+    fn read_observation(&self, expr: &mut Expr) -> Result<()> {
+        let observations = &self.program.observations;
+        let find = |e: &Expr, per_neighbour| {
+            let mut all = observations.iter();
+            all.position(|o| o.per_neighbour == per_neighbour && walk::same(&o.value, e))
+        };
+        if let Some(observation) = find(expr, false)
+            && expr.any(&mut |e| self.is_global(e))
+        {
+            expr.kind = ExprKind::Observed(observation, None);
+        } else if let ExprKind::At(name, fact) = &mut expr.kind
+            && name.ty == Type::Name
+            && let Some(observation) = find(fact, true)
+        {
+            self.check_neighbour(name, "observe")?;
+            expr.kind = ExprKind::Observed(observation, Some(walk::take(name).into()));
+        }
+        Ok(())
+    }
+
+    /// Refuses a constant name that is never in `Nbr`.
+    pub fn check_neighbour(&self, name: &Expr, verb: &str) -> Result<()> {
+        let shape = self.program.context.networks.shape;
+        let (name_text, why) = match value(name) {
+            Some(Value::Name(Name::I)) => ("I", "an agent is not its own neighbour"),
+            Some(Value::Name(Name::R)) if shape == Shape::Ring => {
+                ("R", "on a one-way ring, `Nbr` holds only `L`")
+            }
+            _ => return Ok(()),
+        };
+        Err(Diagnostic::new(format!("cannot {verb} `{name_text}`")).label(name.span, why))
+    }
+
+    pub fn not_local(&self, expr: &Expr) -> Diagnostic {
+        use ExprKind as K;
+        let (why, also) = match &expr.kind {
+            K::Var { old: true, .. } => ("this is hidden, and no earlier reading is kept", ""),
+            K::Var { .. } => ("this is hidden from the agent", ", or `observe` it"),
+            K::At(_, body) if body.is_modal() => ("this is about another agent's mind", ""),
+            K::At(..) => ("this is a fact about another agent", ", or `observe` it"),
+            K::Size | K::F => ("this is a fact about the whole network", ""),
+            K::Fold { domain, .. } => return self.domain_not_local(domain, expr.span),
+            K::Modal(Modal::Next(_) | Modal::Eventually(_)) => ("this is about the future", ""),
+            K::Modal(Modal::Does(_)) => ("this is about the step that is being decided", ""),
+            K::Modal(Modal::Counterfactual(..)) => ("this is about other runs", ""),
+            K::Modal(Modal::Everyone(_) | Modal::Distributed(_)) => {
+                ("this is about what the others know", "")
+            }
+            _ => ("the agent cannot see this", ""),
+        };
+        Diagnostic::new(format!("{} is not local", self.quote(expr.span)))
+            .label(expr.span, why)
+            .help(format!("{UNDER_K}{also}"))
+    }
+
+    pub fn domain_not_local(&self, domain: &Domain, span: Span) -> Diagnostic {
+        let (what, instead) = match domain {
+            Domain::Agents => ("all the agents", "`seen` or `Nbr`"),
+            Domain::Names => ("all the names in the network", "`Nbr`"),
+            Domain::Ids => ("all ids", "`seen.id`"),
+            _ => ("values that have no bound", "a set or a range"),
+        };
+        Diagnostic::new(format!("{} is not local", self.quote(span)))
+            .label(span, format!("this ranges over {what}"))
+            .help(format!("{UNDER_K}, or range over {instead}"))
+    }
+
+    /// Replaces a question by a test.
+    fn lift(&mut self, expr: &mut Expr, live: &mut Vec<LocalId>) -> Result<()> {
+        let mut question = walk::take(expr);
+        let mut hoisted = Vec::new();
+        self.purify(&mut question, live, &mut hoisted)?;
+        self.place(&mut question, Place::Test)?;
+        let name = naming::describe(&self.program, &question);
+        let text = self.text(question.span);
+        let scope = live.iter().copied().chain(hoisted.iter().map(|h| h.0));
+        let test = self.add_test(&name, text, Question::Holds(question), scope.collect())?;
+        *expr = (hoisted.into_iter()).rfold(test, |body, bound| within(Some(bound), body));
+        Ok(())
+    }
+
+    /// Leaves only constants and locals outside the modalities, by moving each standard part into
+    /// a `let` before the test.
+    fn purify(
+        &mut self,
+        expr: &mut Expr,
+        live: &mut Vec<LocalId>,
+        hoisted: &mut Vec<(LocalId, Expr)>,
+    ) -> Result<()> {
+        let span = expr.span;
+        if let ExprKind::Modal(Modal::Common(_)) = expr.kind {
+            *expr = modal(Modal::Believes, walk::take(expr), span);
+        }
+        if is_own_modality(expr) || !expr.any(&mut walk::reads_state) {
+            return Ok(());
+        }
+        if !expr.is_modal() && expr.free_locals().iter().all(|local| live.contains(local)) {
+            self.standard(expr, live)?;
+            let local = self.program.add_local("value", expr.ty.clone());
+            hoisted.push((local, std::mem::replace(expr, self.read(local, span))));
+            return Ok(());
+        }
+        let open = is_open_question(expr);
+        if !open && self.is_global(expr) {
+            return Err(self.not_local(expr));
+        }
+        if !open && walk::reads_state(expr) {
+            return Err(
+                Diagnostic::new("this depends on a variable that only a test can list")
+                    .label(span, "it reads the agent's state and that variable")
+                    .help("move it inside the `K[I](..)`, or give the variable a domain"),
+            );
+        }
+        let children = walk::children_mut(expr);
+        let domain = if open { children.len() - 1 } else { 0 };
+        (children.into_iter().skip(domain)).try_for_each(|e| self.purify(e, live, hoisted))
+    }
+
+    /// Adds a test to the handler in hand, and returns the expression that asks it.
+    pub fn add_test(
+        &mut self,
+        name: &str,
+        text: String,
+        question: Question,
+        scope: Vec<LocalId>,
+    ) -> Result<Expr> {
+        let tests = &mut self.program.tests;
+        let (ty, span) = (question.expr().ty.clone(), question.expr().span);
+        if tests.len() == MOST_TESTS {
+            let message = format!("a program may have at most {MOST_TESTS} tests");
+            return Err(Diagnostic::new(message).label(span, "this is one more"));
+        }
+        let taken: rustc_hash::FxHashSet<_> = tests.iter().map(|test| &test.name).collect();
+        let numbered = (2..).map(|n| format!("{name}_{n}"));
+        let mut names = std::iter::once(name.to_owned()).chain(numbered);
+        let name = names.find(|name| !taken.contains(name)).unwrap_or_default();
+        tests.push(Test {
+            name,
+            text,
+            span,
+            question,
+            handler: self.program.handlers.len(),
+            scope,
+            guard: None,
+        });
+        Ok(node(ExprKind::Test(tests.len() - 1), ty, span))
+    }
+}

@@ -1,0 +1,258 @@
+//! Knowledge, time, actions and counterfactuals.
+
+use kbc_grammar::ast::{self, ExprKind as Ast};
+
+use super::call::arity;
+use super::expr::{as_agent, binary, not};
+use super::resolver::{Meaning, Resolver, formula, suggest};
+use super::word::at;
+use super::{Result, walk};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::program::{Action, BinaryOp, Deviation, Expr, ExprKind, LocalId, MessageId, Modal};
+use crate::program::{Type, VarId};
+
+pub fn modal(operator: fn(Box<Expr>) -> Modal, body: Expr, span: Span) -> Expr {
+    formula(ExprKind::Modal(operator(body.into())), span)
+}
+
+impl Resolver<'_> {
+    /// `K[who](body)`, `B[who](body)` or `At[who](body)`.
+    pub fn indexed(
+        &mut self,
+        name: &ast::Ident,
+        who: &ast::Expr,
+        body: &ast::Expr,
+        span: Span,
+    ) -> Result<Expr> {
+        self.check_indexed(name)?;
+        let who = self.who(who)?;
+        let body = self.globally(|r| match &*name.text {
+            "K" => Ok(modal(Modal::Knows, r.formula(body)?, span)),
+            "B" => Ok(modal(Modal::Believes, r.formula(body)?, span)),
+            _ => r.expr(body),
+        })?;
+        Ok(at(who, body, span))
+    }
+
+    pub fn check_indexed(&self, name: &ast::Ident) -> Result<()> {
+        if matches!(&*name.text, "K" | "B" | "At") {
+            return Ok(());
+        }
+        let message = format!("unknown operator `{}[..]`", name.text);
+        Err(self.error(name.span, message, "only `K`, `B` and `At` take an agent"))
+    }
+
+    /// The operators that are written as calls.
+    pub fn modality(&mut self, name: &ast::Ident, body: &ast::Expr, span: Span) -> Result<Expr> {
+        let operator = match &*name.text {
+            "E" => Modal::Everyone,
+            "C" => Modal::Common,
+            "D" => Modal::Distributed,
+            "next" => Modal::Next,
+            "eventually" => Modal::Eventually,
+            "always" => {
+                let fails = not(self.formula(body)?, span);
+                return Ok(not(modal(Modal::Eventually, fails, span), span));
+            }
+            "do" => {
+                let does = Modal::Does(self.action(body)?.into());
+                return Ok(formula(ExprKind::Modal(does), span));
+            }
+            _ if self.builtin(body) == Some("new_info") => {
+                self.need_view("new_info", body.span)?;
+                return Ok(formula(ExprKind::Modal(Modal::Content), span));
+            }
+            _ => return Err(self.error(body.span, "`cont` takes `new_info`", "this is not it")),
+        };
+        Ok(modal(operator, self.formula(body)?, span))
+    }
+
+    /// `Calls(n, k, m)`: n's name for k is m.
+    pub fn calls(&mut self, arguments: &[ast::Expr], span: Span) -> Result<Expr> {
+        arity("Calls", 3, arguments.len(), span)?;
+        let (caller, called) = (self.who(&arguments[0])?, self.who(&arguments[1])?);
+        let mut name = as_agent(self.typed(&arguments[2], &Type::Name)?);
+        name.span = span;
+        let named = at(caller, name, span);
+        Ok(binary(
+            BinaryOp::Eq,
+            named,
+            as_agent(called),
+            Type::Bool,
+            span,
+        ))
+    }
+
+    pub fn counterfactual(
+        &mut self,
+        left: &ast::Expr,
+        right: &ast::Expr,
+        span: Span,
+    ) -> Result<Expr> {
+        self.globally(|r| {
+            let mut deviations = Vec::new();
+            collect_deviations(r.formula(left)?, true, &mut deviations)?;
+            let modal = Modal::Counterfactual(deviations, r.formula(right)?.into());
+            Ok(formula(ExprKind::Modal(modal), span))
+        })
+    }
+
+    /// What a statement or a `do` does.
+    pub fn action(&mut self, action: &ast::Expr) -> Result<Action> {
+        let span = self.span(action.span);
+        match &action.kind {
+            Ast::Name(word) if word == "halt" => Ok(Action::Halt),
+            Ast::Name(word) if word == "skip" => Ok(Action::Skip),
+            Ast::Call(name, arguments) if name.text == "send" => self.send(arguments, span),
+            Ast::Call(name, arguments) if name.text == "decide" => {
+                arity("decide", 1, arguments.len(), span)?;
+                let ty = self.decision_type(name.span)?;
+                Ok(Action::Decide(self.typed(&arguments[0], &ty)?))
+            }
+            Ast::Assign(place, value) => {
+                let var = self.variable(place)?;
+                let ty = self.program.vars[var].ty.clone();
+                Ok(Action::Assign(var, self.stored(value, &ty)?))
+            }
+            other => {
+                let error = self
+                    .error(action.span, "expected an action", "this is not one")
+                    .help(
+                        "the actions are `send(..)`, `decide(..)`, `halt`, `skip` and `x = value`",
+                    );
+                Err(match other {
+                    Ast::Name(text) | Ast::Call(ast::Ident { text, .. }, _) => {
+                        suggest(error, text, ["send", "decide", "halt", "skip"])
+                    }
+                    _ => error,
+                })
+            }
+        }
+    }
+
+    /// The variable that an assignment names.
+    pub fn variable(&self, place: &ast::Expr) -> Result<VarId> {
+        match &place.kind {
+            Ast::Name(name) if self.scope.iter().all(|(local, _)| local != name) => {
+                self.variable_named(name, place.span)
+            }
+            _ => Err(self.not_a_variable(place.span)),
+        }
+    }
+
+    pub fn variable_named(&self, name: &str, span: ast::Span) -> Result<VarId> {
+        match self.values.get(name) {
+            Some(Meaning::Var(var)) => Ok(*var),
+            None if !super::is_builtin(name) => Err(self.unknown_name(name, span)),
+            _ => Err(self.not_a_variable(span)),
+        }
+    }
+
+    fn not_a_variable(&self, span: ast::Span) -> Diagnostic {
+        let message = format!("cannot assign to {}", self.quote(self.span(span)));
+        self.error(span, message, "this is not a `var` or a `hidden` variable")
+    }
+
+    fn send(&mut self, arguments: &[ast::Expr], span: Span) -> Result<Action> {
+        let malformed = || {
+            Diagnostic::new("malformed `send`")
+                .label(span, "it takes a name, then a message, `new_info` or both")
+                .help(
+                    "write `send(n, Msg(..))`, `send(n, new_info)` or `send(n, Msg(..), new_info)`",
+                )
+        };
+        let is_view =
+            |part: &ast::Expr| matches!(&part.kind, Ast::Name(word) if word == "new_info");
+        let (to, message, view) = match arguments {
+            [to, view] if is_view(view) => (to, None, Some(view)),
+            [to, message] => (to, Some(message), None),
+            [to, message, view] if is_view(view) && !is_view(message) => {
+                (to, Some(message), Some(view))
+            }
+            _ => return Err(malformed()),
+        };
+        let to = self.typed(to, &Type::Name)?;
+        self.check_neighbour(&to, "send to")?;
+        if let Some(view) = view {
+            self.need_view("new_info", view.span)?;
+        }
+        let payload = match message.map(|message| (&message.kind, message.span)) {
+            None => None,
+            Some((Ast::Name(name), span)) => Some(self.payload(name, &[], span)?),
+            Some((Ast::Call(name, fields), span)) => Some(self.payload(&name.text, fields, span)?),
+            Some(_) => return Err(malformed()),
+        };
+        let new_info = view.is_some();
+        Ok(Action::Send {
+            to,
+            payload,
+            new_info,
+        })
+    }
+
+    pub fn message(&self, name: &str, span: ast::Span, also: &[&str]) -> Result<MessageId> {
+        self.messages.get(name).copied().ok_or_else(|| {
+            let error = self.error(span, format!("unknown message `{name}`"), "not declared");
+            let error = error.help(format!("declare it, as in `message {name}(x: bool);`"));
+            let known = self.messages.keys().chain(also).copied();
+            suggest(error, name, known)
+        })
+    }
+
+    fn payload(
+        &mut self,
+        name: &str,
+        fields: &[ast::Expr],
+        span: ast::Span,
+    ) -> Result<(MessageId, Vec<Expr>)> {
+        let message = self.message(name, span, &["new_info"])?;
+        let declared = self.program.messages[message].fields.clone();
+        arity(name, declared.len(), fields.len(), self.span(span))?;
+        let fields = (fields.iter().zip(declared)).map(|(field, (_, ty))| self.stored(field, &ty));
+        Ok((message, fields.collect::<Result<_>>()?))
+    }
+
+    /// `def knows(p) = K[I](p);` looks like an operator, but `p` is a value by then, and every
+    /// agent knows a value.
+    pub fn refuse_fixed_formula(&self, local: LocalId, argument: &Expr, body: &Expr) -> Result<()> {
+        let is_fixed = |e: &Expr| {
+            let ExprKind::Modal(modal) = &e.kind else {
+                return false;
+            };
+            let operand = match modal {
+                Modal::Next(body) | Modal::Eventually(body) => Some(&**body),
+                _ => modal.epistemic_body(),
+            };
+            operand.is_some_and(|e| walk::mentions(e, local) && !e.any(&mut walk::reads_state))
+        };
+        match (argument.ty == Type::Bool).then(|| walk::find(body, &is_fixed)) {
+            Some(Some(operator)) => Err(Diagnostic::new("a formula cannot be passed to a `def`")
+                .label(
+                    argument.span,
+                    "this is evaluated here, to `true` or `false`",
+                )
+                .label(operator.span, "so this would see only that value")
+                .help("write the formula under the operator itself")),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn collect_deviations(left: Expr, does: bool, deviations: &mut Vec<Deviation>) -> Result<()> {
+    match left.kind {
+        ExprKind::And(all) if does => {
+            (all.into_iter()).try_for_each(|e| collect_deviations(e, does, deviations))
+        }
+        ExprKind::Not(inner) if does => collect_deviations(*inner, false, deviations),
+        ExprKind::Modal(Modal::Does(action)) if does || *action != Action::Skip => {
+            let action = *action;
+            deviations.push(Deviation { does, action });
+            Ok(())
+        }
+        _ => Err(
+            Diagnostic::new("the left side of `~>` must say what the agent does")
+                .label(left.span, "this does not pick out one change to the step")
+                .help("write `do(a)`, `!do(a)` or `do(skip)`, or join several with `&&`"),
+        ),
+    }
+}

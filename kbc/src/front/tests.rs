@@ -1,0 +1,1 @@
+//! Programs that load, and those that do not.

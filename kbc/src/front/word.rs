@@ -1,0 +1,342 @@
+//! Names: locals, then declarations, then variants, then the built-in words.
+
+use kbc_grammar::ast::{self, ExprKind as Ast};
+use kbc_runtime::Name;
+
+use super::expr::{as_agent, value};
+use super::resolver::{Meaning, Resolver, constant, formula, node, suggest};
+use super::types::HOLE;
+use super::{Result, call, walk};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::program::{Domain, Expr, ExprKind, FoldOp, ObservationId, Own, Recall, Shape};
+use crate::program::{Summary, Type, Value};
+
+/// The built-in words that stand alone.
+pub const WORDS: [&str; 29] = [
+    "I",
+    "L",
+    "R",
+    "Nbr",
+    "Agents",
+    "None",
+    "id",
+    "input",
+    "decided",
+    "decision",
+    "round",
+    "at_start",
+    "some_new_info",
+    "halted",
+    "crashed",
+    "all_known",
+    "seen",
+    "size",
+    "f",
+    "new_info",
+    "halt",
+    "skip",
+    "bool",
+    "Id",
+    "Name",
+    "diameter",
+    "mst",
+    "distances",
+    "network",
+];
+
+/// Whether a declaration or a local of this name would hide a built-in word or function.
+pub fn is_builtin(name: &str) -> bool {
+    WORDS.contains(&name) || call::FUNCTIONS.contains(&name)
+}
+
+/// `body`, relative to a name or an agent.
+pub fn at(who: Expr, body: Expr, span: Span) -> Expr {
+    if value(&who) == Some(&Value::Name(Name::I)) {
+        return body;
+    }
+    let ty = body.ty.clone();
+    node(ExprKind::At(who.into(), body.into()), ty, span)
+}
+
+pub fn own(what: Own, ty: Type, span: Span) -> Expr {
+    node(ExprKind::Own { what, old: false }, ty, span)
+}
+
+impl Resolver<'_> {
+    pub fn is_value(&self, name: &str) -> bool {
+        self.values.contains_key(name) || self.scope.iter().any(|(local, _)| local == name)
+    }
+
+    /// The word, if `expr` is one that no variable hides, or is written `builtin::word`.
+    pub fn builtin<'e>(&self, expr: &'e ast::Expr) -> Option<&'e str> {
+        match &expr.kind {
+            Ast::Name(name) if !self.is_value(name) => Some(name),
+            Ast::Path(outer, name) if outer.text == "builtin" => Some(&name.text),
+            _ => None,
+        }
+    }
+
+    pub fn word(&mut self, expr: &ast::Expr, hint: &Type) -> Result<Expr> {
+        match &expr.kind {
+            Ast::Path(outer, name) if outer.text == "builtin" => {
+                self.builtin_word(&name.text, expr.span)
+            }
+            Ast::Path(outer, name) => self.qualified_variant(outer, name),
+            Ast::Name(name) => match self.scope.iter().rfind(|(local, _)| local == name) {
+                // Its type may have been inferred since it was bound.
+                Some((_, bound)) if name != "_" => Ok(match bound.kind {
+                    ExprKind::Local(local) => self.read(local, bound.span),
+                    _ => bound.clone(),
+                }),
+                _ => self.declared(name, hint, expr.span),
+            },
+            _ => self.hinted(expr, hint),
+        }
+    }
+
+    fn declared(&mut self, name: &str, hint: &Type, at: ast::Span) -> Result<Expr> {
+        let span = self.span(at);
+        match self.values.get(name).cloned() {
+            Some(Meaning::Const(value)) => Ok(value),
+            Some(Meaning::Def(def)) => self.inline(def, &[], hint, span),
+            Some(Meaning::Pending) => {
+                let message = format!("`{name}` cannot be used here");
+                Err(self.error(at, message, "it is not defined yet").help(
+                    "constants and observations can use only earlier ones, and types and the \
+                     networks only constants",
+                ))
+            }
+            Some(_) if self.constant => Err(self.not_constant(span)),
+            Some(Meaning::Var(var)) => {
+                let ty = self.program.vars[var].ty.clone();
+                Ok(node(ExprKind::Var { var, old: false }, ty, span))
+            }
+            Some(Meaning::Observation(observation)) => self.observation(observation, at),
+            None => self.variant_or_builtin(name, hint, at),
+        }
+    }
+
+    fn observation(&mut self, id: ObservationId, at: ast::Span) -> Result<Expr> {
+        let observation = self.program.observations[id].clone();
+        if self.global {
+            let depth = walk::depth(&observation.value);
+            return self.deeper(depth, at, |r| r.copy(&observation.value));
+        }
+        let name = observation.text;
+        if observation.per_neighbour {
+            let message = format!("`{name}` has a reading for each neighbour");
+            let help = format!("write `n.{name}` or `Nbr.{name}`");
+            return Err(self.error(at, message, "whose?").help(help));
+        }
+        let kind = ExprKind::Observed(id, None);
+        Ok(node(kind, observation.value.ty, self.span(at)))
+    }
+
+    fn variant_or_builtin(&mut self, name: &str, hint: &Type, at: ast::Span) -> Result<Expr> {
+        let variants = self.variants.get(name).map_or(&[][..], |all| all);
+        let hinted = variants.iter().find(|(id, _)| *hint == Type::Enum(*id));
+        let builtin_fits = matches!(
+            (name, hint),
+            ("None", Type::Option(_)) | ("I" | "L" | "R", Type::Name)
+        );
+        match (hinted, variants) {
+            (Some(&(id, index)), _) | (None, &[(id, index)]) if !builtin_fits => {
+                Ok(constant(Value::Enum(index), Type::Enum(id), self.span(at)))
+            }
+            (None, &[(id, _), _, ..]) if !builtin_fits => {
+                let message = format!("several enums have a variant `{name}`");
+                let help = format!("write `{}::{name}`", self.program.enums[id].name);
+                Err(self.error(at, message, "which one?").help(help))
+            }
+            _ => self.builtin_word(name, at),
+        }
+    }
+
+    pub fn qualified_variant(&self, outer: &ast::Ident, name: &ast::Ident) -> Result<Expr> {
+        let Some(&id) = self.enums.get(&*outer.text) else {
+            let message = format!("unknown enum `{}`", outer.text);
+            let error = self.error(outer.span, message, "not declared");
+            return Err(suggest(error, &outer.text, self.enums.keys().copied()));
+        };
+        let variants = &self.program.enums[id].variants;
+        let Some(index) = variants.iter().position(|variant| *variant == name.text) else {
+            let message = format!("`{}` has no variant `{}`", outer.text, name.text);
+            let error = self.error(name.span, message, "not declared");
+            return Err(suggest(error, &name.text, variants.iter().map(|v| &**v)));
+        };
+        let span = self.span(name.span);
+        Ok(constant(Value::Enum(index as u32), Type::Enum(id), span))
+    }
+
+    fn builtin_word(&mut self, name: &str, at: ast::Span) -> Result<Expr> {
+        let span = self.span(at);
+        if self.constant && WORDS.contains(&name) {
+            return Err(self.not_constant(span));
+        }
+        let context = &self.program.context;
+        let flag = |what| own(what, Type::Bool, span);
+        let not_a_value = |what: &str, help: &str| {
+            let message = format!("expected a value, found {what} `{name}`");
+            Err(self.error(at, message, "this is not a value").help(help))
+        };
+        match name {
+            "I" => self.name(Name::I, at),
+            "L" => self.name(Name::L, at),
+            "R" => self.name(Name::R, at),
+            "None" => Ok(constant(Value::None, Type::Option(HOLE.into()), span)),
+            "id" => (self.need_ids("`id`", at)).map(|()| own(Own::Id, Type::Id, span)),
+            "input" => Ok(own(Own::Input, self.input_type(at)?, span)),
+            "decided" => Ok(flag(Own::Decided)),
+            "decision" => Ok(own(Own::Decision, self.decision_type(at)?, span)),
+            "at_start" => Ok(flag(Own::AtStart)),
+            "halted" => Ok(flag(Own::Halted)),
+            "crashed" => Ok(flag(Own::Crashed)),
+            "round" if context.recall == Recall::None => {
+                let message = "there is no `round` under `recall: none`";
+                Err(self
+                    .error(at, message, "used here")
+                    .help("use `recall: clock`"))
+            }
+            "round" => Ok(own(Own::Round, Type::Int, span)),
+            "some_new_info" => self.need_view(name, at).map(|()| flag(Own::SomeNewInfo)),
+            "all_known" => self.need_view(name, at).map(|()| {
+                let (summary, old) = (Summary::AllKnown, false);
+                formula(ExprKind::Seen { summary, old }, span)
+            }),
+            "size" => Ok(node(ExprKind::Size, Type::Int, span)),
+            "f" => match &context.f {
+                Some(f) => Ok(node(ExprKind::F, f.ty.clone(), span)),
+                None => Err(self.needs("`f`", "an `f`", "f: max(id);", at)),
+            },
+            "Nbr" => {
+                let local = self.program.add_local("n", Type::Name);
+                let body = self.read(local, span);
+                self.finish_fold(FoldOp::Collect, local, Domain::Nbr, body, span)
+            }
+            "seen" => not_a_value("the collection", "write `seen.id` or `count(seen)`"),
+            "Agents" => not_a_value("the collection", "write `exists a in Agents: ..`"),
+            "new_info" => not_a_value("the message", "write `send(n, new_info)`"),
+            "halt" | "skip" => not_a_value("the action", &format!("write `do({name})`")),
+            "diameter" | "mst" | "distances" | "network" => {
+                Err(self.unsupported(at, &format!("`{name}`")))
+            }
+            _ if self.messages.contains_key(name) => not_a_value("the message", "`send` takes it"),
+            _ if WORDS.contains(&name) || self.enums.contains_key(name) => {
+                not_a_value("the type", "a type can follow `:` or `in`")
+            }
+            _ => Err(self.unknown_name(name, at)),
+        }
+    }
+
+    pub fn unknown_name(&self, name: &str, at: ast::Span) -> Diagnostic {
+        let declared = self.values.keys().chain(self.variants.keys()).copied();
+        let locals = self.scope.iter().map(|(local, _)| &**local);
+        let error = self.error(at, format!("unknown name `{name}`"), "not declared");
+        suggest(error, name, declared.chain(locals).chain(WORDS))
+    }
+
+    /// A name that some agent of the family has.
+    pub fn name(&self, name: Name, at: ast::Span) -> Result<Expr> {
+        let family = self.program.context.networks;
+        let (has, help) = match (family.shape, name) {
+            (_, Name::I) => (true, ""),
+            (Shape::Single, _) => (false, "a single agent has no neighbours"),
+            (Shape::Star | Shape::Complete, _) => (
+                matches!(name, Name::Port(k) if family.most.is_none_or(|n| k as usize + 1 < n)),
+                "among n agents, the names are `port(0)` to `port(n - 2)`",
+            ),
+            _ => (!matches!(name, Name::Port(_)), "the names are `L` and `R`"),
+        };
+        if !has {
+            let message = format!("no agent of `{family}` has the name `{name}`");
+            return Err(self.error(at, message, "no such name").help(help));
+        }
+        Ok(constant(Value::Name(name), Type::Name, self.span(at)))
+    }
+
+    fn needs(&self, what: &str, need: &str, setting: &str, at: ast::Span) -> Diagnostic {
+        self.error(
+            at,
+            format!("{what} needs a context with {need}"),
+            "used here",
+        )
+        .help(format!("add a line such as `{setting}` to the context"))
+    }
+
+    pub fn need_ids(&self, what: &str, at: ast::Span) -> Result<()> {
+        match self.program.context.distinct_ids {
+            true => Ok(()),
+            false => Err(self.needs(what, "ids", "ids: distinct;", at)),
+        }
+    }
+
+    pub fn need_view(&self, word: &str, at: ast::Span) -> Result<()> {
+        match self.program.context.distinct_ids {
+            true => Ok(()),
+            false => Err(self.unsupported(at, &format!("`{word}` without `ids: distinct`"))),
+        }
+    }
+
+    fn input_type(&self, at: ast::Span) -> Result<Type> {
+        let input = self.program.context.input.clone();
+        input.ok_or_else(|| self.needs("`input`", "inputs", "input: bool;", at))
+    }
+
+    pub fn decision_type(&mut self, at: ast::Span) -> Result<Type> {
+        self.reads_decision = true;
+        let known = self.assumed_decision.as_ref();
+        let known = known.or(self.program.decision.as_ref()).cloned();
+        known.ok_or_else(|| self.error(at, "the program never decides", "there is no decision"))
+    }
+
+    /// A name or an agent.
+    pub fn who(&mut self, who: &ast::Expr) -> Result<Expr> {
+        let who = self.hinted(who, &Type::Name)?;
+        self.as_who(who)
+    }
+
+    fn as_who(&mut self, mut who: Expr) -> Result<Expr> {
+        if who.ty != Type::Agent && self.conform(&mut who, &Type::Name).is_err() {
+            return Err(self.mismatch(&who, "a name or an agent"));
+        }
+        Ok(who)
+    }
+
+    /// `owner.name`
+    pub fn member(&mut self, owner: &ast::Expr, name: &ast::Ident, span: Span) -> Result<Expr> {
+        if self.collection(owner).is_some() {
+            return self.members(owner, name, span);
+        }
+        let owner = self.hinted(owner, &Type::Name)?;
+        self.member_of(owner, name, span)
+    }
+
+    pub fn member_of(&mut self, owner: Expr, name: &ast::Ident, span: Span) -> Result<Expr> {
+        let field = |owner: Expr, index, ty| node(ExprKind::Field(owner.into(), index), ty, span);
+        match (&owner.ty, &*name.text) {
+            (Type::Peer, "id") => Ok(field(owner, 0, Type::Id)),
+            (Type::Peer, "input") => Ok(field(owner, 1, self.input_type(name.span)?)),
+            (Type::Peer, other) => {
+                let message = format!("the view does not show `{other}`");
+                Err(self.error(
+                    name.span,
+                    message,
+                    "a seen agent has an `id` and an `input`",
+                ))
+            }
+            _ => {
+                let owner = self.as_who(owner)?;
+                if value(&owner) == Some(&Value::Name(Name::I)) {
+                    return self.declared(&name.text, &HOLE, name.span);
+                }
+                let fact = self.globally(|r| r.declared(&name.text, &HOLE, name.span))?;
+                // `a.L` is the agent that `a` calls `L`.
+                let fact = match fact.kind {
+                    ExprKind::Const(_) => as_agent(fact),
+                    _ => fact,
+                };
+                Ok(at(owner, fact, span))
+            }
+        }
+    }
+}
