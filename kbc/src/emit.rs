@@ -1,3 +1,4 @@
 //! Standard programs as text.
 
+pub mod kb;
 pub mod rust;

@@ -32,6 +32,7 @@ mod tests;
 use kbc_grammar::ast;
 
 pub use decode::decode;
+pub(crate) use naming::own_word;
 pub use value::parse_value;
 pub(crate) use word::is_builtin;
 

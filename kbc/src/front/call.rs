@@ -3,7 +3,7 @@
 use kbc_grammar::ast;
 use kbc_runtime::Name;
 
-use super::expr::{binary, inner, int, ordered, within};
+use super::expr::{binary, fold_constant, inner, ordered, within};
 use super::resolver::{Meaning, Resolver, formula, node, suggest};
 use super::types::{HOLE, has_hole};
 use super::{Result, fold, walk};
@@ -131,7 +131,8 @@ impl<'a> Resolver<'a> {
             "abs" => {
                 let value = self.typed(argument, &Type::Int)?;
                 self.shared("x", value, |x| {
-                    let negated = binary(BinaryOp::Sub, int(0, span), x.clone(), Type::Int, span);
+                    let negated =
+                        fold_constant(node(ExprKind::Negate(x.clone().into()), Type::Int, span));
                     Ok(binary(BinaryOp::Max, x, negated, Type::Int, span))
                 })?
             }

@@ -74,7 +74,11 @@ impl Resolver<'_> {
             Type::Agent => Domain::Agents,
             _ => {
                 self.finite(ty, span, "a bound variable")?;
-                Domain::Values(ty.clone())
+                let end = |n| Box::new(int(n, self.span(span)));
+                match *ty {
+                    Type::Range(lo, hi) => Domain::Range(end(lo), end(hi)),
+                    _ => Domain::Values(ty.clone()),
+                }
             }
         })
     }

@@ -68,7 +68,7 @@ impl Reader<'_> {
             K::Const(value) => self.say(&value.show(&expr.ty, &program.enums)),
             K::Local(local) => self.say(&program.locals[*local].name),
             K::Var { var, .. } => self.say(&program.vars[*var].name),
-            K::Own { what, .. } => self.say(own(*what)),
+            K::Own { what, .. } => self.say(own_word(*what)),
             K::Seen { summary, .. } => self.say(match summary {
                 Summary::MaxId => "max_seen",
                 Summary::MinId => "min_seen",
@@ -170,7 +170,7 @@ impl Reader<'_> {
 }
 
 /// The word that a program reads this fact by.
-pub fn own(what: Own) -> &'static str {
+pub fn own_word(what: Own) -> &'static str {
     match what {
         Own::Id => "id",
         Own::Input => "input",
