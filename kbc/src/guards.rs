@@ -2,12 +2,16 @@
 
 pub mod atoms;
 mod dnf;
+mod families;
 mod fit;
 mod memory;
 mod solver;
+mod table;
 mod terms;
 
 pub use dnf::{Dnf, Row};
+pub use families::small_sets;
 pub use fit::{fit, fit_dnf};
 pub use memory::forget_unused;
 pub use solver::{Outcome, Solver};
+pub use table::Table;

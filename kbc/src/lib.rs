@@ -1,8 +1,19 @@
 //! Compiles knowledge-based and counterfactual programs into distributed protocols.
+//!
+//! [`compile`] takes a program's text to Rust that depends on `kbc-runtime` alone. Most users want
+//! the `kbc` command or the `kb_program!` macro of `kbc-macros`, which are built on this crate.
 
+// Checking, verifying and running are reached through the command only.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+mod api;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod diagnostic;
 mod emit;
 mod front;
+mod graph;
 mod guards;
 mod history;
 mod interpret;
@@ -11,4 +22,9 @@ mod program;
 mod reference;
 mod semantics;
 mod stop;
+mod synth;
 mod witness;
+mod workers;
+
+pub use api::{Compiled, Error, Options, compile, decode};
+pub use diagnostic::{Diagnostic, Span};

@@ -37,6 +37,8 @@ pub enum Limit {
     Rounds(u32),
     /// Candidates in the search for an implementation.
     Effort(u64),
+    /// Every short guard was refuted, and the family is open, so no table can stand in.
+    ShortGuards,
 }
 
 impl fmt::Display for Limit {
@@ -54,6 +56,9 @@ impl fmt::Display for Limit {
             Limit::Effort(candidates) => write!(
                 f,
                 "no implementation among the first {candidates} candidates; raise --effort"
+            ),
+            Limit::ShortGuards => f.write_str(
+                "no short guard fits the tests; give `networks` a largest size to allow a table",
             ),
         }
     }

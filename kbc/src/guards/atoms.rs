@@ -42,7 +42,7 @@ pub fn terms(program: &mut Program, test: TestId) -> Vec<Expr> {
     let mut terms = Vec::new();
     for value in Terms::at(program, test).values {
         match &value.ty {
-            _ if matches!(value.kind, ExprKind::Neighbour { .. }) => {}
+            _ if is_partial(&value) => {}
             other if comparable(other, &ty) => terms.push(value),
             Type::Option(inner) if comparable(inner, &ty) => {
                 terms.push(Expr::new(ExprKind::Unwrap(Box::new(value)), ty.clone()));
@@ -68,14 +68,16 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
         atoms.push(seen(Summary::AllKnown, Type::Bool));
     }
     atoms.extend(terms.values.iter().filter(|v| v.ty == Type::Bool).cloned());
-    for (value, before) in &terms.changing {
-        atoms.push(Expr::compare(BinaryOp::Ne, value, before));
-    }
+    let changed = |(value, before): &(Expr, Expr)| Expr::compare(BinaryOp::Ne, value, before);
+    let is_variable = |(value, _): &&(Expr, Expr)| matches!(value.kind, ExprKind::Var { .. });
+    let (variables, of_view): (Vec<_>, Vec<_>) = terms.changing.iter().partition(is_variable);
+    atoms.extend(of_view.into_iter().map(changed));
     let pairs = terms.values.iter().array_combinations();
     let relations: Vec<Expr> = pairs.flat_map(|[a, b]| relations(a, b)).collect();
     let (equalities, others): (Vec<_>, Vec<_>) =
         (relations.into_iter()).partition(|e| matches!(e.kind, ExprKind::Binary(BinaryOp::Eq, ..)));
     atoms.extend(equalities);
+    atoms.extend(variables.into_iter().map(changed));
     let constants = constants(program);
     for value in &terms.values {
         let counts_agents = matches!(
@@ -157,6 +159,8 @@ fn relations(a: &Expr, b: &Expr) -> Vec<Expr> {
         _ if !comparable(&a.ty, &b.ty) => {
             inside(a, b).or_else(|| inside(b, a)).into_iter().collect()
         }
+        // A formula over both says the same.
+        Type::Bool if is_partial(a) || is_partial(b) => Vec::new(),
         // No id in the view lies beyond its extremes.
         Type::Id if extreme(a) || extreme(b) => all(&[Op::Eq]),
         Type::Id | Type::Int | Type::Range(..) => all(&[Op::Eq, Op::Lt, Op::Gt]),
@@ -165,7 +169,7 @@ fn relations(a: &Expr, b: &Expr) -> Vec<Expr> {
 }
 
 fn is_partial(value: &Expr) -> bool {
-    matches!(value.kind, ExprKind::Neighbour { .. })
+    value.any(&mut |e| matches!(e.kind, ExprKind::Neighbour { .. }))
 }
 
 fn against_constants(program: &Program, value: &Expr, constants: &BTreeSet<i64>) -> Vec<Expr> {

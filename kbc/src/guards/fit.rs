@@ -43,7 +43,7 @@ pub fn fit_dnf(atoms: usize, rows: &[(Row, bool)], budget: &Budget) -> Result<Op
         }
         dnf
     };
-    let cover = greedy_cover(&table).map(simplified);
+    let cover = greedy_cover(&table, LONGEST).map(simplified);
     let longest = cover
         .as_ref()
         .map_or(EXACT + 1, Dnf::literals)
@@ -79,7 +79,7 @@ fn shorter_than(
 }
 
 /// Covers the true rows one by one, each with the few literals that shut out all false rows.
-fn greedy_cover(table: &[(Row, bool)]) -> Option<Dnf> {
+pub fn greedy_cover(table: &[(Row, bool)], most_terms: usize) -> Option<Dnf> {
     let rows = |wanted: bool| {
         table
             .iter()
@@ -104,7 +104,7 @@ fn greedy_cover(table: &[(Row, bool)]) -> Option<Dnf> {
         }
         uncovered.retain(|row| term.iter().any(|&(atom, value)| row[atom] != value));
         terms.push(term);
-        if terms.len() > LONGEST {
+        if terms.len() > most_terms {
             return None;
         }
     }

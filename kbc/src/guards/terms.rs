@@ -3,8 +3,8 @@
 use kbc_runtime::Name;
 
 use crate::program::{
-    Attribute, Domain, Expr, ExprKind, FoldOp, LocalId, Own, Program, Recall, Shape, Stmt,
-    StmtKind, Summary, TestId, Timing, Trigger, Type, Value, VarId,
+    Attribute, BinaryOp, Domain, Expr, ExprKind, FoldOp, LocalId, Own, Program, Recall, Shape,
+    Stmt, StmtKind, Summary, TestId, Timing, Trigger, Type, Value, VarId,
 };
 
 #[derive(Default)]
@@ -136,13 +136,35 @@ impl Terms {
         }
         self.add_changing(seen(Summary::MaxId, Type::Id));
         self.add_changing(seen(Summary::MinId, Type::Id));
-        for name in self.names.clone() {
-            let kind = ExprKind::Neighbour {
-                name: Box::new(name),
-                attribute: Attribute::Id,
-                old: false,
-            };
-            self.add(Expr::new(kind, Type::Id));
+        let mut names = self.names.clone();
+        // Once the size is known, the sender's id tells how far news has come.
+        if program.context.networks.most.is_some() && program.context.networks.shape == Shape::Ring
+        {
+            names.push(Expr::new(ExprKind::Const(Value::Name(Name::R)), Type::Name));
+        }
+        let input = program
+            .context
+            .input
+            .clone()
+            .map(|ty| (Attribute::Input, ty));
+        for (attribute, ty) in [(Attribute::Id, Type::Id)].into_iter().chain(input) {
+            for name in &names {
+                let (name, old) = (Box::new(name.clone()), false);
+                let mut value = Expr::new(
+                    ExprKind::Neighbour {
+                        name,
+                        attribute,
+                        old,
+                    },
+                    ty.clone(),
+                );
+                // A comparison is false, not an error, while the neighbour is unknown.
+                if ty == Type::Bool {
+                    self.add(Expr::compare(BinaryOp::Eq, &value, &Expr::truth(false)));
+                    value = Expr::compare(BinaryOp::Eq, &value, &Expr::truth(true));
+                }
+                self.add(value);
+            }
         }
     }
 

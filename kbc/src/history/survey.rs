@@ -28,8 +28,8 @@ pub struct Inquiry<'a> {
     pub readings: Option<&'a [Vec<Expr>]>,
     /// Whether to gather evidence.
     pub explain: bool,
-    /// Is shown the runs that the evidence rests on.
-    pub probe: Option<&'a Probe<'a>>,
+    /// Is shown the runs behind the evidence for one test, by its place among those asked.
+    pub probe: Option<(usize, &'a Probe<'a>)>,
 }
 
 impl Inquiry<'_> {
@@ -49,6 +49,12 @@ pub struct Asked {
     /// With `Inquiry::readings`: what the guard says, and their values.
     pub guard: Value,
     pub readings: Vec<Value>,
+}
+
+impl Asked {
+    pub fn is_wrong(&self) -> bool {
+        self.guard != self.reason.answer
+    }
 }
 
 /// The program's step at one local state.
@@ -77,8 +83,15 @@ impl Mind for Judge<'_> {
             return Ok(Value::Bool(false));
         }
         let evidence = Mutex::default();
+        let place = self.asked.borrow().len();
+        let probe = self.inquiry.probe.filter(|&(wanted, _)| wanted == place);
+        let rules = self.scope.rules;
         let scope = Scope {
             evidence: self.inquiry.explain.then_some(&evidence),
+            rules: Rules {
+                probe: probe.map(|(_, probe)| probe).or(rules.probe),
+                ..rules
+            },
             ..self.scope
         };
         let asked = &spec.tests[test];
@@ -142,6 +155,11 @@ impl<'a> System<'a> {
         Ok(None)
     }
 
+    /// Takes every step that the protocol takes within the bound.
+    pub fn explore(&self, inquiry: &Inquiry) -> Result<()> {
+        self.survey(inquiry, |_| Ok(None::<()>)).map(drop)
+    }
+
     /// The results in order, or the first error in order.
     pub fn each<'i, I: Sync, T: Send>(
         &self,
@@ -165,10 +183,6 @@ impl<'a> System<'a> {
             scope: Scope {
                 content: Some(&content),
                 asker: Some(&node.history),
-                rules: Rules {
-                    probe: inquiry.probe.or(self.rules.probe),
-                    ..self.rules
-                },
                 ..scope
             },
             inquiry,

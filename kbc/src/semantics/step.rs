@@ -167,8 +167,12 @@ pub fn environment<A: Actor>(program: &Program, actor: &mut A, agents: &[usize])
     let Some(environment) = &program.environment else {
         return Ok(());
     };
-    let agents = if environment.relative { agents } else { &[0] };
-    for &agent in agents {
+    let times = if environment.relative {
+        agents.len()
+    } else {
+        1
+    };
+    for &agent in agents.iter().take(times) {
         Run::new(program, actor, agent).block(&environment.body)?;
     }
     Ok(())

@@ -1,0 +1,126 @@
+//! The compiler as a library call.
+
+use std::fmt;
+use std::time::Duration;
+
+use crate::diagnostic::Diagnostic;
+use crate::model::Bound;
+use crate::stop::{Budget, Stop};
+use crate::synth::{Implementation, Synthesis, synthesise};
+use crate::workers::with_workers;
+use crate::{emit, front};
+
+/// Settings for [`compile`].
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    bound: Option<usize>,
+    defines: Vec<(String, String)>,
+    timeout: Option<Duration>,
+}
+
+impl Options {
+    /// Decides the local states met on networks of up to this many agents, like `--bound`.
+    pub fn bound(mut self, agents: usize) -> Self {
+        self.bound = Some(agents);
+        self
+    }
+
+    /// Overrides a constant, like `-D`.
+    pub fn define(mut self, name: impl Into<String>, value: impl ToString) -> Self {
+        self.defines.push((name.into(), value.to_string()));
+        self
+    }
+
+    /// Gives up after this long, like `--timeout`.
+    pub fn timeout(mut self, limit: Duration) -> Self {
+        self.timeout = Some(limit);
+        self
+    }
+}
+
+/// A protocol that implements a program.
+pub struct Compiled(Implementation);
+
+impl Compiled {
+    /// The protocol as a Rust file that depends on `kbc-runtime` alone.
+    pub fn rust(&self) -> String {
+        with_workers(Some(1), || {
+            emit::rust::file(&self.0.protocol, &self.0.header())
+        })
+    }
+
+    /// The protocol as a standard `.kb` program.
+    pub fn kb(&self) -> String {
+        with_workers(Some(1), || {
+            emit::kb::program(&self.0.protocol, &self.0.header())
+        })
+    }
+}
+
+impl fmt::Debug for Compiled {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Compiled")
+            .field(&self.0.protocol.name)
+            .finish()
+    }
+}
+
+/// Why a program was not compiled: it has mistakes, it has no implementation, or kbc gave up.
+#[derive(Clone, Debug)]
+pub struct Error(Vec<Diagnostic>);
+
+impl Error {
+    /// At least one. Their spans are byte ranges of the source.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.0
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", itertools::join(&self.0, "\n"))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Resolves a program's tests, as `kbc synth` does.
+///
+/// ```
+/// let source = "
+///     protocol Quiet;
+///     context { networks: ring(2..); ids: distinct; }
+///     on start { decide(K[I](size > 1)); }
+/// ";
+/// let compiled = kbc::compile(source, &kbc::Options::default().bound(3))?;
+/// assert!(compiled.rust().contains("pub struct Quiet"));
+/// # Ok::<(), kbc::Error>(())
+/// ```
+pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {
+    with_workers(None, || {
+        let program = front::load(source, &options.defines).map_err(Error)?;
+        let mut budget = Budget::default();
+        budget.timeout = options.timeout.unwrap_or(budget.timeout);
+        let bound = Bound::choose(&program, options.bound, None);
+        let failure = match bound.and_then(|bound| synthesise(&program, bound, false, &budget)) {
+            Ok(Synthesis::Found(mut found)) => {
+                return Ok(Compiled(found.implementations.remove(0)));
+            }
+            Err(Stop::Fault(diagnostic)) => return Err(Error(vec![*diagnostic])),
+            Ok(Synthesis::None { circle }) => {
+                Diagnostic::new("the program has no implementation").help(circle)
+            }
+            Err(Stop::GaveUp(limit)) => Diagnostic::new(format!("gave up: {limit}")),
+        };
+        let place = program
+            .tests
+            .first()
+            .map_or(program.context.span, |test| test.span);
+        Err(Error(vec![failure.label(place, "in resolving this")]))
+    })
+}
+
+/// The text of a program file, which may be UTF-8, UTF-16 or Windows-1252.
+pub fn decode(bytes: &[u8]) -> Result<String, Diagnostic> {
+    front::decode(bytes)
+}

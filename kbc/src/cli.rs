@@ -1,0 +1,55 @@
+//! The `kbc` command. This module is not part of the library's API.
+
+mod check;
+mod output;
+mod report;
+mod session;
+mod synth;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::workers::with_workers;
+use report::Outcome;
+use session::{Common, Session};
+
+/// Compiles knowledge-based and counterfactual programs into distributed protocols.
+#[derive(Parser)]
+#[command(name = "kbc", version)]
+#[command(after_help = "Exit codes: 0 yes, 1 no, 2 bad input or usage, 3 gave up.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Resolve a program's tests, and write the protocol as Rust or as a standard program
+    Synth(synth::Args),
+    /// Check that a protocol de facto implements a program
+    Check(check::Args),
+}
+
+impl Command {
+    fn run(&self, session: &mut Session) -> Outcome {
+        match self {
+            Command::Synth(args) => synth::run(args, session),
+            Command::Check(args) => check::run(args, session),
+        }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return report::usage(&error),
+    };
+    with_workers(cli.common.threads.map(usize::from), || {
+        let mut session = Session::new(cli.common);
+        let outcome = cli.command.run(&mut session);
+        report::finish(outcome, &session)
+    })
+}

@@ -1,0 +1,59 @@
+//! Writing a file whole or not at all.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::report::Failure;
+
+/// Refuses, before any long work, an output that cannot be written or would replace the input.
+pub fn check_writable(output: &Path, input: &Path) -> Result<(), Failure> {
+    let resolved = fs::canonicalize(output).ok();
+    let problem = if resolved.is_some() && resolved == fs::canonicalize(input).ok() {
+        "it is the program itself"
+    } else if output.is_dir() {
+        "it is a directory"
+    } else if !directory(output).is_dir() {
+        "its directory does not exist"
+    } else if fs::metadata(output).is_ok_and(|file| file.permissions().readonly()) {
+        "it is read-only"
+    } else {
+        return Ok(());
+    };
+    Err(cannot_write(output, problem))
+}
+
+pub fn write(path: &Path, text: &str) -> Result<(), Failure> {
+    replace(path, text).map_err(|error| cannot_write(path, error))
+}
+
+fn cannot_write(path: &Path, why: impl std::fmt::Display) -> Failure {
+    Failure::message(format!("cannot write {}: {why}", path.display()))
+}
+
+fn directory(path: &Path) -> &Path {
+    let parent = path
+        .parent()
+        .filter(|parent| !parent.as_os_str().is_empty());
+    parent.unwrap_or(Path::new("."))
+}
+
+fn replace(path: &Path, text: &str) -> io::Result<()> {
+    let existing = fs::metadata(path).ok();
+    // A pipe or a device must be written to, not replaced.
+    if existing.as_ref().is_some_and(|file| !file.is_file()) {
+        return fs::write(path, text);
+    }
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let create = |path: &Path| fs::File::create_new(path);
+    let mut draft = tempfile::Builder::new().make_in(directory(&target), create)?;
+    draft.write_all(text.as_bytes())?;
+    if let Some(existing) = existing {
+        draft.as_file().set_permissions(existing.permissions())?;
+    }
+    draft.as_file().sync_all()?;
+    draft
+        .persist(&target)
+        .map(drop)
+        .map_err(|failure| failure.error)
+}

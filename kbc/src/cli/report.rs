@@ -1,0 +1,208 @@
+//! How a command ends: its text or JSON, and its exit code.
+
+use std::io::{IsTerminal, Write};
+use std::process::ExitCode;
+
+use ariadne::{Color, Config, IndexType, Label, ReportKind};
+use serde_json::{Value as Json, json};
+
+use super::session::{Session, Source};
+use crate::diagnostic::Diagnostic;
+use crate::stop::{Limit, Stop};
+
+const BAD_INPUT: u8 = 2;
+const GAVE_UP: u8 = 3;
+/// Longer lines are not quoted under an error.
+const LONGEST_QUOTED: usize = 2_000;
+
+pub type Outcome = Result<Report, Failure>;
+
+/// A command's answer.
+pub struct Report {
+    /// Exit code 0, and otherwise 1.
+    pub yes: bool,
+    pub text: String,
+    /// An object.
+    pub json: Json,
+    /// For standard error, unless JSON is asked for.
+    pub aside: String,
+}
+
+impl Report {
+    pub fn new(yes: bool, text: String, json: Json) -> Report {
+        let aside = String::new();
+        Report {
+            yes,
+            text,
+            json,
+            aside,
+        }
+    }
+}
+
+pub enum Failure {
+    Input(Vec<Diagnostic>),
+    /// Says which budget ran out, and how to raise it.
+    GaveUp(String),
+    NoImplementation {
+        circle: String,
+    },
+}
+
+impl Failure {
+    pub fn message(message: impl Into<String>) -> Failure {
+        Failure::Input(vec![Diagnostic::new(message)])
+    }
+}
+
+impl From<Stop> for Failure {
+    fn from(stop: Stop) -> Failure {
+        match stop {
+            Stop::Fault(diagnostic) => Failure::Input(vec![*diagnostic]),
+            Stop::GaveUp(limit) => limit.into(),
+        }
+    }
+}
+
+impl From<Limit> for Failure {
+    fn from(limit: Limit) -> Failure {
+        Failure::GaveUp(limit.to_string())
+    }
+}
+
+pub fn finish(outcome: Outcome, session: &Session) -> ExitCode {
+    session.spinner.finish_and_clear();
+    let bound = session.bound.map(|bound| bound.size);
+    let (code, text, json) = match outcome {
+        Ok(report) => {
+            if !session.common.json {
+                to_stderr(&report.aside);
+            }
+            (u8::from(!report.yes), report.text, report.json)
+        }
+        Err(Failure::NoImplementation { circle }) => {
+            let text = format!(
+                "none: the program has no implementation.\n\n{}\n",
+                circle.trim_end()
+            );
+            (
+                1,
+                text,
+                json!({ "verdict": "none", "bound": bound, "circle": circle }),
+            )
+        }
+        Err(Failure::GaveUp(reason)) => {
+            let at = bound.map_or(String::new(), |bound| format!(" at bound {bound}"));
+            to_stderr(&format!("gave up{at}: {reason}\n"));
+            let json = json!({ "verdict": "gave_up", "bound": bound, "reason": reason });
+            (GAVE_UP, String::new(), json)
+        }
+        Err(Failure::Input(diagnostics)) => {
+            for diagnostic in &diagnostics {
+                to_stderr(&rendered(diagnostic, &session.sources));
+            }
+            let errors = diagnostics.iter().map(|d| as_json(d, &session.sources));
+            (
+                BAD_INPUT,
+                String::new(),
+                json!({ "verdict": "error", "errors": errors.collect::<Json>() }),
+            )
+        }
+    };
+    let output = if session.common.json {
+        format!("{json:#}\n")
+    } else {
+        text
+    };
+    match std::io::stdout().lock().write_all(output.as_bytes()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            to_stderr(&format!("error: cannot write the output: {error}\n"));
+            ExitCode::from(BAD_INPUT)
+        }
+        _ => ExitCode::from(code),
+    }
+}
+
+/// Ends a command line that could not be parsed, or that asked for help.
+pub fn usage(error: &clap::Error) -> ExitCode {
+    _ = error.print();
+    if !error.use_stderr() {
+        return ExitCode::SUCCESS;
+    }
+    if std::env::args_os().any(|argument| argument == "--json") {
+        let text = error.to_string();
+        let message = text
+            .lines()
+            .next()
+            .unwrap_or_default()
+            .trim_start_matches("error: ");
+        let json = json!({ "verdict": "error", "errors": [{ "message": message }] });
+        _ = writeln!(std::io::stdout(), "{json:#}");
+    }
+    ExitCode::from(BAD_INPUT)
+}
+
+/// There is nowhere left to report a failure of this.
+pub fn to_stderr(text: &str) {
+    _ = std::io::stderr().write_all(text.as_bytes());
+}
+
+/// The file, line and column of a diagnostic's cause, counted from 1.
+fn place<'s>(diagnostic: &Diagnostic, sources: &'s [Source]) -> Option<(&'s Source, usize, usize)> {
+    let (span, _) = diagnostic.labels.first().filter(|(span, _)| span.end > 0)?;
+    let source = sources.get(usize::from(span.source))?;
+    let lines = ariadne::Source::from(&source.text);
+    let (line, index, offset) = lines.get_byte_line(span.range().start)?;
+    let column = lines.get_line_text(line)?.get(..offset)?.chars().count();
+    Some((source, index + 1, column + 1))
+}
+
+fn as_json(diagnostic: &Diagnostic, sources: &[Source]) -> Json {
+    let mut json = json!({ "message": diagnostic.message, "help": diagnostic.help });
+    if let Some((source, line, column)) = place(diagnostic, sources) {
+        json["file"] = json!(source.name);
+        json["line"] = json!(line);
+        json["column"] = json!(column);
+    }
+    json
+}
+
+fn rendered(diagnostic: &Diagnostic, sources: &[Source]) -> String {
+    let Some((source, line, column)) = place(diagnostic, sources) else {
+        return format!("error: {diagnostic}\n");
+    };
+    let plain = format!("error: {}:{line}:{column}: {diagnostic}\n", source.name);
+    if sources.iter().any(|s| {
+        s.text
+            .split(['\n', '\r'])
+            .any(|line| line.len() > LONGEST_QUOTED)
+    }) {
+        return plain;
+    }
+    let located =
+        |span: crate::Span| (sources[usize::from(span.source)].name.clone(), span.range());
+    let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    let config = Config::default()
+        .with_index_type(IndexType::Byte)
+        .with_color(colour);
+    let mut report = ariadne::Report::build(ReportKind::Error, located(diagnostic.labels[0].0))
+        .with_config(config)
+        .with_message(&diagnostic.message);
+    let colours = std::iter::once(Color::Red).chain(std::iter::repeat(Color::Blue));
+    for ((span, text), colour) in diagnostic.labels.iter().zip(colours) {
+        report.add_label(
+            Label::new(located(*span))
+                .with_message(text)
+                .with_color(colour),
+        );
+    }
+    if let Some(help) = &diagnostic.help {
+        report.set_help(help);
+    }
+    let cache = ariadne::sources(sources.iter().map(|s| (s.name.clone(), s.text.clone())));
+    let mut bytes = Vec::new();
+    match report.finish().write(cache, &mut bytes) {
+        Ok(()) => String::from_utf8_lossy(&bytes).into_owned(),
+        Err(_) => plain,
+    }
+}

@@ -1,0 +1,173 @@
+//! What all commands share: options, sources, the budget and the progress line.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use clap::builder::RangedU64ValueParser;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::report::Failure;
+use crate::front;
+use crate::model::Bound;
+use crate::program::Program;
+use crate::stop::{Budget, Progress};
+use crate::synth::{Implementation, Synthesis, synthesise};
+
+/// No file is read beyond this, so that a device or a huge file is refused at once.
+const MOST_BYTES: u64 = 16 << 20;
+/// Work that ends sooner shows no progress.
+const QUIET: Duration = Duration::from_secs(1);
+/// How often progress is written to something other than a terminal.
+const LOG_EVERY: Duration = Duration::from_secs(5);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Options for all commands")]
+pub struct Common {
+    /// Decide the local states met on networks of up to N agents [default: 3 to 5, by cost]
+    #[arg(long, global = true, value_name = "N")]
+    pub bound: Option<usize>,
+    /// Override a constant
+    #[arg(short = 'D', global = true, value_name = "NAME=VALUE", value_parser = definition)]
+    pub define: Vec<(String, String)>,
+    /// Print one JSON object, and nothing else, on standard output
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Let each nested modality imagine N more agents [default: what the program needs]
+    #[arg(long, global = true, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=64))]
+    pub margin: Option<usize>,
+    /// Give up after this many seconds
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
+    pub timeout: Duration,
+    /// Give up on a model with more than N states
+    #[arg(long, global = true, value_name = "N", default_value_t = Budget::default().states)]
+    pub max_states: u64,
+    /// Give up on a run in which an agent takes more than N steps [default: 200 in a model]
+    #[arg(long, global = true, value_name = "N")]
+    pub rounds: Option<u32>,
+    /// Give up after N candidate implementations
+    #[arg(long, global = true, value_name = "N", default_value_t = Budget::default().effort)]
+    pub effort: u64,
+    /// Use N threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+fn definition(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().map_err(|_| "expected a number of seconds")?;
+    Duration::try_from_secs_f64(seconds).map_err(|error| error.to_string())
+}
+
+pub struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+pub struct Session {
+    pub common: Common,
+    pub budget: Budget,
+    /// In the order that spans number them.
+    pub sources: Vec<Source>,
+    /// Once chosen, for the report if kbc gives up.
+    pub bound: Option<Bound>,
+    pub spinner: ProgressBar,
+}
+
+impl Session {
+    pub fn new(common: Common) -> Session {
+        let spinner = ProgressBar::new_spinner();
+        let style = ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}");
+        spinner.set_style(style.expect("the template is valid"));
+        let defaults = Budget::default();
+        let budget = Budget {
+            timeout: common.timeout,
+            states: common.max_states,
+            rounds: common.rounds.unwrap_or(defaults.rounds),
+            effort: common.effort,
+            progress: Some(progress(spinner.clone())),
+            ..defaults
+        };
+        Session {
+            common,
+            budget,
+            sources: Vec::new(),
+            bound: None,
+            spinner,
+        }
+    }
+
+    pub fn load(&mut self, path: &Path) -> Result<Program, Failure> {
+        self.read(path)?;
+        front::load(&self.sources[0].text, &self.common.define).map_err(Failure::Input)
+    }
+
+    pub fn load_pair(
+        &mut self,
+        spec: &Path,
+        protocol: &Path,
+    ) -> Result<(Program, Program), Failure> {
+        self.read(spec)?;
+        self.read(protocol)?;
+        let (spec, protocol) = (&self.sources[0].text, &self.sources[1].text);
+        front::load_pair(spec, protocol, &self.common.define).map_err(Failure::Input)
+    }
+
+    pub fn choose_bound(&mut self, program: &Program) -> Result<Bound, Failure> {
+        let bound = Bound::choose(program, self.common.bound, self.common.margin)?;
+        Ok(*self.bound.insert(bound))
+    }
+
+    /// The program's default implementation. A standard program is its own, unchecked.
+    pub fn implement(&mut self, program: &Program) -> Result<Implementation, Failure> {
+        if program.is_standard() {
+            return Ok(Implementation::of_standard(program.clone()));
+        }
+        let bound = self.choose_bound(program)?;
+        match synthesise(program, bound, false, &self.budget)? {
+            Synthesis::Found(mut found) => Ok(found.implementations.remove(0)),
+            Synthesis::None { circle } => Err(Failure::NoImplementation { circle }),
+        }
+    }
+
+    fn read(&mut self, path: &Path) -> Result<(), Failure> {
+        let name = path.display().to_string();
+        let cannot =
+            |why: &dyn std::fmt::Display| Failure::message(format!("cannot read {name}: {why}"));
+        let mut bytes = Vec::new();
+        let file = std::fs::File::open(path);
+        file.and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|error| cannot(&error))?;
+        if bytes.len() as u64 > MOST_BYTES {
+            return Err(cannot(&format_args!(
+                "it is larger than {} MiB",
+                MOST_BYTES >> 20
+            )));
+        }
+        let text = front::decode(&bytes).map_err(|error| cannot(&error))?;
+        self.sources.push(Source { name, text });
+        Ok(())
+    }
+}
+
+/// A spinner on a terminal, and an occasional line elsewhere.
+fn progress(spinner: ProgressBar) -> Progress {
+    let started = Instant::now();
+    let logged = std::sync::Mutex::new(started);
+    Arc::new(move |line| {
+        if !spinner.is_hidden() && started.elapsed() > QUIET {
+            spinner.set_message(line.to_owned());
+            spinner.enable_steady_tick(Duration::from_millis(120));
+        } else if let Ok(mut logged) = logged.lock()
+            && logged.elapsed() > LOG_EVERY
+        {
+            *logged = Instant::now();
+            super::report::to_stderr(&format!("[{} s] {line}\n", started.elapsed().as_secs()));
+        }
+    })
+}

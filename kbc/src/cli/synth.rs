@@ -1,0 +1,131 @@
+//! `kbc synth`.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use serde_json::{Value as Json, json};
+
+use super::output;
+use super::report::{Failure, Outcome, Report};
+use super::session::Session;
+use crate::emit;
+use crate::stop::Stop;
+use crate::synth::{Found, Implementation, Synthesis, synthesise};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The program, a .kb file
+    program: PathBuf,
+    /// Write Rust to FILE, or a standard program if it ends in .kb [default: Rust, to standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// List all implementations, and show where they differ
+    #[arg(long)]
+    all: bool,
+}
+
+pub fn run(args: &Args, session: &mut Session) -> Outcome {
+    let program = session.load(&args.program)?;
+    if let Some(path) = &args.output {
+        output::check_writable(path, &args.program)?;
+    }
+    let bound = session.choose_bound(&program)?;
+    let found = match synthesise(&program, bound, args.all, &session.budget)? {
+        Synthesis::Found(found) => found,
+        Synthesis::None { circle } => return Err(Failure::NoImplementation { circle }),
+    };
+    let best = &found.implementations[0];
+    let mut json = json!({
+        "verdict": "found",
+        "tier": best.tier.name(),
+        "bound": best.bound.size,
+        "rounds": best.rounds,
+        "guards": guards_json(best),
+    });
+    let mut text = format!("found: {} ({} tier)\n", program.name, best.tier.name());
+    if args.all {
+        text += &all(&found, &mut json);
+    } else {
+        text += &guards_text(best);
+    }
+    _ = writeln!(text, "\n{}", best.checked().join("\n"));
+
+    let within = best.bound.describe(program.context.networks);
+    let solves = match best.solves(&session.budget) {
+        Ok(None) => None,
+        Ok(Some(true)) => Some((json!(true), format!("Every agent decides f {within}."))),
+        Ok(Some(false)) => Some((
+            json!(false),
+            "Not every agent decides f: `kbc verify` shows a run.".into(),
+        )),
+        Err(Stop::GaveUp(limit)) => Some((
+            Json::Null,
+            format!("Whether all decide f is not known: {limit}."),
+        )),
+        Err(fault) => return Err(fault.into()),
+    };
+    if let Some((solves, sentence)) = solves {
+        json["solves"] = solves;
+        _ = writeln!(text, "{sentence}");
+    }
+
+    let rust = || emit::rust::file(&best.protocol, &best.header());
+    match &args.output {
+        Some(path) => {
+            let code = match path
+                .extension()
+                .is_some_and(|e| e.eq_ignore_ascii_case("kb"))
+            {
+                true => emit::kb::program(&best.protocol, &best.header()),
+                false => rust(),
+            };
+            output::write(path, &code)?;
+            _ = writeln!(text, "Wrote {}.", path.display());
+        }
+        None if args.all || session.common.json => {}
+        None => {
+            return Ok(Report {
+                aside: text + "\n",
+                ..Report::new(true, rust(), json)
+            });
+        }
+    }
+    Ok(Report::new(true, text, json))
+}
+
+fn all(found: &Found, json: &mut Json) -> String {
+    let count = found.implementations.len();
+    json["implementations"] = json!(count);
+    json["exhaustive"] = json!(found.exhaustive);
+    json["all"] = found.implementations.iter().map(guards_json).collect();
+    json["differences"] = json!(found.differences);
+    let plural = if count == 1 { "" } else { "s" };
+    let others = if found.exhaustive {
+        "There are no others."
+    } else {
+        "There may be others."
+    };
+    let mut text = format!("{count} implementation{plural}. {others}\n");
+    for (number, implementation) in (1..).zip(&found.implementations) {
+        _ = write!(
+            text,
+            "\nImplementation {number}:\n{}",
+            guards_text(implementation)
+        );
+    }
+    for difference in &found.differences {
+        _ = writeln!(text, "\n{}", difference.trim_end());
+    }
+    text
+}
+
+/// Each test beside the guard that replaces it.
+pub fn guards_text(implementation: &Implementation) -> String {
+    let pair = |(test, guard)| format!("\n  test   {test}\n  guard  {guard}\n");
+    implementation.guards().into_iter().map(pair).collect()
+}
+
+pub fn guards_json(implementation: &Implementation) -> Json {
+    let pair = |(test, guard)| json!({ "test": test, "guard": guard });
+    implementation.guards().into_iter().map(pair).collect()
+}

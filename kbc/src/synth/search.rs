@@ -1,0 +1,245 @@
+//! Guards for tests whose answers turn on the guards themselves, as counterfactuals do.
+//!
+//! A SAT solver proposes guards that nothing rules out yet. Each refutation rests on a few runs,
+//! and so rules out all guards that would act alike on those. First come any guards over a few
+//! atoms, then short guards over all of them.
+
+use super::trial::{Answers, Trial, Verdict};
+use crate::guards::{Dnf, Outcome, Row, Solver, Table, fit_dnf, small_sets};
+use crate::history::System;
+use crate::model::Bound;
+use crate::program::{Expr, Program, TestId};
+use crate::stop::{Limit, Result, Stop};
+
+const TERMS: usize = 4;
+const LITERALS: usize = 8;
+const CONFLICTS: u64 = 50_000;
+/// One small set of atoms may take this share of the effort.
+const SHARE: u64 = 8;
+/// After the first success, the search for a cheaper protocol may take this many more candidates.
+const SECOND_THOUGHTS: u64 = 200;
+
+/// Gives `protocol` guards over `trial.searched` that pass at the bound and, on an open family,
+/// one size up. Returns whether it found any.
+pub fn search(trial: &Trial, protocol: &mut Program, bound: Bound, exhaust: bool) -> Result<bool> {
+    let effort = trial.engine.budget.effort;
+    let tests = 0..trial.searched.len();
+    let tests: Vec<TestId> = tests
+        .filter(|&test| !trial.searched[test].is_empty())
+        .collect();
+    let mut candidates = 0;
+    let mut stage = |atoms: &[Vec<Expr>], proposer, share: u64| {
+        let mut stage = Stage {
+            trial: Trial {
+                searched: atoms,
+                ..*trial
+            },
+            bound,
+            tests: &tests,
+            proposer,
+            last_candidate: effort.min(candidates + share.max(1)),
+            candidates,
+        };
+        let found = stage.run(protocol)?;
+        candidates = stage.candidates;
+        match found || candidates < effort {
+            true => Ok(found),
+            false => Err(Stop::GaveUp(Limit::Effort(effort))),
+        }
+    };
+    for atoms in small_sets(trial.searched) {
+        let for_every_test = tests.iter().all(|&test| !atoms[test].is_empty());
+        if for_every_test
+            && stage(
+                &atoms,
+                Proposer::Any(Table::new(tests.len())),
+                effort / SHARE,
+            )?
+        {
+            return Ok(true);
+        }
+    }
+    let atoms: Vec<usize> = tests
+        .iter()
+        .map(|&test| trial.searched[test].len())
+        .collect();
+    let short = || Proposer::Short(Solver::new(&atoms, TERMS, LITERALS), 0);
+    Ok(exhaust && stage(trial.searched, short(), effort)?)
+}
+
+enum Proposer {
+    Any(Table),
+    /// With the number of literals that it has got to.
+    Short(Solver, usize),
+}
+
+impl Proposer {
+    fn propose(&mut self) -> Option<Vec<Dnf>> {
+        loop {
+            let outcome = match self {
+                Proposer::Any(table) => table.propose(),
+                Proposer::Short(solver, literals) => solver.propose(*literals, CONFLICTS),
+            };
+            match (outcome, &mut *self) {
+                (Outcome::Found(guards), _) => return Some(guards),
+                (_, Proposer::Short(_, literals)) if *literals < LITERALS => *literals += 1,
+                _ => return None,
+            }
+        }
+    }
+}
+
+/// The search over one set of atoms.
+struct Stage<'a> {
+    trial: Trial<'a>,
+    bound: Bound,
+    tests: &'a [TestId],
+    proposer: Proposer,
+    candidates: u64,
+    last_candidate: u64,
+}
+
+struct Passed {
+    guards: Vec<Dnf>,
+    /// What the guards say in the protocol's own runs.
+    answers: Answers,
+    messages: u64,
+}
+
+impl Stage<'_> {
+    /// Of the guards found, takes those with the fewest messages that pass the recheck.
+    fn run(&mut self, protocol: &mut Program) -> Result<bool> {
+        let (family, budget) = (protocol.context.networks, self.trial.engine.budget);
+        loop {
+            let mut passed = self.some_that_pass(protocol)?;
+            if passed.is_empty() {
+                return Ok(false);
+            }
+            passed.sort_by_key(|passed| (passed.messages, length(&passed.guards)));
+            for passed in passed {
+                for guards in [self.plainest(protocol, &passed)?, passed.guards] {
+                    self.install(protocol, &guards);
+                    if family.most.is_some() {
+                        return Ok(true);
+                    }
+                    let larger = self.bound.one_up();
+                    budget.report(|| format!("rechecking at bound {}", larger.size));
+                    match self.trial.run(protocol, &[larger])? {
+                        Verdict::Passes => return Ok(true),
+                        Verdict::Fails(answers) => self.forbid(&answers),
+                    }
+                }
+            }
+        }
+    }
+
+    fn some_that_pass(&mut self, protocol: &mut Program) -> Result<Vec<Passed>> {
+        let (engine, bounds) = (self.trial.engine, self.bounds(protocol));
+        let atoms = self.trial.searched.iter().map(Vec::len).max().unwrap_or(0);
+        let mut passed = Vec::new();
+        let mut last_candidate = self.last_candidate;
+        while self.candidates < last_candidate
+            && let Some(guards) = self.proposer.propose()
+        {
+            self.candidates += 1;
+            engine.budget.check_time()?;
+            (engine.budget)
+                .report(|| format!("trying guard {}, over {atoms} atoms", self.candidates));
+            self.install(protocol, &guards);
+            let answers = match self.trial.run(protocol, &bounds)? {
+                Verdict::Fails(answers) => answers,
+                Verdict::Passes => {
+                    last_candidate = last_candidate.min(self.candidates + SECOND_THOUGHTS);
+                    let answers = self.trial.answers(protocol, self.bound)?;
+                    passed.push(Passed {
+                        guards,
+                        answers: answers.clone(),
+                        messages: System::new(engine, protocol, None).messages(self.bound)?,
+                    });
+                    answers
+                }
+            };
+            self.forbid(&answers);
+        }
+        if std::env::var_os("KBC_DEBUG").is_some() {
+            eprintln!(
+                "stage {atoms} atoms: {} cands, {} passed {:?} {:?}",
+                self.candidates,
+                passed.len(),
+                passed
+                    .iter()
+                    .map(|p| (p.messages, length(&p.guards)))
+                    .collect::<Vec<_>>(),
+                engine.budget.started.elapsed()
+            );
+        }
+        Ok(passed)
+    }
+
+    /// The shortest guards that give the same protocol and still pass. What they say off its path
+    /// is free, as long as no counterfactual is changed by it.
+    fn plainest(&self, protocol: &mut Program, passed: &Passed) -> Result<Vec<Dnf>> {
+        let (budget, bounds) = (self.trial.engine.budget, self.bounds(protocol));
+        let mut guards = passed.guards.clone();
+        for (place, &test) in self.tests.iter().enumerate() {
+            let own = passed.answers.iter().filter(|(other, ..)| *other == test);
+            let mut rows: Vec<(Row, bool)> =
+                own.map(|(_, row, value)| (row.clone(), *value)).collect();
+            while let Some(shorter) = fit_dnf(self.trial.searched[test].len(), &rows, budget)?
+                && shorter.literals() <= guards[place].literals()
+                && shorter != guards[place]
+            {
+                let right = std::mem::replace(&mut guards[place], shorter);
+                self.install(protocol, &guards);
+                let Verdict::Fails(blamed) = self.trial.run(protocol, &bounds)? else {
+                    break;
+                };
+                let differs = |(other, row, value): &&(_, Row, _)| {
+                    *other == test && right.holds(row) != *value
+                };
+                let known = rows.len();
+                rows.extend(
+                    blamed
+                        .iter()
+                        .filter(differs)
+                        .map(|(_, row, value)| (row.clone(), !value)),
+                );
+                guards[place] = right;
+                if rows.len() == known {
+                    break;
+                }
+            }
+        }
+        Ok(guards)
+    }
+
+    /// A closed family has one horizon, so a smaller bound would save nothing.
+    fn bounds(&self, protocol: &Program) -> Vec<Bound> {
+        let family = protocol.context.networks;
+        let least = family.most.map_or(family.least, |_| self.bound.size);
+        (least..=self.bound.size)
+            .map(|size| Bound { size, ..self.bound })
+            .collect()
+    }
+
+    fn install(&self, protocol: &mut Program, guards: &[Dnf]) {
+        for (&test, guard) in self.tests.iter().zip(guards) {
+            protocol.tests[test].guard = Some(guard.to_expr(&self.trial.searched[test]));
+        }
+    }
+
+    fn forbid(&mut self, answers: &Answers) {
+        let place = |test| self.tests.iter().position(|other| other == test);
+        let values = answers
+            .iter()
+            .filter_map(|(test, row, value)| Some((place(test)?, row, *value)));
+        match &mut self.proposer {
+            Proposer::Any(table) => table.forbid(values),
+            Proposer::Short(solver, _) => solver.forbid(values),
+        }
+    }
+}
+
+fn length(guards: &[Dnf]) -> usize {
+    guards.iter().map(Dnf::literals).sum()
+}

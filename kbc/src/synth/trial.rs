@@ -1,0 +1,129 @@
+//! Holds a protocol, which is the program with guards, against the program's own tests.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+
+use crate::guards::Row;
+use crate::history::{Engine, Inquiry, Judged, Probe, System};
+use crate::model::Bound;
+use crate::program::{Expr, Program, TestId, Value};
+use crate::stop::{Limit, Result, Stop};
+
+/// What guards say on some rows of atoms.
+pub type Answers = BTreeSet<(TestId, Row, bool)>;
+
+pub enum Verdict {
+    Passes,
+    /// So does any protocol whose guards give these answers.
+    Fails(Answers),
+}
+
+pub struct Trial<'a> {
+    pub engine: &'a Engine<'a>,
+    /// For each test, the atoms of its guard, or none if that is not searched for.
+    pub searched: &'a [Vec<Expr>],
+    pub skipped: &'a [bool],
+}
+
+/// Whether it is the protocol's doing, so that another may well get further.
+pub fn is_protocols_fault(stop: &Stop) -> bool {
+    matches!(stop, Stop::Fault(_) | Stop::GaveUp(Limit::Rounds(_)))
+}
+
+pub fn row(readings: &[Value]) -> Row {
+    readings.iter().map(Value::is_true).collect()
+}
+
+impl Trial<'_> {
+    /// Tries the bounds in turn, so that most protocols fail on a small one.
+    pub fn run(&self, protocol: &Program, bounds: &[Bound]) -> Result<Verdict> {
+        let mut system = System::new(self.engine, protocol, None);
+        for &bound in bounds {
+            system.parallel = bound.horizon(protocol.context.networks, 1) > 5;
+            let blamed = match self.first_error(&system, bound) {
+                Ok(None) => continue,
+                Ok(Some(judged)) if self.engine.answers_are_local() => {
+                    self.consulted(|probe| self.blame(&system, bound, &judged, probe))?
+                }
+                Err(stop) if !is_protocols_fault(&stop) => return Err(stop),
+                _ => self.consulted(|probe| {
+                    let system = System::new(self.engine, protocol, Some(probe));
+                    match self.first_error(&system, bound) {
+                        Ok(Some(judged)) => self.blame(&system, bound, &judged, probe),
+                        Err(stop) if !is_protocols_fault(&stop) => Err(stop),
+                        _ => Ok(()),
+                    }
+                })?,
+            };
+            return Ok(Verdict::Fails(blamed));
+        }
+        Ok(Verdict::Passes)
+    }
+
+    /// All that the guards say in the protocol's own runs.
+    pub fn answers(&self, protocol: &Program, bound: Bound) -> Result<Answers> {
+        self.consulted(|probe| {
+            let inquiry = Inquiry::new(bound, vec![true; self.skipped.len()]);
+            let system = System::new(self.engine, protocol, Some(probe));
+            system.explore(&inquiry)
+        })
+    }
+
+    fn inquiry<'i>(&self, bound: Bound, readings: &'i [Vec<Expr>]) -> Inquiry<'i> {
+        Inquiry {
+            readings: Some(readings),
+            ..Inquiry::new(bound, self.skipped.to_vec())
+        }
+    }
+
+    fn first_error<'s, 'p>(
+        &self,
+        system: &'s System<'p>,
+        bound: Bound,
+    ) -> Result<Option<Judged<'s, 'p>>> {
+        let nothing = vec![Vec::new(); self.skipped.len()];
+        let errs = |judged: &Judged| judged.asked.iter().any(|asked| asked.is_wrong());
+        system.survey(&self.inquiry(bound, &nothing), |level| {
+            Ok(level.into_iter().find(errs))
+        })
+    }
+
+    /// Shows the probe the runs on which the error rests, and the wrong answer itself.
+    fn blame<'p>(
+        &self,
+        system: &System<'p>,
+        bound: Bound,
+        judged: &Judged<'_, 'p>,
+        probe: &Probe,
+    ) -> Result<()> {
+        system.retrace(judged, probe)?;
+        let place = judged.asked.iter().position(|asked| asked.is_wrong());
+        let inquiry = Inquiry {
+            explain: true,
+            probe: place.map(|place| (place, probe)),
+            ..self.inquiry(bound, self.searched)
+        };
+        let asked = system.judge(judged.node, &inquiry)?.asked;
+        let mut consulted = probe.consulted.lock().expect("no holder panics");
+        // The tests before the wrong one decide whether it is reached.
+        for asked in asked.iter().take(place.map_or(0, |place| place + 1)) {
+            if !self.searched[asked.reason.test].is_empty() {
+                consulted.insert((
+                    asked.reason.test,
+                    row(&asked.readings),
+                    asked.guard.is_true(),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn consulted(&self, work: impl FnOnce(&Probe) -> Result<()>) -> Result<Answers> {
+        let probe = Probe {
+            atoms: self.searched,
+            consulted: Mutex::default(),
+        };
+        work(&probe)?;
+        Ok(probe.consulted.into_inner().expect("no holder panics"))
+    }
+}
