@@ -61,7 +61,8 @@ pub fn load_pair(
     let (spec, protocol) = (Source::parse(spec, 0)?, Source::parse(protocol, 1)?);
     check_defines(defines, &[&spec, &protocol])?;
     let spec = spec.resolve(defines, None)?;
-    let protocol = protocol.resolve(defines, Some(&spec))?.program;
+    let mut protocol = protocol.resolve(defines, Some(&spec))?.program;
+    pair::share_round_zero(&spec.program, &mut protocol);
     pair::check(&spec.program, &protocol).map_err(|error| vec![error])?;
     Ok((spec.program, protocol))
 }

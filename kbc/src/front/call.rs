@@ -137,7 +137,13 @@ impl<'a> Resolver<'a> {
                 })?
             }
             "port" => match u32::try_from(self.integer(argument)?) {
-                Ok(k) => self.name(Name::Port(k), name.span.to(argument.span))?,
+                Ok(k) => self.name(
+                    Name::Port(k),
+                    ast::Span {
+                        end: span.end,
+                        ..name.span
+                    },
+                )?,
                 Err(_) => {
                     return Err(self.error(argument.span, "no such port", "ports count from 0"));
                 }

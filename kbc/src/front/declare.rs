@@ -256,7 +256,8 @@ impl<'a> Resolver<'a> {
     fn observations(&mut self, inherited: bool) {
         if self.program.context.f.is_some() && !self.has_decide() {
             self.program.implicit_decide = !inherited;
-            self.program.decision = self.program.context.f.as_ref().map(|f| f.ty.clone());
+            let f = self.program.context.f.as_ref().map(|f| f.ty.clone());
+            self.program.decision = self.assumed_decision.clone().or(f);
         }
         for (name, value) in items!(self, ItemKind::Observe(all) => all).flatten() {
             let id = self.attempt(|r| {

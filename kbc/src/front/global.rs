@@ -72,7 +72,8 @@ impl Resolver<'_> {
         match (modal, place) {
             (_, Place::Plain(whose)) => {
                 let message = format!("{whose} cannot speak of knowledge, time or actions");
-                return Err(error(message, "this does"));
+                let help = "only a handler can test, under `K[I](..)` or `B[I](..)`";
+                return Err(error(message, "this does").help(help));
             }
             (Modal::Content, Place::Property) => {
                 let message = "`cont(new_info)` can stand only in a handler's test";

@@ -13,7 +13,9 @@ use super::word::own;
 use super::{Result, walk};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::program::{BinaryOp, Domain, Environment, Expr, ExprKind, FoldOp, Handler, LocalId};
-use crate::program::{Modal, Own, Question, Shape, Stmt, StmtKind, Timing, Trigger, Type, Value};
+use crate::program::{
+    Modal, Own, Program, Question, Shape, Stmt, StmtKind, Timing, Trigger, Type, Value,
+};
 
 /// Whether a statement of the block, at any depth, is a `decide`.
 fn decides(block: &[ast::Stmt]) -> bool {
@@ -24,6 +26,18 @@ fn decides(block: &[ast::Stmt]) -> bool {
         ast::StmtKind::Choose(branches) => branches.iter().any(|(_, body)| decides(body)),
         _ => false,
     })
+}
+
+/// Adds a handler that stands nowhere in the text.
+pub fn supply(program: &mut Program, trigger: Trigger, body: Vec<Stmt>) {
+    program.handlers.push(Handler {
+        trigger,
+        fields: Vec::new(),
+        from: None,
+        when: None,
+        body,
+        span: program.context.span,
+    });
 }
 
 impl Resolver<'_> {
@@ -41,14 +55,7 @@ impl Resolver<'_> {
         }
         if self.program.implicit_decide && self.program.handler(Trigger::Step).is_none() {
             let body = Vec::from_iter(self.attempt(|r| r.supplied_decide(&[])));
-            self.program.handlers.push(Handler {
-                trigger: Trigger::Step,
-                fields: Vec::new(),
-                from: None,
-                when: None,
-                body,
-                span: self.program.context.span,
-            });
+            supply(&mut self.program, Trigger::Step, body);
         }
     }
 

@@ -6,8 +6,8 @@ use super::expr::{value, within};
 use super::global::Place;
 use super::modal::modal;
 use super::resolver::{Resolver, node};
-use super::types::close_all;
-use super::{Result, naming, walk};
+use super::types::{close_all, join};
+use super::{Result, naming, pin, walk};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::program::{Attribute, Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Question};
 use crate::program::{Shape, Test, Type, Value};
@@ -217,7 +217,9 @@ impl Resolver<'_> {
         if is_own_modality(expr) || !expr.any(&mut walk::reads_state) {
             return Ok(());
         }
-        if !expr.is_modal() && expr.free_locals().iter().all(|local| live.contains(local)) {
+        // What may fail stays behind the operands that guard it.
+        let movable = !expr.is_modal() && !pin::may_fail(expr);
+        if movable && expr.free_locals().iter().all(|local| live.contains(local)) {
             self.standard(expr, live)?;
             let local = self.program.add_local("value", expr.ty.clone());
             hoisted.push((local, std::mem::replace(expr, self.read(local, span))));
@@ -236,7 +238,22 @@ impl Resolver<'_> {
         }
         let children = walk::children_mut(expr);
         let domain = if open { children.len() - 1 } else { 0 };
-        (children.into_iter().skip(domain)).try_for_each(|e| self.purify(e, live, hoisted))
+        let before = hoisted.len();
+        (children.into_iter().skip(domain)).try_for_each(|e| self.purify(e, live, hoisted))?;
+        if let ExprKind::Fold {
+            local,
+            domain: Domain::Among(terms),
+            ..
+        } = &mut expr.kind
+        {
+            // The step may have changed a variable since the point at which the terms are read.
+            let ty = &self.program.locals[*local].ty;
+            let changes = |e: &Expr| e.any(&mut |e| matches!(e.kind, ExprKind::Var { .. }));
+            let values = hoisted[before..].iter();
+            let values = values.filter(|(_, e)| changes(e) && join(&e.ty, ty).is_some());
+            terms.extend(values.map(|(local, _)| self.read(*local, span)));
+        }
+        Ok(())
     }
 
     /// Adds a test to the handler in hand, and returns the expression that asks it.

@@ -4,10 +4,10 @@ use kbc_grammar::ast;
 
 use super::resolver::{Meaning, Resolver};
 use super::types::join;
-use super::{Result, walk};
+use super::{Result, handler, walk};
 use crate::diagnostic::Diagnostic;
 use crate::program::{Action, Expr, ExprKind, Modal, Observation, ObservationId, Program, Stmt};
-use crate::program::{Own, StmtKind, Var, VarId};
+use crate::program::{Own, StmtKind, Timing, Trigger, Var, VarId};
 
 pub fn clash(resolver: &Resolver, name: &ast::Ident, parts: &str) -> Diagnostic {
     let message = format!("`{}` has other {parts} in the program", name.text);
@@ -90,6 +90,14 @@ impl<'a> Resolver<'a> {
                 "a protocol is checked in the program's context",
             )
         })
+    }
+}
+
+/// Under `sync`, a program's `on start` can only be compared if the protocol has a round 0.
+pub fn share_round_zero(spec: &Program, protocol: &mut Program) {
+    let starts = |program: &Program| program.handler(Trigger::Start).is_some();
+    if spec.context.timing == Timing::Sync && starts(spec) && !starts(protocol) {
+        handler::supply(protocol, Trigger::Start, Vec::new());
     }
 }
 

@@ -202,7 +202,7 @@ fn pins(expr: &Expr, v: LocalId, truth: bool, own: bool) -> Option<Vec<Expr>> {
     }
 }
 
-fn may_fail(term: &Expr) -> bool {
+pub fn may_fail(term: &Expr) -> bool {
     term.any(&mut |e| match &e.kind {
         ExprKind::Binary(op, ..) => matches!(op, BinaryOp::Div | BinaryOp::Rem),
         ExprKind::Fold { op, domain, .. } => {

@@ -25,6 +25,7 @@ impl Resolver<'_> {
     pub fn block(&mut self, block: &[ast::Stmt], site: &mut Site) -> Vec<Stmt> {
         let outer = site.live.len();
         let mut stmts = Vec::new();
+        let mut errors_that_count = usize::MAX;
         self.scoped(|r| {
             for stmt in block {
                 let span = r.span(stmt.span);
@@ -35,10 +36,14 @@ impl Resolver<'_> {
                         }
                         stmts.push(Stmt { kind, span });
                     }
-                    // What follows would only complain of the missing name.
-                    None if matches!(stmt.kind, ast::StmtKind::Let(_)) => break,
+                    // What follows may complain of the missing name, but can still show the type
+                    // of `decision`.
+                    None if matches!(stmt.kind, ast::StmtKind::Let(_)) => {
+                        errors_that_count = errors_that_count.min(r.errors.len());
+                    }
                     _ => {}
                 }
+                r.errors.truncate(errors_that_count);
             }
         });
         site.live.truncate(outer);

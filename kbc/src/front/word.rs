@@ -117,19 +117,20 @@ impl Resolver<'_> {
     }
 
     fn observation(&mut self, id: ObservationId, at: ast::Span) -> Result<Expr> {
-        let observation = self.program.observations[id].clone();
+        let observation = &self.program.observations[id];
         if self.global {
-            let depth = walk::depth(&observation.value);
-            return self.deeper(depth, at, |r| r.copy(&observation.value));
+            let value = observation.value.clone();
+            self.spend(walk::size(&value), self.span(at))?;
+            return self.deeper(walk::depth(&value), at, |_| Ok(value));
         }
-        let name = observation.text;
+        let name = &observation.text;
         if observation.per_neighbour {
             let message = format!("`{name}` has a reading for each neighbour");
             let help = format!("write `n.{name}` or `Nbr.{name}`");
             return Err(self.error(at, message, "whose?").help(help));
         }
         let kind = ExprKind::Observed(id, None);
-        Ok(node(kind, observation.value.ty, self.span(at)))
+        Ok(node(kind, observation.value.ty.clone(), self.span(at)))
     }
 
     fn variant_or_builtin(&mut self, name: &str, hint: &Type, at: ast::Span) -> Result<Expr> {
@@ -158,14 +159,15 @@ impl Resolver<'_> {
             let error = self.error(outer.span, message, "not declared");
             return Err(suggest(error, &outer.text, self.enums.keys().copied()));
         };
-        let variants = &self.program.enums[id].variants;
-        let Some(index) = variants.iter().position(|variant| *variant == name.text) else {
+        let mut meanings = self.variants.get(&*name.text).into_iter().flatten();
+        let Some(&(_, index)) = meanings.find(|(of, _)| *of == id) else {
+            let variants = &self.program.enums[id].variants;
             let message = format!("`{}` has no variant `{}`", outer.text, name.text);
             let error = self.error(name.span, message, "not declared");
             return Err(suggest(error, &name.text, variants.iter().map(|v| &**v)));
         };
         let span = self.span(name.span);
-        Ok(constant(Value::Enum(index as u32), Type::Enum(id), span))
+        Ok(constant(Value::Enum(index), Type::Enum(id), span))
     }
 
     fn builtin_word(&mut self, name: &str, at: ast::Span) -> Result<Expr> {
