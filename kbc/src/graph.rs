@@ -1,39 +1,36 @@
-use crate::{
-    model::{Bound, verdict::Mismatch},
-    program::Program,
-    stop::*,
-};
-pub struct Checked {
-    pub mismatch: Option<Mismatch>,
-    pub rounds: Option<u32>,
-}
-pub struct Implementation {
-    pub program: Program,
-    pub exact: bool,
-    pub rounds: Option<u32>,
-}
-pub enum Synthesis {
-    Found {
-        implementations: Vec<Implementation>,
-        exhaustive: bool,
-        differences: Vec<String>,
-    },
-    None {
-        circle: String,
-    },
-}
-fn no<T>(p: &Program) -> Result<T> {
-    Err(Stop::fault(
-        p.context.span,
-        "this context is not supported yet",
-    ))
-}
-pub fn check(p: &Program, _: &Program, _: Bound, _: &Budget) -> Result<Checked> {
-    no(p)
-}
-pub fn solves(p: &Program, _: Bound, _: &Budget) -> Result<bool> {
-    no(p)
-}
-pub fn synthesise(p: &Program, _: Bound, _: bool, _: &Budget) -> Result<Synthesis> {
-    no(p)
-}
+//! The explicit-state engine, for every context and every operator.
+//!
+//! A [`plan`] says what the formulas need tracked. [`explore`] builds the graph of a protocol's
+//! global states from interned parts, [`layers`] closes synchronous runs into loops, and [`logic`]
+//! evaluates formulas in the result. [`check`], [`verify`] and [`synthesise`] stand on those.
+
+mod act;
+mod agent;
+mod clock;
+mod components;
+mod deviate;
+mod evidence;
+mod explore;
+mod fair;
+mod ids;
+mod implements;
+mod initial;
+mod knowledge;
+mod layers;
+mod logic;
+mod moves;
+mod plan;
+mod pool;
+mod properties;
+mod space;
+mod synthesis;
+mod table;
+mod temporal;
+mod view;
+mod world;
+
+pub use implements::check;
+#[cfg(test)]
+pub use implements::rulings;
+pub use properties::{solves, verify};
+pub use synthesis::{Implementation, Synthesis, synthesise};

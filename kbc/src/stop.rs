@@ -31,6 +31,10 @@ impl From<Diagnostic> for Stop {
 /// The budget that ran out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limit {
+    /// The choices go on for ever, and only those that repeat were searched.
+    Unending,
+    /// There is an implementation, but no handler can read all that it depends on.
+    Inexpressible,
     Time(Duration),
     States(u64),
     /// Steps of one agent in one run.
@@ -44,6 +48,14 @@ pub enum Limit {
 impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Limit::Unending => f.write_str(
+                "no implementation repeats itself, and the others are too many to search; \
+                 let the agents halt, or use `recall: none`",
+            ),
+            Limit::Inexpressible => f.write_str(
+                "the tests have answers, but no code in their places could be found to compute \
+                 them; keep messages in variables, and ask in `on step`",
+            ),
             Limit::Time(time) => write!(f, "the time limit of {time:?} passed; raise --timeout"),
             Limit::States(states) => write!(
                 f,

@@ -14,7 +14,7 @@ pub struct Run {
 }
 
 /// What takes a run from one point to the next.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Move {
     /// The agent becomes ready to start.
     Start { agent: usize },

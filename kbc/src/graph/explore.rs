@@ -1,0 +1,305 @@
+//! The graph of a protocol's global states.
+
+use std::ops::Range;
+
+use super::act::Mover;
+use super::initial::initial_states;
+use super::layers::Layers;
+use super::plan::{Memory, Plan};
+use super::pool::Pool;
+use super::space::{Class, Label, Space, State};
+use super::table::Table;
+use crate::model::network::Network;
+use crate::model::run::Run;
+use crate::program::Program;
+use crate::stop::{Budget, Limit, Meter, Result, Stop};
+
+/// A graph may have this many edges for each state that the budget allows.
+const EDGES_PER_STATE: u64 = 16;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub to: u32,
+    pub label: u32,
+}
+
+/// A state and an agent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Spot {
+    pub state: u32,
+    pub agent: u32,
+}
+
+impl Spot {
+    pub fn agent(self) -> usize {
+        self.agent as usize
+    }
+
+    pub fn with(self, agent: usize) -> Spot {
+        let agent = agent as u32;
+        Spot { agent, ..self }
+    }
+}
+
+/// States are numbered breadth first, so the first path to each is a shortest one.
+pub struct Graph<'a> {
+    pub space: Space<'a>,
+    pub program: &'a Program,
+    first_points: Vec<State>,
+    pub states: Pool<State>,
+    /// The edge into each state but the first points, reversed.
+    pub(super) parents: Vec<Option<Edge>>,
+    /// Empty for a state that has not been expanded.
+    pub(super) ranges: Vec<Range<u32>>,
+    pub(super) edges: Vec<Edge>,
+    members: Vec<Vec<Spot>>,
+    pub layers: Layers,
+    /// Whether some state has not been expanded.
+    pub open: bool,
+    /// Why a state that is surely reached has not been.
+    pub cut: Option<Stop>,
+}
+
+impl<'a> Graph<'a> {
+    /// A graph of `program` with no states yet.
+    pub fn new(plan: &Plan<'a>, program: &'a Program, budget: &Budget) -> Result<Self> {
+        let meter = budget.meter();
+        let mut networks = Vec::new();
+        for size in plan.sizes.clone() {
+            networks.extend(Network::all(program, size, &meter)?);
+        }
+        let mut space = Space::new(plan.clone(), networks);
+        let mut mover = Mover::new(program, &meter);
+        let mut first_points = Vec::new();
+        for state in initial_states(&mut space, program, &meter)? {
+            meter.spend(1)?;
+            first_points.push(mover.first_point(&mut space, state)?);
+        }
+        Ok(Graph {
+            space,
+            program,
+            first_points,
+            states: Pool::default(),
+            parents: Vec::new(),
+            ranges: Vec::new(),
+            edges: Vec::new(),
+            members: Vec::new(),
+            layers: Layers::default(),
+            open: true,
+            cut: None,
+        })
+    }
+
+    /// The graph of a standard protocol, as far as the budget goes.
+    pub fn of(plan: &Plan<'a>, protocol: &'a Program, budget: &Budget) -> Result<Self> {
+        let mut graph = Graph::new(plan, protocol, budget)?;
+        graph.explore(None, 0, budget)?;
+        match graph.cut.take() {
+            Some(fault @ Stop::Fault(_)) => Err(fault),
+            cut => Ok(Graph { cut, ..graph }),
+        }
+    }
+
+    /// Forgets all states but the first points. Local states keep their numbers.
+    pub fn restart(&mut self) {
+        self.states = Pool::default();
+        (self.parents, self.ranges, self.edges) = Default::default();
+        self.members.iter_mut().for_each(Vec::clear);
+        (self.layers, self.open, self.cut) = (Layers::default(), true, None);
+        for state in self.first_points.clone() {
+            self.add(state, None);
+        }
+        if self.space.plan.layered {
+            self.note_first_layer();
+        }
+    }
+
+    /// Builds the graph afresh. Where `table` lacks an answer both are tried, and up to `doubts`
+    /// of the states beyond such a guess are expanded.
+    pub fn explore(&mut self, table: Option<&Table>, doubts: usize, budget: &Budget) -> Result<()> {
+        self.restart();
+        let meter = budget.meter();
+        let mut mover = Mover::new(self.program, &meter);
+        if self.space.plan.layered {
+            let mut doubted = 0;
+            while doubted <= doubts && self.advance(&mut mover, table)? {
+                let last = self.layers.last(self.states.len());
+                doubted += last.filter(|&s| !self.states[s].is_sure()).count();
+            }
+            return Ok(());
+        }
+        let (mut next, mut doubted) = (0, 0);
+        self.open = false;
+        while next < self.states.len() as u32 {
+            let is_sure = self.states[next].is_sure();
+            doubted += usize::from(!is_sure);
+            if !is_sure && doubted > doubts {
+                self.open = true;
+            } else if let Err(stop) = self.expand(&mut mover, table, next) {
+                self.open = true;
+                let ends_all = match stop {
+                    Stop::GaveUp(Limit::Time(_)) => return Err(stop),
+                    Stop::GaveUp(limit) => matches!(limit, Limit::States(_)),
+                    Stop::Fault(_) => table.is_none(),
+                };
+                if ends_all || (is_sure && self.cut.is_none()) {
+                    self.cut = Some(stop);
+                }
+                if ends_all {
+                    break;
+                }
+            }
+            next += 1;
+        }
+        Ok(())
+    }
+
+    fn expand(&mut self, mover: &mut Mover, table: Option<&Table>, from: u32) -> Result<()> {
+        let state = self.states[from].clone();
+        let rounds = mover.meter.budget.rounds;
+        if (0..state.size()).any(|agent| self.space.steps(state.class(agent)) > rounds) {
+            return Err(mover.too_long());
+        }
+        let (meter, mut found) = (mover.meter, Vec::new());
+        let known = (self.states.len(), self.edges.len());
+        mover.successors(&mut self.space, table, (&state, 0), &mut |label, next| {
+            found.push((label, next));
+            afford(meter, known.0 + found.len(), known.1 + found.len())
+        })?;
+        let first = self.edges.len() as u32;
+        for (label, next) in found {
+            let to = self.add(next, Some(Edge { to: from, label }));
+            self.edges.push(Edge { to, label });
+        }
+        self.ranges[from as usize] = first..self.edges.len() as u32;
+        Ok(())
+    }
+
+    pub(super) fn add(&mut self, state: State, parent: Option<Edge>) -> u32 {
+        let (number, new) = self.states.meet(state);
+        if new {
+            self.parents.push(parent);
+            self.ranges.push(0..0);
+            let state = &self.states[number];
+            for agent in (0..state.size()).filter(|_| self.space.plan.memory != Memory::Unused) {
+                let class = state.class(agent) as usize;
+                if self.members.len() <= class {
+                    self.members.resize(class + 1, Vec::new());
+                }
+                let (state, agent) = (number, agent as u32);
+                self.members[class].push(Spot { state, agent });
+            }
+        }
+        number
+    }
+
+    pub fn all(&self) -> Range<u32> {
+        0..self.states.len() as u32
+    }
+
+    pub fn roots(&self) -> impl Iterator<Item = u32> {
+        self.all()
+            .take_while(|&s| self.parents[s as usize].is_none())
+    }
+
+    pub fn spots(&self, state: u32) -> impl Iterator<Item = Spot> + use<> {
+        (0..self.states[state].size() as u32).map(move |agent| Spot { state, agent })
+    }
+
+    /// The ready agents in these states.
+    pub fn ready(&self, states: impl Iterator<Item = u32>) -> impl Iterator<Item = Spot> {
+        let spots = states.flat_map(|state| self.spots(state));
+        spots.filter(|&spot| self.record(spot).phase.is_ready())
+    }
+
+    /// Whether the state surely lies on one of the protocol's own runs.
+    pub fn is_on_path(&self, state: u32) -> bool {
+        self.states[state].is_sure() && self.states[state].rank() == 0
+    }
+
+    pub fn record(&self, spot: Spot) -> &super::agent::Agent {
+        self.space.agent(&self.states[spot.state], spot.agent())
+    }
+
+    pub fn class(&self, spot: Spot) -> Class {
+        self.states[spot.state].class(spot.agent())
+    }
+
+    pub fn members(&self, class: Class) -> &[Spot] {
+        &self.members[class as usize]
+    }
+
+    pub fn edges(&self, state: u32) -> &[Edge] {
+        let range = &self.ranges[state as usize];
+        &self.edges[range.start as usize..range.end as usize]
+    }
+
+    pub fn label(&self, edge: Edge) -> &Label {
+        &self.space.labels[edge.label]
+    }
+
+    /// Whether a local state may occur in states that are missing.
+    pub fn lacks_members(&self) -> bool {
+        self.open && !self.space.plan.layered
+    }
+
+    /// A first point, and the edges of a shortest path from there to `state`.
+    pub fn path_to(&self, mut state: u32) -> (u32, Vec<Edge>) {
+        let mut path = Vec::new();
+        while let Some(Edge { to: from, label }) = self.parents[state as usize] {
+            path.push(Edge { to: state, label });
+            state = from;
+        }
+        path.reverse();
+        (state, path)
+    }
+
+    pub fn run_to(&self, state: u32) -> Run {
+        let (root, path) = self.path_to(state);
+        self.run(root, &path)
+    }
+
+    pub fn run(&self, root: u32, path: &[Edge]) -> Run {
+        let state = &self.states[root];
+        let mut initial = Vec::new();
+        for agent in 0..state.size() {
+            for (var, declared) in self.program.vars.iter().enumerate() {
+                let values = match declared.hidden {
+                    true => &self.space.hidden[state.hidden(agent)],
+                    false => &self.space.agent(state, agent).vars,
+                };
+                initial.extend(
+                    declared
+                        .init
+                        .is_none()
+                        .then(|| (agent, var, values[var].clone())),
+                );
+            }
+        }
+        Run {
+            network: self.space.network(state).clone(),
+            initial,
+            moves: self.moves(path),
+        }
+    }
+
+    pub fn moves(&self, path: &[Edge]) -> Vec<crate::model::run::Move> {
+        let steps = path.iter().map(|&edge| self.label(edge).step.clone());
+        steps.flatten().collect()
+    }
+}
+
+/// Stops if a graph of this size is beyond the budget, or the time is up.
+pub fn afford(meter: &Meter, states: usize, edges: usize) -> Result<()> {
+    let budget = meter.budget;
+    if states as u64 > budget.states || edges as u64 / EDGES_PER_STATE > budget.states {
+        return Err(Stop::GaveUp(Limit::States(budget.states)));
+    }
+    if edges % (1 << 18) == 0 {
+        budget.report(|| format!("exploring: {states} states"));
+    }
+    match edges % 256 {
+        0 => budget.check_time(),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,194 @@
+//! Fair cycles in a product.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use rustc_hash::FxHashMap;
+
+use super::components::components;
+use super::explore::{Edge, Graph, Spot};
+use super::space::{Post, Task};
+use super::temporal::{Arc, Fate, Product};
+
+/// Nodes through which a fair cycle leads, if it never loses the messages in `spared`.
+pub struct Core {
+    /// Sorted.
+    pub nodes: Vec<u32>,
+    spared: Vec<Post>,
+}
+
+/// Something that a fair cycle must do somewhere.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Duty {
+    /// Take this move, or pass a point where it is not possible.
+    Task(Task),
+    /// Stop putting off this goal.
+    Goal(u32),
+    /// Let through a message that it also loses.
+    Post(Post),
+}
+
+/// An arc, with the node that it leaves.
+type Step = (u32, Arc);
+
+impl Core {
+    fn allows(&self, graph: &Graph, arc: &Arc) -> bool {
+        let lost = &graph.space.labels[arc.label].lost;
+        self.nodes.binary_search(&arc.to).is_ok() && !lost.iter().any(|p| self.spared.contains(p))
+    }
+}
+
+impl Product<'_> {
+    pub fn fair_cores(&self, graph: &Graph, component: &[u32]) -> Vec<Core> {
+        if matches!(*component, [node] if self.arcs(node).iter().all(|arc| arc.to != node)) {
+            return Vec::new();
+        }
+        let mut cores = Vec::new();
+        let mut work = vec![(component.to_vec(), Vec::new())];
+        while let Some((mut nodes, spared)) = work.pop() {
+            nodes.sort_unstable();
+            let mut core = Core { nodes, spared };
+            let steps = |&node: &u32| self.arcs(node).iter().map(move |&arc| (node, arc));
+            let mut steps: Vec<Step> = core.nodes.iter().flat_map(steps).collect();
+            steps.retain(|(_, arc)| core.allows(graph, arc));
+            let undone = self.undone(graph, &steps);
+            // A smaller cycle can shed the duty to let a message through, and no other.
+            if steps.is_empty() || undone.iter().any(|duty| !matches!(duty, Duty::Post(_))) {
+                continue;
+            }
+            if undone.is_empty() {
+                cores.push(core);
+                continue;
+            }
+            for duty in undone {
+                if let Duty::Post(post) = duty {
+                    core.spared.push(post);
+                }
+            }
+            let inner = |place: u32| {
+                let arcs = self.arcs(core.nodes[place as usize]).iter();
+                let allowed = arcs.filter(|arc| core.allows(graph, arc));
+                allowed.map(|arc| core.nodes.partition_point(|&node| node < arc.to) as u32)
+            };
+            for part in components(core.nodes.len(), inner) {
+                let nodes = part.iter().map(|&place| core.nodes[place as usize]);
+                work.push((nodes.collect(), core.spared.clone()));
+            }
+        }
+        cores
+    }
+
+    /// The duties that repeating these steps for ever would leave undone.
+    fn undone(&self, graph: &Graph, steps: &[Step]) -> Vec<Duty> {
+        let mut duties = BTreeSet::new();
+        let mut last = None;
+        for (node, arc) in steps {
+            if last.replace(node) != Some(node) {
+                duties.extend(self.tasks(graph, *node).map(Duty::Task));
+            }
+            duties.extend(self.sets[arc.put_off].iter().map(|&goal| Duty::Goal(goal)));
+            duties.extend(
+                graph.space.labels[arc.label]
+                    .lost
+                    .iter()
+                    .map(|&p| Duty::Post(p)),
+            );
+        }
+        let is_undone = |&duty: &Duty| !steps.iter().any(|step| self.does(graph, step, duty));
+        duties.into_iter().filter(is_undone).collect()
+    }
+
+    fn tasks(&self, graph: &Graph, node: u32) -> impl Iterator<Item = Task> {
+        let edges = graph.edges(self.nodes[node].state).iter();
+        edges.filter_map(|&edge| graph.label(edge).task)
+    }
+
+    fn does(&self, graph: &Graph, &(node, arc): &Step, duty: Duty) -> bool {
+        let label = &graph.space.labels[arc.label];
+        match duty {
+            Duty::Goal(goal) => !self.sets[arc.put_off].contains(&goal),
+            Duty::Post(post) => label.through.contains(&post),
+            Duty::Task(task @ (agent, post)) => {
+                // A delivery stays possible while its receiver is busy with another.
+                let state = self.nodes[node].state;
+                let is_busy =
+                    post.is_some() && graph.record(Spot { state, agent }).phase.is_ready();
+                label.task == Some(task) || !(is_busy || self.tasks(graph, node).any(|t| t == task))
+            }
+        }
+    }
+
+    /// The shortest walk from one of the nodes, along allowed arcs, whose last step is wanted.
+    fn walk(
+        &self,
+        from: &[u32],
+        allows: impl Fn(&Arc) -> bool,
+        wants: impl Fn(&Step) -> bool,
+    ) -> Option<Vec<Step>> {
+        let mut came: FxHashMap<u32, Option<Step>> = from.iter().map(|&n| (n, None)).collect();
+        let mut queue: VecDeque<u32> = from.iter().copied().collect();
+        while let Some(node) = queue.pop_front() {
+            for &arc in self.arcs(node).iter().filter(|arc| allows(arc)) {
+                if wants(&(node, arc)) {
+                    let back = std::iter::successors(Some((node, arc)), |(node, _)| came[node]);
+                    let mut walk: Vec<Step> = back.collect();
+                    walk.reverse();
+                    return Some(walk);
+                }
+                came.entry(arc.to).or_insert_with(|| {
+                    queue.push_back(arc.to);
+                    Some((node, arc))
+                });
+            }
+        }
+        None
+    }
+
+    /// The shortest way to meet the goals of one of the roots: that root, a stem, and perhaps a
+    /// cycle. A stem that is enough comes before any that needs a cycle.
+    pub fn lasso(
+        &self,
+        graph: &Graph,
+        roots: &[u32],
+    ) -> Option<(u32, Vec<Edge>, Option<Vec<Edge>>)> {
+        let fate = |node: u32| self.fates[node as usize];
+        let stem_to = |is_end: &dyn Fn(Fate) -> bool| {
+            if let Some(&root) = roots.iter().find(|&&root| is_end(fate(root))) {
+                return Some((root, Vec::new()));
+            }
+            let is_live = |arc: &Arc| fate(arc.to) != Fate::Dead;
+            let stem = self.walk(roots, is_live, |(_, arc)| is_end(fate(arc.to)))?;
+            Some((stem[0].0, stem))
+        };
+        let (root, stem) = stem_to(&|fate| fate == Fate::Done)
+            .or_else(|| stem_to(&|fate| matches!(fate, Fate::Loops(_))))?;
+        let end = stem.last().map_or(root, |(_, arc)| arc.to);
+        let edges = |steps: Vec<Step>| {
+            let edge = |(_, arc): Step| Edge {
+                to: self.nodes[arc.to].state,
+                label: arc.label,
+            };
+            steps.into_iter().map(edge).collect()
+        };
+        let cycle = match fate(end) {
+            Fate::Loops(core) => Some(edges(self.cycle(graph, &self.cores[core as usize], end)?)),
+            _ => None,
+        };
+        Some((root, edges(stem), cycle))
+    }
+
+    fn cycle(&self, graph: &Graph, core: &Core, entry: u32) -> Option<Vec<Step>> {
+        let allows = |arc: &Arc| core.allows(graph, arc);
+        let mut outward: Vec<Step> = Vec::new();
+        loop {
+            let end = outward.last().map_or(entry, |(_, arc)| arc.to);
+            let mut cycle = outward.clone();
+            if end != entry || cycle.is_empty() {
+                cycle.extend(self.walk(&[end], allows, |(_, arc)| arc.to == entry)?);
+            }
+            let Some(&duty) = self.undone(graph, &cycle).first() else {
+                return Some(cycle);
+            };
+            outward.extend(self.walk(&[end], allows, |step| self.does(graph, step, duty))?);
+        }
+    }
+}

@@ -1,0 +1,289 @@
+//! What a model must keep track of, for the formulas that will be asked of it.
+
+use std::ops::RangeInclusive;
+
+use super::clock::Clock;
+use crate::diagnostic::Diagnostic;
+use crate::model::Bound;
+use crate::program::{
+    Action, Deviation, Domain, Expr, ExprKind, Modal, Own, Program, Ranking, Recall, Stmt,
+    StmtKind, Timing,
+};
+use crate::stop::{Budget, Limit, Result, Stop};
+
+/// The facts about an agent that cost states, and so are kept only if something reads them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Extras {
+    pub round: bool,
+    pub at_start: bool,
+    pub some_new_info: bool,
+    pub old_view: bool,
+    pub has_view: bool,
+    /// The record before the delivery, which another program's `when` reads.
+    pub earlier: bool,
+}
+
+impl Extras {
+    /// Adds those that `expr` reads.
+    pub fn note(&mut self, expr: &Expr) {
+        use ExprKind as K;
+        expr.any(&mut |e| {
+            match &e.kind {
+                K::Own { what, .. } => {
+                    self.round |= *what == Own::Round;
+                    self.at_start |= *what == Own::AtStart;
+                    self.some_new_info |= *what == Own::SomeNewInfo;
+                }
+                K::Seen { old, .. }
+                | K::Neighbour { old, .. }
+                | K::Fold {
+                    domain: Domain::Seen { old },
+                    ..
+                } => self.old_view |= old,
+                K::HasView(_) => self.has_view = true,
+                _ => {}
+            }
+            false
+        });
+    }
+
+    fn note_stmt(&mut self, stmt: &Stmt) -> bool {
+        self.old_view |= matches!(stmt.kind, StmtKind::For(_, Domain::Seen { old: true }, _));
+        stmt.exprs().into_iter().for_each(|expr| self.note(expr));
+        false
+    }
+
+    /// Those that the standard code of these programs reads.
+    pub fn read_by(programs: &[&Program]) -> Extras {
+        let mut extras = Extras::default();
+        for program in programs {
+            program.any_stmt(|stmt| extras.note_stmt(stmt));
+            let whens = program.handlers.iter().filter_map(|h| h.when.as_ref());
+            let guards = program.tests.iter().filter_map(|t| t.guard.as_ref());
+            whens.chain(guards).for_each(|expr| extras.note(expr));
+        }
+        extras
+    }
+}
+
+/// What makes a local state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Memory {
+    /// No formula is about knowledge.
+    Unused,
+    /// What the agent can read now.
+    Present,
+    /// That, and the synchronous round.
+    Round,
+    History,
+}
+
+#[derive(Clone)]
+pub struct Plan<'a> {
+    /// The formulas and the deviations are this program's.
+    pub spec: &'a Program,
+    pub bound: Bound,
+    pub sizes: RangeInclusive<usize>,
+    pub memory: Memory,
+    /// Whether local states tell the round, so that the graph is built a round at a time.
+    pub layered: bool,
+    /// Within a round, points are merged if formulas of this depth cannot tell them apart.
+    /// `None` keeps all apart.
+    pub merge_depth: Option<usize>,
+    pub kept: Extras,
+    /// Those of `kept` that are part of a local state.
+    pub shown: Extras,
+    pub clock: Clock,
+    /// Whether edges say what each agent did.
+    pub notes_acts: bool,
+    pub deviations: Deviations<'a>,
+    /// Whether one of each set of initial states that are rotations of each other will do.
+    pub rotates: bool,
+    /// Whether only the ends of runs matter, so that moves which commute need only one order.
+    pub ends_only: bool,
+}
+
+/// The runs besides the protocol's own.
+#[derive(Clone, Default)]
+pub struct Deviations<'a> {
+    pub kinds: Vec<&'a Deviation>,
+    /// The most additions to one act.
+    pub additions: usize,
+    /// No point is needed whose rank is higher, unless one step from the protocol's runs.
+    pub highest_rank: u32,
+}
+
+pub fn has_modal(formulas: &[&Expr], test: impl Fn(&Modal) -> bool) -> bool {
+    let mut matches = |e: &Expr| matches!(&e.kind, ExprKind::Modal(modal) if test(modal));
+    formulas.iter().any(|formula| formula.any(&mut matches))
+}
+
+pub fn chooses(program: &Program) -> bool {
+    program.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_)))
+}
+
+pub fn questions(program: &Program) -> Vec<&Expr> {
+    program.tests.iter().map(|t| t.question.expr()).collect()
+}
+
+impl<'a> Plan<'a> {
+    /// For a model of `protocol` in which `formulas`, which are `spec`'s, will be evaluated.
+    pub fn new(
+        spec: &'a Program,
+        protocol: &Program,
+        formulas: &[&Expr],
+        bound: Bound,
+    ) -> Result<Plan<'a>> {
+        let context = &spec.context;
+        if !context.distinct_ids && (spec.sends_views() || protocol.sends_views()) {
+            let refusal = Diagnostic::new("`new_info` needs agents with ids")
+                .label(context.span, "agents are anonymous here")
+                .help("add `ids: distinct;`, or send messages of your own");
+            return Err(refusal.into());
+        }
+        let depth = formulas.iter().map(|f| f.modal_depth()).max().unwrap_or(0);
+        let largest = match depth {
+            0 => *bound.sizes(context.networks).end(),
+            _ => bound.horizon(context.networks, depth),
+        };
+        let sync = context.timing == Timing::Sync;
+        let memory = match context.recall {
+            _ if depth == 0 => Memory::Unused,
+            Recall::Perfect => Memory::History,
+            Recall::Clock if sync => Memory::Round,
+            Recall::Clock | Recall::None => Memory::Present,
+        };
+        let layered = sync && matches!(memory, Memory::History | Memory::Round);
+
+        let programs = [spec, protocol];
+        let mut shown = Extras::read_by(&programs);
+        let mut clock = Clock::new(&programs, formulas, largest);
+        if memory == Memory::Present && (context.recall == Recall::Clock || shown.round) {
+            (shown.round, clock) = (true, Clock::EXACT);
+        }
+        let mut kept = shown;
+        shown.round &= memory == Memory::Present;
+        let observed = spec.observations.iter().map(|seen| &seen.value);
+        (observed.chain(formulas.iter().copied())).for_each(|expr| kept.note(expr));
+        for stmt in spec.environment.iter().flat_map(|e| &e.body) {
+            stmt.any(&mut |stmt| kept.note_stmt(stmt));
+        }
+        context.initially.iter().for_each(|expr| kept.note(expr));
+
+        let has = |test: fn(&Modal) -> bool| has_modal(formulas, test);
+        let joint = has(|modal| matches!(modal, Modal::Distributed(_)));
+        let counterfactual = has(|modal| matches!(modal, Modal::Counterfactual(..)));
+        Ok(Plan {
+            spec,
+            bound,
+            sizes: context.networks.least..=largest,
+            memory,
+            layered,
+            merge_depth: match memory {
+                Memory::Round => Some(1),
+                _ if joint => None,
+                _ if has(|modal| matches!(modal, Modal::Common(_))) => Some(usize::MAX),
+                _ => Some(depth),
+            },
+            kept,
+            shown,
+            clock,
+            notes_acts: counterfactual || has(|modal| matches!(modal, Modal::Does(_))),
+            deviations: match counterfactual {
+                true => Deviations::new(spec, protocol, formulas),
+                false => Deviations::default(),
+            },
+            rotates: !context.distinct_ids && !joint && programs.into_iter().all(ignores_order),
+            ends_only: false,
+        })
+    }
+
+    /// Whether local states are met on networks of this size, and not only imagined.
+    pub fn meets(&self, size: usize) -> bool {
+        size <= self.bound.size
+    }
+
+    /// Runs `work`, and again with a longer clock whenever a late round was stored.
+    pub fn with_clock<T>(
+        mut self,
+        budget: &Budget,
+        mut work: impl FnMut(&Plan<'a>) -> Result<T>,
+    ) -> Result<T> {
+        let most = u64::from(budget.rounds);
+        loop {
+            match work(&self) {
+                Err(Stop::GaveUp(Limit::Rounds(_)))
+                    if self.clock.escapes && self.clock.last < most =>
+                {
+                    self.clock.last = (self.clock.last * 4).max(4).min(most);
+                }
+                result => return result,
+            }
+        }
+    }
+}
+
+/// Whether it makes no difference which agent is numbered first.
+pub fn ignores_order(program: &Program) -> bool {
+    let mut about_others = |e: &Expr| matches!(e.kind, ExprKind::At(..) | ExprKind::Agent(_));
+    let reads_others = |stmt: &Stmt| matches!(&stmt.kind, StmtKind::Assign { value, .. } if value.any(&mut about_others));
+    program.environment.is_none() && !program.any_stmt(reads_others)
+}
+
+/// The two sides of each counterfactual in `expr`.
+fn counterfactuals<'a>(expr: &'a Expr, found: &mut Vec<(&'a [Deviation], &'a Expr)>) {
+    if let ExprKind::Modal(Modal::Counterfactual(left, right)) = &expr.kind {
+        found.push((left, right));
+    }
+    (expr.children().into_iter()).for_each(|child| counterfactuals(child, found));
+}
+
+impl<'a> Deviations<'a> {
+    fn new(spec: &'a Program, protocol: &Program, formulas: &[&Expr]) -> Self {
+        let (mut named, mut asked) = (Vec::new(), Vec::new());
+        let properties = spec.properties.iter().map(|property| &property.formula);
+        (questions(spec).into_iter().chain(properties))
+            .for_each(|e| counterfactuals(e, &mut named));
+        formulas.iter().for_each(|e| counterfactuals(e, &mut asked));
+        let rights: Vec<&Expr> = asked.iter().map(|(_, right)| *right).collect();
+        let longest = asked.iter().map(|(left, _)| left.len()).max().unwrap_or(0);
+
+        let nested = has_modal(&rights, |m| matches!(m, Modal::Counterfactual(..)));
+        let knows = has_modal(&rights, |m| {
+            matches!(m, Modal::Knows(_) | Modal::Distributed(_))
+        });
+        let believes = rights.iter().any(|right| right.modal_depth() > 0);
+        // Belief never looks at a rank above that of the point where it is held.
+        let highest_rank = match spec.context.ranking {
+            _ if nested || knows => u32::MAX,
+            _ if !believes => 0,
+            Ranking::Characteristic => u32::MAX,
+            _ if asked
+                .iter()
+                .flat_map(|(left, _)| *left)
+                .any(|d| d.action == Action::Skip) =>
+            {
+                u32::MAX
+            }
+            Ranking::Deviations => {
+                let mut sends = 0;
+                protocol.any_stmt(|stmt| {
+                    sends += usize::from(matches!(stmt.kind, StmtKind::Send { .. }));
+                    false
+                });
+                (longest * sends.max(1)) as u32
+            }
+        };
+        let mut kinds: Vec<&Deviation> = Vec::new();
+        for deviation in named.into_iter().flat_map(|(left, _)| left) {
+            if !kinds.contains(&deviation) {
+                kinds.push(deviation);
+            }
+        }
+        Deviations {
+            kinds,
+            additions: (highest_rank as usize).max(longest),
+            highest_rank,
+        }
+    }
+}

@@ -1,0 +1,304 @@
+//! Finds a program's implementations.
+//!
+//! An implementation is first a table of answers, built round by round or by [`search`], or else a
+//! set of guards that [`propose`] comes up with. A table is then made small: [`lift`] fits short
+//! guards to it, and failing that [`exact`] writes it out. Whatever is returned has been checked
+//! as the standard program that it is.
+
+mod automaton;
+mod circle;
+mod compare;
+mod exact;
+mod features;
+mod lift;
+mod propose;
+mod search;
+mod survey;
+mod tree;
+
+use self::lift::Lifter;
+use self::search::Search;
+use super::act::Mover;
+use super::explore::Graph;
+use super::implements::check;
+use super::logic::Logic;
+use super::plan::{Plan, has_modal, questions};
+use super::table::Table;
+use crate::guards::atoms::Sizes;
+use crate::model::Bound;
+use crate::program::{Modal, Program, Recall, Timing};
+use crate::stop::{Budget, Limit, Result, Stop};
+
+/// The states that are spent on a first try, or on work that the answer does not depend on.
+const MODEST: u64 = 400_000;
+
+pub enum Synthesis {
+    Found {
+        /// Fewest messages first. Never empty.
+        implementations: Vec<Implementation>,
+        /// Whether there are no others.
+        exhaustive: bool,
+        /// Where each of the others parts from an earlier one, in words.
+        differences: Vec<String>,
+    },
+    /// There is no implementation, for this reason.
+    None { circle: String },
+}
+
+pub struct Implementation {
+    pub program: Program,
+    /// Whether its guards hold only on the program's closed family.
+    pub exact: bool,
+    /// Set if knowledge never settles, so that only the rounds up to this one were checked.
+    pub rounds: Option<u32>,
+}
+
+/// Implementations, and whether there are no others.
+type Found = (Vec<Implementation>, bool);
+
+/// One implementation of `spec`, or with `all` as many as can be found.
+pub fn synthesise(spec: &Program, bound: Bound, all: bool, budget: &Budget) -> Result<Synthesis> {
+    let size = spec.context.networks.most.unwrap_or(bound.size);
+    let mut strict = spec.clone();
+    strict.implicit_decide = false;
+    let job = Job {
+        spec,
+        strict,
+        bound: Bound { size, ..bound },
+        all,
+        budget,
+    };
+    let (found, exhaustive) = match job.run()? {
+        Ok(found) => found,
+        Err(circle) => return Ok(Synthesis::None { circle }),
+    };
+    let (implementations, differences) = compare::arrange(&job, found)?;
+    Ok(Synthesis::Found {
+        implementations,
+        exhaustive,
+        differences,
+    })
+}
+
+struct Job<'j> {
+    spec: &'j Program,
+    /// The program, with a supplied `decide` compared like any other.
+    strict: Program,
+    bound: Bound,
+    all: bool,
+    budget: &'j Budget,
+}
+
+/// Turns giving up into `None`, and notes why in `reason`. Only the time limit ends all work.
+fn attempt<T>(result: Result<T>, reason: &mut Option<Stop>) -> Result<Option<T>> {
+    match result {
+        Err(stop @ Stop::GaveUp(limit)) if !matches!(limit, Limit::Time(_)) => {
+            reason.get_or_insert(stop);
+            Ok(None)
+        }
+        result => result.map(Some),
+    }
+}
+
+impl Job<'_> {
+    /// The implementations, or the reason why there are none.
+    fn run(&self) -> Result<std::result::Result<Found, String>> {
+        if self.spec.tests.is_empty() {
+            return self.standard().map(Ok);
+        }
+        let lifter = Lifter::new(self.spec);
+        if !self.is_closed() {
+            return Ok(Ok((self.propose(&lifter)?, self.is_causal())));
+        }
+        if self.is_causal() {
+            return Ok(Ok((vec![self.round_by_round(&lifter)?], true)));
+        }
+        // Off its path a table may be anything, so guards give the more sensible protocols.
+        let mut reason = None;
+        let mut proposed = None;
+        if self.is_counterfactual() {
+            proposed = Some(attempt(self.propose(&lifter), &mut None)?);
+            if let Some(Some(found)) = proposed.take_if(|found| found.is_some() && !self.all) {
+                return Ok(Ok((found, false)));
+            }
+        }
+        let has_fallback = matches!(proposed, Some(Some(_)));
+        let searched = self.table_plan(&lifter)?.with_clock(self.budget, |plan| {
+            Search::new(self, &lifter, plan, has_fallback)?.run()
+        });
+        let searched = match attempt(searched, &mut reason)? {
+            Some(Err(circle)) if !has_fallback => return Ok(Err(circle)),
+            Some(Ok((found, exhaustive))) if exhaustive || !has_fallback => {
+                return Ok(Ok((found, exhaustive)));
+            }
+            Some(Ok((found, _))) => found,
+            _ => Vec::new(),
+        };
+        let proposed = match proposed {
+            Some(proposed) => proposed,
+            None => attempt(self.propose(&lifter), &mut reason)?,
+        };
+        match proposed {
+            Some(found) => Ok(Ok((found.into_iter().chain(searched).collect(), false))),
+            None => Err(reason.unwrap_or(self.out_of_effort())),
+        }
+    }
+
+    fn out_of_effort(&self) -> Stop {
+        Stop::GaveUp(Limit::Effort(self.budget.effort))
+    }
+
+    fn modest_budget(&self) -> Budget {
+        let states = self.budget.states.min(MODEST);
+        Budget {
+            states,
+            ..self.budget.clone()
+        }
+    }
+
+    fn is_closed(&self) -> bool {
+        self.spec.context.networks.most.is_some()
+    }
+
+    fn is_counterfactual(&self) -> bool {
+        has_modal(&questions(self.spec), |m| {
+            matches!(m, Modal::Counterfactual(..))
+        })
+    }
+
+    /// Whether each round's answers follow from the rounds before it.
+    fn is_causal(&self) -> bool {
+        let context = &self.spec.context;
+        let looks_ahead = |m: &Modal| m.epistemic_body().is_none() && *m != Modal::Content;
+        context.timing == Timing::Sync
+            && context.recall != Recall::None
+            && !has_modal(&questions(self.spec), looks_ahead)
+    }
+
+    /// A program without tests implements itself. Its runs are searched only for faults.
+    fn standard(&self) -> Result<Found> {
+        let plan = Plan::new(self.spec, self.spec, &[], self.bound)?;
+        attempt(
+            Graph::of(&plan, self.spec, &self.modest_budget()),
+            &mut None,
+        )?;
+        let (program, exact, rounds) = (self.spec.clone(), false, None);
+        Ok((
+            vec![Implementation {
+                program,
+                exact,
+                rounds,
+            }],
+            true,
+        ))
+    }
+
+    fn table_plan<'a>(&self, lifter: &'a Lifter) -> Result<Plan<'a>> {
+        let program = &lifter.program;
+        let mut plan = Plan::new(program, program, &questions(program), self.bound)?;
+        lifter.prepare(&mut plan);
+        plan.notes_acts |= super::plan::chooses(program);
+        // Answers feed back into the state, so no depth of knowledge can be ignored.
+        plan.merge_depth = plan.merge_depth.map(|_| usize::MAX);
+        Ok(plan)
+    }
+
+    fn round_by_round(&self, lifter: &Lifter) -> Result<Implementation> {
+        self.table_plan(lifter)?.with_clock(self.budget, |plan| {
+            let mut graph = Graph::new(plan, &lifter.program, self.budget)?;
+            let mut table = Table::default();
+            let meter = self.budget.meter();
+            let mut mover = Mover::new(&lifter.program, &meter);
+            let mut next_try = MODEST as usize / 32;
+            graph.restart();
+            loop {
+                let layer = graph.layers.last(graph.states.len());
+                let logic = Logic::trusting(&graph, self.budget);
+                let answers = survey::survey(&logic, &table, layer)?.forced;
+                table.0.extend(answers);
+                // Deep knowledge may change for ever while all that the guards need has been seen.
+                if graph.layers.recurs && graph.states.len() > next_try {
+                    next_try = usize::MAX;
+                    let lifted = self.lifted(lifter, &graph, &table, Sizes::Forbidden)?;
+                    if let Some(found) = lifted.filter(|found| found.rounds.is_none()) {
+                        return Ok(found);
+                    }
+                }
+                if !graph.advance(&mut mover, Some(&table))? {
+                    break;
+                }
+            }
+            match &graph.cut {
+                Some(stop) if graph.settled_up_to().is_none() => Err(stop.clone()),
+                _ => self.express(lifter, &graph, &table),
+            }
+        })
+    }
+
+    /// A standard program that does as the table says.
+    fn express(&self, lifter: &Lifter, graph: &Graph, table: &Table) -> Result<Implementation> {
+        for sizes in [Sizes::Forbidden, Sizes::Allowed] {
+            if let Some(found) = self.lifted(lifter, graph, table, sizes)? {
+                return Ok(found);
+            }
+        }
+        self.budget
+            .report(|| "no short guard fits: writing out the table".into());
+        for style in exact::Style::all(self.spec, self.is_counterfactual()) {
+            if let Some(program) = exact::exact(self.spec, graph, table, style, self.budget)?
+                && let Some(found) = self.confirm(program, true)?
+            {
+                return Ok(found);
+            }
+        }
+        Err(graph
+            .cut
+            .clone()
+            .unwrap_or(Stop::GaveUp(Limit::Inexpressible)))
+    }
+
+    fn lifted(
+        &self,
+        lifter: &Lifter,
+        graph: &Graph,
+        table: &Table,
+        sizes: Sizes,
+    ) -> Result<Option<Implementation>> {
+        if sizes == Sizes::Allowed && !lifter.has_sized_atoms() {
+            return Ok(None);
+        }
+        let mut tried = None;
+        // Guards that copy a table off its path are a last resort.
+        for off_path in [false, true]
+            .into_iter()
+            .take(1 + usize::from(self.is_counterfactual()))
+        {
+            let samples = lifter.samples_of_table(graph, table, off_path, self.budget)?;
+            let Some(guards) = lifter.fit(&samples, sizes, self.budget)? else {
+                break;
+            };
+            if tried.replace(guards.clone()).as_ref() != Some(&guards)
+                && let Some(found) =
+                    self.confirm(lifter.finish(&guards), sizes == Sizes::Allowed)?
+            {
+                return Ok(Some(found));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The program as an implementation, if it is one.
+    fn confirm(&self, program: Program, exact: bool) -> Result<Option<Implementation>> {
+        self.budget.report(|| "checking the guards".into());
+        match check(&self.strict, &program, self.bound, self.budget) {
+            Ok(checked) => Ok(checked.mismatch.is_none().then_some(Implementation {
+                program,
+                exact,
+                rounds: checked.rounds,
+            })),
+            // Wrong guards can lead a program into faults that it does not have.
+            Err(Stop::Fault(_)) => Ok(None),
+            Err(stop) => attempt(Err(stop), &mut None),
+        }
+    }
+}

@@ -1,0 +1,292 @@
+//! All that an agent can read at one place in its handlers, as values without ids.
+//!
+//! Ids can only be compared, so they enter as comparisons among themselves, and as ranks in the
+//! sets of ids that the agent holds.
+
+use itertools::Itertools;
+use kbc_runtime::Name;
+
+use crate::program::{
+    Attribute, BinaryOp, Domain, Expr, ExprKind, FoldOp, LocalId, Own, Program, Summary, Type,
+    Value,
+};
+
+/// A set over no more values than this is also read value by value.
+const FEW_VALUES: u64 = 16;
+
+#[derive(Clone, Default)]
+pub struct Features {
+    pub scalars: Vec<Expr>,
+    /// Ids that are always defined.
+    pub ids: Vec<Expr>,
+    /// Ids that may be undefined.
+    partial_ids: Vec<Expr>,
+    pub id_sets: Vec<Expr>,
+}
+
+pub fn own(what: Own, ty: Type) -> Expr {
+    Expr::new(ExprKind::Own { what, old: false }, ty)
+}
+
+pub fn constant(value: Value, ty: &Type) -> Expr {
+    Expr::new(ExprKind::Const(value), ty.clone())
+}
+
+pub fn choice(condition: Expr, then: Expr, otherwise: Expr) -> Expr {
+    let ty = then.ty.clone();
+    Expr::new(
+        ExprKind::If(condition.into(), then.into(), otherwise.into()),
+        ty,
+    )
+}
+
+/// Some standard expression of this type, for a value that is never needed.
+pub fn any_value(program: &Program, ty: &Type) -> Option<Expr> {
+    Some(match ty {
+        Type::Id => own(Own::Id, Type::Id),
+        Type::Bool => Expr::truth(false),
+        Type::Int => Expr::int(0),
+        Type::Range(lo, _) => Expr::int(*lo),
+        Type::Name => constant(Value::Name(Name::I), ty),
+        Type::Enum(_) => constant(ty.values(&program.enums, &[], &[]).into_iter().next()?, ty),
+        Type::Option(_) => constant(Value::None, ty),
+        Type::Set(_) => constant(Value::set(Vec::new()), ty),
+        Type::Tuple(parts) => {
+            let parts = parts.iter().map(|part| any_value(program, part));
+            Expr::new(ExprKind::Tuple(parts.collect::<Option<_>>()?), ty.clone())
+        }
+        Type::Agent | Type::Peer => return None,
+    })
+}
+
+/// A fold, with a fresh local for its body.
+pub fn fold(
+    program: &mut Program,
+    op: FoldOp,
+    domain: Domain,
+    ty: Type,
+    body: impl FnOnce(Expr) -> Expr,
+) -> Expr {
+    let element = if matches!(domain, Domain::Seen { .. }) {
+        Type::Peer
+    } else {
+        Type::Id
+    };
+    let local = program.add_local("other", element.clone());
+    let body = Box::new(body(Expr::new(ExprKind::Local(local), element)));
+    Expr::new(
+        ExprKind::Fold {
+            op,
+            local,
+            domain,
+            body,
+        },
+        ty,
+    )
+}
+
+impl Features {
+    /// What can be read anywhere. `names` are those in the family's networks, each with whether
+    /// every agent has it in `Nbr`.
+    pub fn of_agent(program: &mut Program, own_vars: usize, names: &[(Name, bool)]) -> Features {
+        let mut features = Features::default();
+        let context = program.context.clone();
+        features
+            .ids
+            .extend(context.distinct_ids.then(|| own(Own::Id, Type::Id)));
+        context
+            .input
+            .iter()
+            .for_each(|ty| features.add(program, own(Own::Input, ty.clone())));
+        for (var, declared) in program.vars[..own_vars]
+            .iter()
+            .enumerate()
+            .filter(|(_, v)| !v.hidden)
+        {
+            features.add(
+                program,
+                Expr::new(ExprKind::Var { var, old: true }, declared.ty.clone()),
+            );
+        }
+        if let Some(ty) = &program.decision {
+            let before = |what, ty: &Type| Expr::new(ExprKind::Own { what, old: true }, ty.clone());
+            features.scalars.push(before(Own::Decided, &Type::Bool));
+            if let Some(otherwise) = any_value(program, ty) {
+                features.add(
+                    program,
+                    choice(
+                        before(Own::Decided, &Type::Bool),
+                        before(Own::Decision, ty),
+                        otherwise,
+                    ),
+                );
+            }
+        }
+        let name = |name: Name| Box::new(constant(Value::Name(name), &Type::Name));
+        let is_nbr = |other| Expr::new(ExprKind::IsNbr(name(other)), Type::Bool);
+        for (id, observation) in program.observations.iter().enumerate() {
+            let ty = &observation.value.ty;
+            let reading = |name| Expr::new(ExprKind::Observed(id, name), ty.clone());
+            if !observation.per_neighbour {
+                features.add(program, reading(None));
+            }
+            for &(other, is_common) in names.iter().filter(|_| observation.per_neighbour) {
+                match (is_common, any_value(program, ty)) {
+                    (true, _) => features.add(program, reading(Some(name(other)))),
+                    (_, Some(none)) => features.add(
+                        program,
+                        choice(is_nbr(other), reading(Some(name(other))), none),
+                    ),
+                    _ => {}
+                }
+            }
+        }
+        for &(other, is_common) in names {
+            features.scalars.extend((!is_common).then(|| is_nbr(other)));
+            if !program.messages.is_empty() || program.sends_views() {
+                features
+                    .scalars
+                    .push(Expr::new(ExprKind::CameFrom(name(other)), Type::Bool));
+            }
+        }
+        if program.sends_views() {
+            features.view(program, names);
+        }
+        features
+    }
+
+    fn view(&mut self, program: &mut Program, names: &[(Name, bool)]) {
+        let seen = |summary, ty| {
+            Expr::new(
+                ExprKind::Seen {
+                    summary,
+                    old: false,
+                },
+                ty,
+            )
+        };
+        let field = |peer: Expr, index, ty: &Type| {
+            Expr::new(ExprKind::Field(peer.into(), index), ty.clone())
+        };
+        let peers = || Domain::Seen { old: false };
+        self.scalars.push(seen(Summary::AllKnown, Type::Bool));
+        self.ids
+            .extend([Summary::MaxId, Summary::MinId].map(|summary| seen(summary, Type::Id)));
+        let set = Type::Set(Box::new(Type::Id));
+        self.id_sets
+            .push(fold(program, FoldOp::Collect, peers(), set, |p| {
+                field(p, 0, &Type::Id)
+            }));
+        let input = program.context.input.clone();
+        for &(name, _) in names {
+            let of = |attribute, ty| {
+                let name = Box::new(constant(Value::Name(name), &Type::Name));
+                Expr::new(
+                    ExprKind::Neighbour {
+                        name,
+                        attribute,
+                        old: false,
+                    },
+                    ty,
+                )
+            };
+            self.partial_ids.push(of(Attribute::Id, Type::Id));
+            self.scalars
+                .extend(input.clone().map(|ty| of(Attribute::Input, ty)));
+        }
+        let Some(ty) = input.filter(|ty| ty.count(&program.enums).is_some_and(|n| n <= FEW_VALUES))
+        else {
+            return;
+        };
+        for value in ty.values(&program.enums, &[], &[]) {
+            let has =
+                |peer| Expr::compare(BinaryOp::Eq, &field(peer, 1, &ty), &constant(value, &ty));
+            self.scalars
+                .push(fold(program, FoldOp::Count, peers(), Type::Int, has));
+        }
+    }
+
+    fn add(&mut self, program: &Program, value: Expr) {
+        let part = |kind, ty: &Type| Expr::new(kind, ty.clone());
+        match &value.ty {
+            Type::Id => self.ids.push(value),
+            Type::Set(inner) if **inner == Type::Id => self.id_sets.push(value),
+            Type::Set(inner) if inner.count(&program.enums).is_some_and(|n| n <= FEW_VALUES) => {
+                let has = |item| Expr::compare(BinaryOp::In, &constant(item, inner), &value);
+                self.scalars
+                    .extend(inner.values(&program.enums, &[], &[]).into_iter().map(has));
+            }
+            Type::Tuple(parts) => {
+                for (index, ty) in parts.iter().enumerate() {
+                    self.add(
+                        program,
+                        part(ExprKind::Field(value.clone().into(), index), ty),
+                    );
+                }
+            }
+            Type::Peer => {
+                let types = [Some(Type::Id), program.context.input.clone()];
+                for (index, ty) in types.iter().flatten().enumerate() {
+                    self.add(
+                        program,
+                        part(ExprKind::Field(value.clone().into(), index), ty),
+                    );
+                }
+            }
+            Type::Option(inner) if inner.holds_ids() => {
+                let is_some =
+                    Expr::compare(BinaryOp::Ne, &value, &constant(Value::None, &value.ty));
+                self.scalars.push(is_some.clone());
+                if let Some(none) = any_value(program, inner) {
+                    let inside = part(ExprKind::Unwrap(value.clone().into()), inner);
+                    self.add(program, choice(is_some, inside, none));
+                }
+            }
+            ty if ty.holds_ids() || *ty == Type::Agent => {}
+            _ => self.scalars.push(value),
+        }
+    }
+
+    /// These, and the locals.
+    pub fn with(&self, program: &Program, locals: &[LocalId]) -> Features {
+        let mut features = self.clone();
+        for &local in locals {
+            features.add(
+                program,
+                Expr::new(ExprKind::Local(local), program.locals[local].ty.clone()),
+            );
+        }
+        features
+    }
+
+    /// Every feature as a value without ids.
+    pub fn terms(&self, program: &mut Program) -> Vec<Expr> {
+        let mut terms = self.scalars.clone();
+        let ids = self.ids.iter().chain(&self.partial_ids).collect_vec();
+        for [a, b] in ids.iter().array_combinations() {
+            terms.extend([BinaryOp::Eq, BinaryOp::Lt].map(|op| Expr::compare(op, a, b)));
+        }
+        for set in &self.id_sets {
+            let mut count = |body: &dyn Fn(Expr) -> Expr| {
+                fold(
+                    program,
+                    FoldOp::Count,
+                    Domain::Set(set.clone().into()),
+                    Type::Int,
+                    body,
+                )
+            };
+            terms.push(count(&|_| Expr::truth(true)));
+            terms.extend(
+                ids.iter()
+                    .map(|id| count(&|other| Expr::compare(BinaryOp::Lt, &other, id))),
+            );
+            terms.extend(
+                self.ids
+                    .iter()
+                    .map(|id| Expr::compare(BinaryOp::In, id, set)),
+            );
+        }
+        terms
+    }
+}

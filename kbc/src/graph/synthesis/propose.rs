@@ -1,0 +1,337 @@
+//! Finds implementations among short guards, without a table.
+//!
+//! Guards are first *learned*: fitted to the answers in the graph of the last guards, again and
+//! again. Where that swings, a solver proposes guards by length, and each refuted set rules out all
+//! that behave like it.
+
+use itertools::Itertools;
+
+use super::lift::{Lifter, Samples};
+use super::{Implementation, Job, attempt};
+use crate::graph::explore::Graph;
+use crate::graph::implements::{check, first_mismatch, plan};
+use crate::graph::logic::Logic;
+use crate::graph::world::World;
+use crate::guards::atoms::Sizes;
+use crate::guards::{Outcome, Solver};
+use crate::model::Bound;
+use crate::program::{Expr, Program, Question, TestId, Value};
+use crate::semantics::{Env, guard};
+use crate::stop::{Budget, Limit, Result, Stop};
+
+const MOST_LESSONS: usize = 24;
+/// How many sizes beyond the bound guards may need correcting at, before they count as fitted to
+/// the size.
+const MOST_CORRECTIONS: usize = 2;
+const TERMS: usize = 3;
+const MOST_LITERALS: usize = 5;
+const CONFLICTS: u64 = 20_000;
+/// How many more candidates are tried once one has passed, for one with fewer messages.
+const AFTERTHOUGHTS: u64 = 32;
+
+/// What the graph of some guards shows.
+#[derive(Default)]
+struct Trial {
+    passes: bool,
+    /// Why the graph is not finished, if it is not.
+    stop: Option<Stop>,
+    /// The true answers on the protocol's runs.
+    answers: Samples,
+    /// The guards' answers on the protocol's runs, and off them.
+    given: [Samples; 2],
+    states: u64,
+}
+
+struct Proposer<'p> {
+    job: &'p Job<'p>,
+    lifter: &'p Lifter,
+    /// The tests that are left until the others have guards, since no action depends on them.
+    passive: Vec<bool>,
+    sizes: Sizes,
+    /// The first reason why some guards could not be judged.
+    stop: Option<Stop>,
+}
+
+impl Job<'_> {
+    /// At least one implementation, checked at the bound and, on an open family, one size up.
+    pub(super) fn propose(&self, lifter: &Lifter) -> Result<Vec<Implementation>> {
+        let mut proposer = Proposer {
+            job: self,
+            lifter,
+            passive: self.spec.passive_tests(),
+            sizes: if self.is_closed() {
+                Sizes::Allowed
+            } else {
+                Sizes::Forbidden
+            },
+            stop: None,
+        };
+        let mut found = Vec::new();
+        // Without samples, a test is false.
+        if let Some(never) = lifter.fit(&Samples::new(), Sizes::Forbidden, self.budget)? {
+            let learned = proposer.learn(never.clone(), &proposer.passive.clone(), self.bound)?;
+            found.extend(
+                learned
+                    .map(|guards| proposer.complete(guards))
+                    .transpose()?
+                    .flatten(),
+            );
+            if !self.is_causal() && (found.is_empty() || self.all || self.is_counterfactual()) {
+                proposer.enumerate(&never, &mut found)?;
+            }
+        }
+        match found.is_empty() {
+            true => Err(proposer.stop.unwrap_or(Stop::GaveUp(Limit::ShortGuards))),
+            false => Ok(found),
+        }
+    }
+}
+
+impl Proposer<'_> {
+    fn trial(
+        &self,
+        guards: &[Expr],
+        skipped: &[bool],
+        bound: Bound,
+        budget: &Budget,
+    ) -> Result<Trial> {
+        let (protocol, mut spec) = (self.lifter.guarded(guards), self.lifter.program.clone());
+        spec.implicit_decide &= skipped.contains(&true);
+        let mut plan = plan(&spec, &protocol, skipped, bound)?;
+        self.lifter.prepare(&mut plan);
+        plan.with_clock(budget, |plan| {
+            let mut graph = Graph::new(plan, &protocol, budget)?;
+            graph.explore(None, 0, budget)?;
+            if let Some(stop @ Stop::GaveUp(Limit::Rounds(_))) = &graph.cut
+                && plan.clock.escapes
+                && plan.clock.last < budget.rounds.into()
+            {
+                return Err(stop.clone());
+            }
+            let mut trial = Trial {
+                states: graph.states.len() as u64,
+                ..Trial::default()
+            };
+            let checked = first_mismatch(&Logic::new(&graph, budget), skipped);
+            let mut trusted = u32::MAX;
+            match checked {
+                Err(stop @ Stop::GaveUp(Limit::Time(_))) => return Err(stop),
+                Err(stop) => trial.stop = Some(stop),
+                Ok(checked) => {
+                    trial.passes = checked.mismatch.is_none();
+                    // Up to the first mismatch, the rounds are those of the implementation.
+                    let first = checked.mismatch.filter(|_| self.job.is_causal());
+                    trusted = first.map_or(u32::MAX, |mismatch| mismatch.run.moves.len() as u32);
+                }
+            }
+            self.sample(&graph, skipped, trusted, &mut trial)?;
+            Ok(trial)
+        })
+    }
+
+    fn sample(
+        &self,
+        graph: &Graph,
+        skipped: &[bool],
+        trusted: u32,
+        trial: &mut Trial,
+    ) -> Result<()> {
+        let (lifter, budget) = (self.lifter, self.job.budget);
+        let logic = Logic::trusting(graph, budget);
+        let key = |&spot: &_| {
+            (
+                graph.class(spot),
+                graph.states[spot.state].record(spot.agent()),
+                graph.is_on_path(spot.state),
+            )
+        };
+        let by_size = graph
+            .all()
+            .sorted_by_key(|&state| graph.states[state].size());
+        for spot in graph.ready(by_size).unique_by(key) {
+            logic.tick()?;
+            let is_met = graph.is_on_path(spot.state)
+                && graph.space.plan.meets(graph.states[spot.state].size());
+            let given = |world: &World, program: &Program, test, env: &mut Env| {
+                guard(program, world, world.focus, test, env)
+            };
+            lifter.sample(
+                graph,
+                spot,
+                &given,
+                &mut trial.given[usize::from(!is_met)],
+                budget,
+            )?;
+            let truth = |_: &World, _: &Program, test: TestId, env: &mut Env| match skipped[test] {
+                true => Ok(Value::Bool(false)),
+                false => logic.value(test, spot, env).map(Option::unwrap_or_default),
+            };
+            if is_met && graph.layers.of(spot.state) <= trusted {
+                lifter.sample(graph, spot, &truth, &mut trial.answers, budget)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Refits the guards that are not `skipped` until they pass.
+    fn learn(
+        &mut self,
+        mut guards: Vec<Expr>,
+        skipped: &[bool],
+        bound: Bound,
+    ) -> Result<Option<Vec<Expr>>> {
+        let (mut seen, budget) = (Vec::new(), self.job.budget);
+        while seen.len() < MOST_LESSONS && !seen.contains(&guards) {
+            budget.report(|| {
+                format!(
+                    "learning guards at bound {}: try {}",
+                    bound.size,
+                    seen.len() + 1
+                )
+            });
+            let Some(trial) = attempt(self.trial(&guards, skipped, bound, budget), &mut self.stop)?
+            else {
+                break;
+            };
+            if trial.passes {
+                return Ok(Some(guards));
+            }
+            self.stop = self.stop.take().or(trial.stop);
+            seen.push(guards.clone());
+            for test in (0..guards.len()).filter(|&test| !skipped[test]) {
+                let fit = |sizes| self.lifter.fit_test(test, &trial.answers, sizes, budget);
+                match fit(Sizes::Forbidden)?
+                    .map_or_else(|| fit(self.sizes), |guard| Ok(Some(guard)))?
+                {
+                    Some(guard) => guards[test] = guard,
+                    None => return Ok(None),
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Adds the passive tests' guards to those that pass without them, and checks the result.
+    fn complete(&mut self, mut guards: Vec<Expr>) -> Result<Option<Implementation>> {
+        let (job, mut bound) = (self.job, self.job.bound);
+        let none = vec![false; guards.len()];
+        for _ in 0..=MOST_CORRECTIONS {
+            let Some(learned) = self.learn_passive(guards, &none, bound)? else {
+                break;
+            };
+            let program = self.lifter.finish(&learned);
+            let is_sized = |(test, guard): (usize, &Expr)| {
+                let sized = &self.lifter.atoms[test][self.lifter.unsized_atoms[test]..];
+                guard.any(&mut |part| {
+                    sized
+                        .iter()
+                        .any(|atom| atom == part || atom.negated() == *part)
+                })
+            };
+            let exact = learned.iter().enumerate().any(is_sized);
+            (guards, bound.size) = (learned, bound.size + 1);
+            if !job.is_closed() {
+                job.budget
+                    .report(|| format!("rechecking the guards at size {}", bound.size));
+                match attempt(
+                    check(&job.strict, &program, bound, job.budget),
+                    &mut self.stop,
+                )? {
+                    Some(checked) if checked.mismatch.is_some() => continue,
+                    Some(_) => {}
+                    None => break,
+                }
+            }
+            return job.confirm(program, exact);
+        }
+        Ok(None)
+    }
+
+    /// Like `learn`, but leaves the other guards alone for as long as they pass.
+    fn learn_passive(
+        &mut self,
+        mut guards: Vec<Expr>,
+        none: &[bool],
+        bound: Bound,
+    ) -> Result<Option<Vec<Expr>>> {
+        let budget = self.job.budget;
+        if self.passive.contains(&true) {
+            let Some(trial) = attempt(self.trial(&guards, none, bound, budget), &mut self.stop)?
+            else {
+                return Ok(None);
+            };
+            for test in self.passive.iter().positions(|&passive| passive) {
+                let guard = self
+                    .lifter
+                    .fit_test(test, &trial.answers, self.sizes, budget)?;
+                guards[test] = guard.unwrap_or(guards[test].clone());
+            }
+        } else if bound == self.job.bound {
+            return Ok(Some(guards));
+        }
+        self.learn(guards, none, bound)
+    }
+
+    /// Tries guards by length.
+    fn enumerate(&mut self, never: &[Expr], found: &mut Vec<Implementation>) -> Result<()> {
+        let (job, lifter) = (self.job, self.lifter);
+        let is_searched = |test: usize| {
+            !self.passive[test] && matches!(job.spec.tests[test].question, Question::Holds(_))
+        };
+        let tests = (0..never.len())
+            .filter(|&test| is_searched(test))
+            .collect_vec();
+        let counts = tests.iter().map(|&test| match self.sizes {
+            Sizes::Allowed => lifter.atoms[test].len(),
+            Sizes::Forbidden => lifter.unsized_atoms[test],
+        });
+        let counts = counts.collect_vec();
+        let mut solver = Solver::new(&counts, TERMS, MOST_LITERALS);
+        let (mut left, mut work) = (job.budget.effort, job.budget.effort.saturating_mul(200));
+        let (mut literals, budget) = (0, job.modest_budget());
+        while literals <= MOST_LITERALS {
+            if !found.is_empty() {
+                left = left.min(AFTERTHOUGHTS * if job.all { 8 } else { 1 });
+                work = work.min(super::MODEST);
+            }
+            if left == 0 || work == 0 {
+                self.stop = Some(job.out_of_effort());
+                break;
+            }
+            let Outcome::Found(proposal) = solver.propose(literals, CONFLICTS) else {
+                literals += 1;
+                continue;
+            };
+            left -= 1;
+            budget.report(|| format!("trying guards of {literals} atoms: {} found", found.len()));
+            let mut guards = never.to_vec();
+            for (&test, dnf) in tests.iter().zip(&proposal) {
+                guards[test] = dnf.to_expr(&lifter.atoms[test]);
+            }
+            let Some(trial) = attempt(
+                self.trial(&guards, &self.passive, job.bound, &budget),
+                &mut self.stop,
+            )?
+            else {
+                break;
+            };
+            work = work.saturating_sub(trial.states);
+            let implementation = trial
+                .passes
+                .then(|| self.complete(guards))
+                .transpose()?
+                .flatten();
+            // Guards that agree with an implementation on its runs are the same one.
+            let relevant = &trial.given[..if implementation.is_some() { 1 } else { 2 }];
+            let rows = relevant.iter().flatten().filter_map(|sample| {
+                let guard = tests.iter().position(|&test| test == sample.test)?;
+                let row = sample.row()[..counts[guard]].to_vec();
+                Some((guard, proposal[guard].holds(&row), row))
+            });
+            let rows = rows.unique().collect_vec();
+            solver.forbid(rows.iter().map(|(guard, value, row)| (*guard, row, *value)));
+            found.extend(implementation);
+        }
+        Ok(())
+    }
+}
