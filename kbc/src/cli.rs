@@ -5,6 +5,7 @@ mod output;
 mod report;
 mod session;
 mod synth;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -31,6 +32,8 @@ enum Command {
     Synth(synth::Args),
     /// Check that a protocol de facto implements a program
     Check(check::Args),
+    /// Check a program's properties, and that all agents decide f
+    Verify(verify::Args),
 }
 
 impl Command {
@@ -38,6 +41,7 @@ impl Command {
         match self {
             Command::Synth(args) => synth::run(args, session),
             Command::Check(args) => check::run(args, session),
+            Command::Verify(args) => verify::run(args, session),
         }
     }
 }

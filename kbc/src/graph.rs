@@ -32,5 +32,5 @@ mod world;
 pub use implements::check;
 #[cfg(test)]
 pub use implements::rulings;
-pub use properties::{solves, verify};
+pub use properties::{has_claims, solves, verify};
 pub use synthesis::{Implementation, Synthesis, synthesise};

@@ -25,10 +25,6 @@ impl<T: Hash + Eq> Pool<T> {
         (index as u32, new)
     }
 
-    pub fn find(&self, item: &T) -> Option<u32> {
-        self.0.get_index_of(item).map(|index| index as u32)
-    }
-
     pub fn len(&self) -> usize {
         self.0.len()
     }

@@ -21,15 +21,21 @@ pub struct Verified {
     pub rounds: Option<u32>,
 }
 
-/// Checks a standard protocol's properties, and that its agents decide `f`. A violation is on the
-/// smallest network that has one.
-pub fn verify(protocol: &Program, bound: Bound, budget: &Budget) -> Result<Verified> {
-    if protocol.properties.is_empty() && protocol.context.f.is_none() {
+/// Refuses a program with nothing to verify.
+pub fn has_claims(program: &Program) -> Result<()> {
+    if program.properties.is_empty() && program.context.f.is_none() {
         let problem = Diagnostic::new("there is nothing to verify");
         return Err(problem
             .help("add a `property`, or an `f` to the context")
             .into());
     }
+    Ok(())
+}
+
+/// Checks a standard protocol's properties, and that its agents decide `f`. A violation is on the
+/// smallest network that has one.
+pub fn verify(protocol: &Program, bound: Bound, budget: &Budget) -> Result<Verified> {
+    has_claims(protocol)?;
     let deciding = match ends_decided(protocol, bound, budget)? {
         Some(true) => None,
         _ => deciding_f(protocol),

@@ -1,0 +1,73 @@
+//! `kbc verify`.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use itertools::Itertools;
+use serde_json::json;
+
+use super::report::{Outcome, Report};
+use super::session::Session;
+use crate::{graph, witness};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The program, a .kb file; if it has tests, its default implementation is verified
+    program: PathBuf,
+}
+
+pub fn run(args: &Args, session: &mut Session) -> Outcome {
+    let program = session.load(&args.program)?;
+    graph::has_claims(&program)?;
+    let bound = session.choose_bound(&program)?;
+    let implementation = session.implement(&program)?;
+    let protocol = &implementation.protocol;
+    let verified = graph::verify(protocol, bound, &session.budget)?;
+    let (name, family) = (&program.name, program.context.networks);
+
+    if let Some(violation) = &verified.violation {
+        let told = witness::violation(protocol, violation)?;
+        let text = format!("fails: {name} (bound {}).\n\n{}", bound.size, told.text);
+        let json = json!({ "verdict": "fails", "bound": bound.size, "witness": told.json });
+        return Ok(Report::new(false, text, json));
+    }
+
+    let rounds = verified
+        .rounds
+        .into_iter()
+        .chain(implementation.rounds)
+        .min();
+    let mut text = format!("holds: {name}, {}", bound.describe(family));
+    text += &rounds.map_or(".\n".into(), |last| format!(", up to round {last}.\n"));
+    for property in &program.properties {
+        _ = writeln!(text, "  property {}", property.name);
+    }
+    if program.context.f.is_some() {
+        text += "  every agent that does not crash decides f\n";
+    }
+    if rounds.is_some() {
+        text += "What the agents know keeps changing, so later rounds were not checked.\n";
+    }
+    if family.most.is_none_or(|most| most > bound.size) {
+        text += "Larger networks were not checked.\n";
+    }
+    let mut vacuous = Vec::new();
+    for &(property, premise) in &verified.vacuous {
+        let property = &program.properties[property].name;
+        let premise = session.sources[0].text.get(premise.range());
+        let premise = premise.unwrap_or_default().split_whitespace().join(" ");
+        _ = writeln!(
+            text,
+            "warning: `{property}` is vacuous: it holds only because its premise `{premise}` is \
+             never met where it matters."
+        );
+        vacuous.push(json!({ "property": property, "premise": premise }));
+    }
+    let json = json!({
+        "verdict": "holds",
+        "bound": bound.size,
+        "rounds": rounds,
+        "vacuous": vacuous,
+    });
+    Ok(Report::new(true, text, json))
+}
