@@ -134,6 +134,8 @@ fn stray(source: &str, start: u32) -> Error {
     };
     let error = Error::new(message, span, "no token starts with this");
     match found {
+        '\u{1b}' => error.help("this starts a terminal's colour code"),
+        '\u{fffd}' => error.help("the file is damaged here, or mixes encodings"),
         '#' => error.help("comments start with `//`"),
         '~' => error.help("negation is `!`, and the counterfactual is `~>`"),
         '\\' => error.help("write `&&` for \"and\", and `||` for \"or\""),

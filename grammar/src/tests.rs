@@ -53,7 +53,7 @@ fn operators_bind_in_order() {
 }
 
 #[test]
-fn only_needed_parentheses_are_printed() {
+fn needless_parentheses_are_dropped() {
     for (text, expected) in [
         ("((a + b)) * (c * d) + (e * f)", "(a + b) * (c * d) + e * f"),
         ("(a -> b) -> (c -> d)", "(a -> b) -> c -> d"),
@@ -61,7 +61,7 @@ fn only_needed_parentheses_are_printed() {
             "(exists x: a) || (exists y: b)",
             "(exists x: a) || exists y: b",
         ),
-        ("(a && (exists x: b)) || c", "a && (exists x: b) || c"),
+        ("(a && (exists x: b)) || c", "(a && exists x: b) || c"),
         ("(a < b) == (c < d)", "(a < b) == (c < d)"),
         ("(-x).0.1 - (-1)", "(-x).0.1 - -1"),
         (
@@ -77,7 +77,7 @@ fn only_needed_parentheses_are_printed() {
 fn the_papers_spellings_are_accepted() {
     assert_eq!(
         printed("∀n ∈ Nbr: ¬□◇○p ∧ a ≠ b ∨ a ≤ b → a ≥ −1 ⇝ ∃v: q"),
-        "forall n in Nbr: !always(eventually(next(p))) && a != b || a <= b -> a >= -1 ~> exists v: q"
+        "forall n in Nbr: (!always(eventually(next(p))) && a != b) || a <= b -> a >= -1 ~> exists v: q"
     );
     assert_eq!(
         printed("¬m's n’s cont(new_info) ∧ L's t.0 > 1"),
@@ -113,7 +113,7 @@ observe Nbr.x, y = a == b;
 
 def long(n) =
     exists m:
-        Calls(n, I, m) && B[n](At[m](cont(new_info))) && a_name_that_is_long == another_long_name
+        (Calls(n, I, m) && B[n](At[m](cont(new_info))) && a_name_that_is_long == another_name)
         || c;
 
 on M(a, _) from port(0) when a in {1} {

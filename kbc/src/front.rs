@@ -34,6 +34,7 @@ use kbc_grammar::ast;
 pub use decode::decode;
 pub(crate) use naming::own_word;
 pub use value::parse_value;
+pub(crate) use walk::reads_state;
 pub(crate) use word::is_builtin;
 
 use crate::diagnostic::{Diagnostic, Span};

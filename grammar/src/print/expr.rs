@@ -1,4 +1,4 @@
-//! Expressions, with no more parentheses than they need.
+//! Expressions, with few parentheses.
 
 use super::Printer;
 use crate::ast::{BinaryOp, Binder, Binding, Expr, ExprKind, Level};
@@ -54,8 +54,8 @@ impl Printer {
                 self.put(if let K::Not(_) = expr.kind { "!" } else { "-" });
                 self.operand(inner, inner.level() < Level::Unary, false);
             }
-            K::And(all) => self.chain(all, "&& ", Level::And, last),
-            K::Or(all) => self.chain(all, "|| ", Level::Or, last),
+            K::And(all) => self.chain(all, "&& ", last),
+            K::Or(all) => self.chain(all, "|| ", last),
             K::Binary(op, left, right) => self.binary(*op, left, right, last),
             K::Exists(binder) => self.binder("exists ", binder),
             K::Forall(binder) => self.binder("forall ", binder),
@@ -101,14 +101,15 @@ impl Printer {
         self.put(close);
     }
 
-    fn chain(&mut self, all: &[Expr], symbol: &str, level: Level, last: bool) {
+    fn chain(&mut self, all: &[Expr], symbol: &str, last: bool) {
         for (index, one) in all.iter().enumerate() {
             if index > 0 {
                 self.line_or(" ");
                 self.put(symbol);
             }
             let last = last && index + 1 == all.len();
-            self.indented(|p| p.operand(one, one.level() <= level, last));
+            // `a || (b && c)` needs no parentheses, but is easier to read with them.
+            self.indented(|p| p.operand(one, one.level() <= Level::And, last));
         }
     }
 

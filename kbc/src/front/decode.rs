@@ -5,16 +5,17 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::diagnostic::Diagnostic;
 
 /// Reads UTF-8 or UTF-16, with or without a byte order mark, or else Windows-1252.
+///
+/// A damaged character becomes U+FFFD, which is harmless in a comment and an error elsewhere.
 pub fn decode(bytes: &[u8]) -> Result<String, Diagnostic> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
-    match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
-        Some(text) if !text.contains('\0') => Ok(text.into_owned()),
-        Some(_) => Err(Diagnostic::new("this is not a text file").help("save it as UTF-8")),
-        None => {
-            let message = format!("this file is not valid {}", encoding.name());
-            Err(Diagnostic::new(message).help("save it as UTF-8"))
-        }
+    let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if let Some(at) = text.find('\0') {
+        let line = text[..at].matches('\n').count() + 1;
+        let message = format!("this is not a text file: line {line} holds a zero byte");
+        return Err(Diagnostic::new(message).help("save it as UTF-8"));
     }
+    Ok(text.into_owned())
 }
 
 /// Programs are mostly ASCII, so in UTF-16 many of their code units have a zero for a high byte.
@@ -30,7 +31,17 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     match (zeros(0), zeros(1)) {
         (even, odd) if (even + odd) * 32 > bytes.len() && even > odd => UTF_16BE,
         (even, odd) if (even + odd) * 32 > bytes.len() => UTF_16LE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ if is_mostly_utf8(bytes) => UTF_8,
         _ => WINDOWS_1252,
     }
+}
+
+/// Text in a code page is hardly ever valid UTF-8 beyond its ASCII.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut wide, mut damaged) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        wide += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        damaged += usize::from(!chunk.invalid().is_empty());
+    }
+    wide >= damaged
 }

@@ -4,7 +4,8 @@ use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
 
 use super::expr::{aged, call, ident, infix, member, name, syntax};
 use super::names::Writer;
-use crate::program::{Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Type, Value};
+use crate::front::reads_state;
+use crate::program::{Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Type, Value};
 
 /// Whether `body` applies plain operators to the facts of the agent `local`.
 fn is_about_element(body: &Expr, local: LocalId) -> bool {
@@ -37,6 +38,16 @@ impl Writer<'_> {
     }
 
     pub fn fold(&mut self, op: FoldOp, local: LocalId, domain: &Domain, body: &Expr) -> ast::Expr {
+        let mut can_age = |e: &Expr| match &e.kind {
+            ExprKind::Own { what, .. } => !matches!(what, Own::Id | Own::Input),
+            _ => reads_state(e),
+        };
+        if *domain == (Domain::Seen { old: true }) && !body.any(&mut can_age) {
+            return aged(
+                true,
+                self.fold(op, local, &Domain::Seen { old: false }, body),
+            );
+        }
         let binder = self.scoped(|w| ast::Binder {
             // The front end finds these terms again.
             domain: (!matches!(domain, Domain::Among(_))).then(|| w.domain(domain)),

@@ -55,7 +55,9 @@ fn round_trip(text: &str) -> String {
 
 #[test]
 fn every_standard_construct_survives() {
-    round_trip(include_str!("../../front/tests/standard.kb"));
+    let written = round_trip(include_str!("../../front/tests/standard.kb"));
+    let aged = "(old(sum(seen.input)), old(seen.id), count(a in old(seen): a.id > best))";
+    assert!(written.contains(aged), "{written}");
 }
 
 #[test]

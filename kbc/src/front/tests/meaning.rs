@@ -293,12 +293,8 @@ fn common_encodings_are_decoded() {
     ] {
         assert_eq!(decode(&bytes).unwrap(), text);
     }
-    assert_eq!(
-        decode(b"\x7fELF\0\0\0\0").unwrap_err().message,
-        "this is not a text file"
-    );
-    assert_eq!(
-        decode(b"\xef\xbb\xbf\xff").unwrap_err().message,
-        "this file is not valid UTF-8"
-    );
+    let binary = decode(b"\x7fELF\0\0\0\0").unwrap_err();
+    assert!(binary.message.starts_with("this is not a text file"));
+    let damaged = [b"// \xff\n", "∃".as_bytes()].concat();
+    assert_eq!(decode(&damaged).unwrap(), "// \u{fffd}\n∃");
 }
