@@ -83,6 +83,7 @@ struct Search<'s, 'e> {
     goals: Vec<Goal<'e>>,
     /// Those whose steps may change a goal that is not stable.
     watched: Agents,
+    usual: Look,
 }
 
 /// The turns of a run from `point` on which `formula` fails relative to `agent`, if there is one.
@@ -99,8 +100,10 @@ pub fn refute<'s>(
         net,
         goals: Vec::new(),
         watched: 0,
+        // The less of a run that a probe is shown, the more guards one refutation rules out.
+        usual: scope.rules.probe.map_or(Look::Glance, |_| Look::Close),
     };
-    let duty = search.unfold(&point, agent, formula, env, Look::Glance)?;
+    let duty = search.unfold(&point, agent, formula, env, search.usual)?;
     search.explore(point, duty)
 }
 
@@ -120,7 +123,7 @@ impl<'e> Search<'_, 'e> {
                     path.push(turn);
                     let agent = turn.agent(net);
                     first = agent + usize::from(matches!(turn, Turn::Act { .. }));
-                    if path.len().is_multiple_of(LOOK_EVERY) {
+                    if path.len().is_multiple_of(LOOK_EVERY) || self.usual == Look::Close {
                         budget.check_time()?;
                         duty = self.progress(&point, &duty, Look::Close)?;
                     } else if self.watched >> agent & 1 == 1 {

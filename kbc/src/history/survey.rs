@@ -64,6 +64,16 @@ pub struct Judged<'s, 'a> {
     pub wanted: Deeds,
 }
 
+impl Judged<'_, '_> {
+    pub fn size(&self) -> usize {
+        self.node.worlds[0].net.size()
+    }
+
+    pub fn has_wrong_guard(&self) -> bool {
+        self.asked.iter().any(Asked::is_wrong)
+    }
+}
+
 struct Judge<'a> {
     scope: Scope<'a>,
     inquiry: &'a Inquiry<'a>,

@@ -156,7 +156,7 @@ impl Stage<'_> {
                         answers: answers.clone(),
                         messages: System::new(engine, protocol, None).messages(self.bound)?,
                     });
-                    answers
+                    vec![answers]
                 }
             };
             self.forbid(&answers);
@@ -199,7 +199,7 @@ impl Stage<'_> {
                 };
                 let known = rows.len();
                 rows.extend(
-                    blamed
+                    blamed[0]
                         .iter()
                         .filter(differs)
                         .map(|(_, row, value)| (row.clone(), !value)),
@@ -228,14 +228,16 @@ impl Stage<'_> {
         }
     }
 
-    fn forbid(&mut self, answers: &Answers) {
-        let place = |test| self.tests.iter().position(|other| other == test);
-        let values = answers
-            .iter()
-            .filter_map(|(test, row, value)| Some((place(test)?, row, *value)));
-        match &mut self.proposer {
-            Proposer::Any(table) => table.forbid(values),
-            Proposer::Short(solver, _) => solver.forbid(values),
+    fn forbid(&mut self, all: &[Answers]) {
+        for answers in all {
+            let place = |test| self.tests.iter().position(|other| other == test);
+            let values = answers
+                .iter()
+                .filter_map(|(test, row, value)| Some((place(test)?, row, *value)));
+            match &mut self.proposer {
+                Proposer::Any(table) => table.forbid(values),
+                Proposer::Short(solver, _) => solver.forbid(values),
+            }
         }
     }
 }

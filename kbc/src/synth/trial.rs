@@ -14,8 +14,8 @@ pub type Answers = BTreeSet<(TestId, Row, bool)>;
 
 pub enum Verdict {
     Passes,
-    /// So does any protocol whose guards give these answers.
-    Fails(Answers),
+    /// So does any protocol whose guards give all the answers of one of these.
+    Fails(Vec<Answers>),
 }
 
 pub struct Trial<'a> {
@@ -40,20 +40,23 @@ impl Trial<'_> {
         let mut system = System::new(self.engine, protocol, None);
         for &bound in bounds {
             system.parallel = bound.horizon(protocol.context.networks, 1) > 5;
-            let blamed = match self.first_error(&system, bound) {
-                Ok(None) => continue,
-                Ok(Some(judged)) if self.engine.answers_are_local() => {
-                    self.consulted(|probe| self.blame(&system, bound, &judged, probe))?
+            let blamed = match self.errors(&system, bound) {
+                Ok(errors) if errors.is_empty() => continue,
+                Ok(errors) if self.engine.answers_are_local() => {
+                    let blame =
+                        |judged| self.consulted(|probe| self.blame(&system, bound, judged, probe));
+                    errors.iter().map(blame).collect::<Result<_>>()?
                 }
                 Err(stop) if !is_protocols_fault(&stop) => return Err(stop),
-                _ => self.consulted(|probe| {
+                _ => vec![self.consulted(|probe| {
                     let system = System::new(self.engine, protocol, Some(probe));
-                    match self.first_error(&system, bound) {
+                    let wrong = |level: Vec<_>| Ok(level.into_iter().find(Judged::has_wrong_guard));
+                    match system.survey(&self.inquiry(bound, self.searched), wrong) {
                         Ok(Some(judged)) => self.blame(&system, bound, &judged, probe),
                         Err(stop) if !is_protocols_fault(&stop) => Err(stop),
                         _ => Ok(()),
                     }
-                })?,
+                })?],
             };
             return Ok(Verdict::Fails(blamed));
         }
@@ -76,16 +79,30 @@ impl Trial<'_> {
         }
     }
 
-    fn first_error<'s, 'p>(
-        &self,
-        system: &'s System<'p>,
-        bound: Bound,
-    ) -> Result<Option<Judged<'s, 'p>>> {
-        let nothing = vec![Vec::new(); self.skipped.len()];
-        let errs = |judged: &Judged| judged.asked.iter().any(|asked| asked.is_wrong());
-        system.survey(&self.inquiry(bound, &nothing), |level| {
-            Ok(level.into_iter().find(errs))
-        })
+    /// On the smallest network with a wrong answer: the first state with one, for each row.
+    fn errors<'s, 'p>(&self, system: &'s System<'p>, bound: Bound) -> Result<Vec<Judged<'s, 'p>>> {
+        let mut errors: Vec<Judged> = Vec::new();
+        let mut rows = BTreeSet::new();
+        let surveyed = system.survey(&self.inquiry(bound, self.searched), |level| {
+            for judged in level {
+                if errors
+                    .first()
+                    .is_some_and(|first| first.size() < judged.size())
+                {
+                    return Ok(Some(()));
+                }
+                let wrong = judged.asked.iter().find(|asked| asked.is_wrong());
+                if wrong.is_some_and(|asked| rows.insert((asked.reason.test, row(&asked.readings))))
+                {
+                    errors.push(judged);
+                }
+            }
+            Ok(None)
+        });
+        match surveyed {
+            Err(stop) if errors.is_empty() || !is_protocols_fault(&stop) => Err(stop),
+            _ => Ok(errors),
+        }
     }
 
     /// Shows the probe the runs on which the error rests, and the wrong answer itself.
