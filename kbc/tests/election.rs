@@ -48,7 +48,7 @@ fn other_protocols_fail_with_the_smallest_witness() {
     let cases = [
         ("lcr_last.kb", "needless", 2),
         ("flood.kb", "needless", 2),
-        ("lcr_mute.kb", "missing", 3),
+        ("lcr_mute.kb", "missing", 2),
         ("p.kb", "missing", 2),
     ];
     for (protocol, kind, size) in cases {

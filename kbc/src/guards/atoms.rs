@@ -8,7 +8,8 @@ use itertools::Itertools;
 use super::memory::remember_messages;
 use super::terms::{Terms, own, seen};
 use crate::program::{
-    BinaryOp, Expr, ExprKind, Own, Program, Question, Recall, Shape, Summary, TestId, Type, Value,
+    BinaryOp, Domain, Expr, ExprKind, FoldOp, Own, Program, Question, Recall, Shape, Summary,
+    TestId, Type, Value,
 };
 
 /// A range with no more values than this is compared with each of them.
@@ -120,9 +121,10 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
         atoms.push(own(Own::Decided, Type::Bool));
     }
     if let (true, Sizes::Allowed, Some(most)) = (views, sizes, program.context.networks.most) {
-        let count = seen(Summary::Count, Type::Int);
-        let sizes = (2..=most as i64).rev().map(Expr::int);
-        atoms.extend(sizes.map(|size| Expr::compare(BinaryOp::Ge, &count, &size)));
+        for count in counts(program, &terms) {
+            let sizes = (1..=most as i64).rev().map(Expr::int);
+            atoms.extend(sizes.map(|size| Expr::compare(BinaryOp::Ge, &count, &size)));
+        }
     }
 
     let mut distinct = Vec::new();
@@ -132,6 +134,36 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
         }
     }
     distinct
+}
+
+/// How many agents are in the view, and how many of them have an id above each nearby one: now,
+/// and before the step. In a small network these tell most views apart.
+fn counts(program: &mut Program, terms: &Terms) -> Vec<Expr> {
+    let local = program.add_local("a", Type::Peer);
+    let peer = Expr::new(ExprKind::Local(local), Type::Peer);
+    let peer_id = Expr::new(ExprKind::Field(Box::new(peer), 0), Type::Id);
+    let is_nearby = |value: &&Expr| {
+        value.ty == Type::Id
+            && matches!(
+                value.kind,
+                ExprKind::Own { .. } | ExprKind::Neighbour { .. }
+            )
+    };
+    let mut counts = Vec::new();
+    for old in [false, true] {
+        let summary = Summary::Count;
+        counts.push(Expr::new(ExprKind::Seen { summary, old }, Type::Int));
+        for id in terms.values.iter().filter(is_nearby) {
+            let kind = ExprKind::Fold {
+                op: FoldOp::Count,
+                local,
+                domain: Domain::Seen { old },
+                body: Box::new(Expr::compare(BinaryOp::Gt, &peer_id, id)),
+            };
+            counts.push(Expr::new(kind, Type::Int));
+        }
+    }
+    counts
 }
 
 fn comparable(a: &Type, b: &Type) -> bool {

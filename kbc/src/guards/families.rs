@@ -51,8 +51,13 @@ fn family(atom: &Expr) -> Option<Family> {
             Family::Inputs
         }
         _ if own(Own::Input) || extremes == (true, true) => return None,
+        _ if of_inputs && reads(&|e| e.ty == Type::Id) => return None,
         _ if of_inputs => return (!ordering).then_some(Family::Inputs),
-        _ if summary(Summary::Count) => Family::Count,
+        _ if summary(Summary::Count) => {
+            let old = reads(&|e| matches!(e.kind, K::Seen { old: true, .. }));
+            let changed = matches!(atom.kind, K::Binary(BinaryOp::Ne, ..));
+            return (changed || !old).then_some(Family::Count);
+        }
         _ if reads(&|e| {
             matches!(e.kind, K::Var { .. }) || (matches!(e.kind, K::Local(_)) && e.ty != Type::Name)
         }) =>

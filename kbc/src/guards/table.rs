@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use batsat::{BasicSolver, Lit, SolverInterface, lbool};
 
 use super::fit::greedy_cover;
-use super::{Dnf, Outcome, Row};
+use super::{Dnf, Row};
 
 pub struct Table {
     guards: usize,
@@ -36,9 +36,10 @@ impl Table {
         self.clauses.push(clause);
     }
 
-    pub fn propose(&mut self) -> Outcome {
+    /// Guards that are not ruled out, if any are left.
+    pub fn propose(&mut self) -> Option<Vec<Dnf>> {
         if self.sat.solve_limited(&[]) != lbool::TRUE {
-            return Outcome::Exhausted;
+            return None;
         }
         // Fixing only the cells that are needed leaves the rest to whatever makes a guard short.
         let holds = |lit: &&Lit| self.sat.value_lit(**lit) == lbool::TRUE;
@@ -57,7 +58,6 @@ impl Table {
             rows[*guard].push((row.clone(), holds(&cell)));
         }
         let cover = |rows: &Vec<(Row, bool)>| greedy_cover(rows, usize::MAX);
-        let guards: Option<Vec<Dnf>> = rows.iter().map(cover).collect();
-        guards.map_or(Outcome::TooHard, Outcome::Found)
+        rows.iter().map(cover).collect()
     }
 }

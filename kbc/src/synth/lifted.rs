@@ -14,6 +14,9 @@ use crate::stop::{Budget, Result};
 /// the size.
 const MOST_CORRECTIONS: usize = 2;
 
+/// A guard with more literals is a table in disguise.
+const LONGEST_LIFTED: usize = 20;
+
 /// A protocol that passes at the bound and, on an open family, one size up.
 pub fn lifted(
     program: &Program,
@@ -64,8 +67,13 @@ pub fn lifted(
             // On a closed family the graph engine comes next. It misses nothing, but is slow on
             // counterfactuals.
             let open = spec.context.networks.most.is_none();
+            let longest = if sizes == Sizes::Allowed {
+                usize::MAX
+            } else {
+                LONGEST_LIFTED
+            };
             let worthwhile = open || has_counterfactual(&spec);
-            match worthwhile.then(|| search(&trial, &mut protocol, bound, open)) {
+            match worthwhile.then(|| search(&trial, &mut protocol, bound, longest)) {
                 Some(Ok(true)) => {}
                 // A fault in the program is a better explanation than a search that found nothing.
                 other => return failure.and(other.transpose()).map(|_| None),

@@ -1,100 +1,65 @@
 //! Guards for tests whose answers turn on the guards themselves, as counterfactuals do.
 //!
 //! A SAT solver proposes guards that nothing rules out yet. Each refutation rests on a few runs,
-//! and so rules out all guards that would act alike on those. First come any guards over a few
-//! atoms, then short guards over all of them.
+//! and so rules out all guards that would act alike on those. Small sets of atoms come first.
+
+use itertools::Itertools;
 
 use super::trial::{Answers, Trial, Verdict};
-use crate::guards::{Dnf, Outcome, Row, Solver, Table, fit_dnf, small_sets};
+use crate::guards::{Dnf, Row, Table, fit_dnf, small_sets};
 use crate::history::System;
 use crate::model::Bound;
 use crate::program::{Expr, Program, TestId};
 use crate::stop::{Limit, Result, Stop};
 
-const TERMS: usize = 4;
-const LITERALS: usize = 8;
-const CONFLICTS: u64 = 50_000;
 /// One small set of atoms may take this share of the effort.
-const SHARE: u64 = 8;
+const SHARE: u64 = 40;
 /// After the first success, the search for a cheaper protocol may take this many more candidates.
-const SECOND_THOUGHTS: u64 = 200;
+const SECOND_THOUGHTS: u64 = 50;
 
-/// Gives `protocol` guards over `trial.searched` that pass at the bound and, on an open family,
-/// one size up. Returns whether it found any.
-pub fn search(trial: &Trial, protocol: &mut Program, bound: Bound, exhaust: bool) -> Result<bool> {
+/// Gives `protocol` guards over `trial.searched`, of at most `longest` literals each, that pass at
+/// the bound and, on an open family, one size up. Returns whether it found any.
+pub fn search(trial: &Trial, protocol: &mut Program, bound: Bound, longest: usize) -> Result<bool> {
     let effort = trial.engine.budget.effort;
     let tests = 0..trial.searched.len();
     let tests: Vec<TestId> = tests
         .filter(|&test| !trial.searched[test].is_empty())
         .collect();
+    let small = small_sets(trial.searched).into_iter();
+    let small = small.filter(|atoms| tests.iter().all(|&test| !atoms[test].is_empty()));
+    let stages = small.map(|atoms| (atoms, effort.div_ceil(SHARE)));
     let mut candidates = 0;
-    let mut stage = |atoms: &[Vec<Expr>], proposer, share: u64| {
+    for (atoms, share) in stages.chain([(trial.searched.to_vec(), effort)]) {
         let mut stage = Stage {
             trial: Trial {
-                searched: atoms,
+                searched: &atoms,
                 ..*trial
             },
             bound,
+            longest,
             tests: &tests,
-            proposer,
-            last_candidate: effort.min(candidates + share.max(1)),
+            table: Table::new(tests.len()),
+            last_candidate: effort.min(share.saturating_add(candidates)),
             candidates,
         };
-        let found = stage.run(protocol)?;
-        candidates = stage.candidates;
-        match found || candidates < effort {
-            true => Ok(found),
-            false => Err(Stop::GaveUp(Limit::Effort(effort))),
-        }
-    };
-    for atoms in small_sets(trial.searched) {
-        let for_every_test = tests.iter().all(|&test| !atoms[test].is_empty());
-        if for_every_test
-            && stage(
-                &atoms,
-                Proposer::Any(Table::new(tests.len())),
-                effort / SHARE,
-            )?
-        {
+        if stage.run(protocol)? {
             return Ok(true);
         }
-    }
-    let atoms: Vec<usize> = tests
-        .iter()
-        .map(|&test| trial.searched[test].len())
-        .collect();
-    let short = || Proposer::Short(Solver::new(&atoms, TERMS, LITERALS), 0);
-    Ok(exhaust && stage(trial.searched, short(), effort)?)
-}
-
-enum Proposer {
-    Any(Table),
-    /// With the number of literals that it has got to.
-    Short(Solver, usize),
-}
-
-impl Proposer {
-    fn propose(&mut self) -> Option<Vec<Dnf>> {
-        loop {
-            let outcome = match self {
-                Proposer::Any(table) => table.propose(),
-                Proposer::Short(solver, literals) => solver.propose(*literals, CONFLICTS),
-            };
-            match (outcome, &mut *self) {
-                (Outcome::Found(guards), _) => return Some(guards),
-                (_, Proposer::Short(_, literals)) if *literals < LITERALS => *literals += 1,
-                _ => return None,
-            }
+        candidates = stage.candidates;
+        if candidates >= effort {
+            return Err(Stop::GaveUp(Limit::Effort(effort)));
         }
     }
+    Ok(false)
 }
 
 /// The search over one set of atoms.
 struct Stage<'a> {
     trial: Trial<'a>,
     bound: Bound,
+    longest: usize,
     tests: &'a [TestId],
-    proposer: Proposer,
+    table: Table,
     candidates: u64,
     last_candidate: u64,
 }
@@ -117,7 +82,13 @@ impl Stage<'_> {
             }
             passed.sort_by_key(|passed| (passed.messages, length(&passed.guards)));
             for passed in passed {
-                for guards in [self.plainest(protocol, &passed)?, passed.guards] {
+                for guards in [self.plainest(protocol, &passed)?, passed.guards]
+                    .into_iter()
+                    .dedup()
+                {
+                    if guards.iter().any(|guard| guard.literals() > self.longest) {
+                        continue;
+                    }
                     self.install(protocol, &guards);
                     if family.most.is_some() {
                         return Ok(true);
@@ -139,7 +110,7 @@ impl Stage<'_> {
         let mut passed = Vec::new();
         let mut last_candidate = self.last_candidate;
         while self.candidates < last_candidate
-            && let Some(guards) = self.proposer.propose()
+            && let Some(guards) = self.table.propose()
         {
             self.candidates += 1;
             engine.budget.check_time()?;
@@ -160,18 +131,6 @@ impl Stage<'_> {
                 }
             };
             self.forbid(&answers);
-        }
-        if std::env::var_os("KBC_DEBUG").is_some() {
-            eprintln!(
-                "stage {atoms} atoms: {} cands, {} passed {:?} {:?}",
-                self.candidates,
-                passed.len(),
-                passed
-                    .iter()
-                    .map(|p| (p.messages, length(&p.guards)))
-                    .collect::<Vec<_>>(),
-                engine.budget.started.elapsed()
-            );
         }
         Ok(passed)
     }
@@ -234,10 +193,7 @@ impl Stage<'_> {
             let values = answers
                 .iter()
                 .filter_map(|(test, row, value)| Some((place(test)?, row, *value)));
-            match &mut self.proposer {
-                Proposer::Any(table) => table.forbid(values),
-                Proposer::Short(solver, _) => solver.forbid(values),
-            }
+            self.table.forbid(values);
         }
     }
 }
