@@ -20,6 +20,7 @@ pub struct Options {
 
 impl Options {
     /// Decides the local states met on networks of up to this many agents, like `--bound`.
+    /// The default is one less than the command's, and at least 3.
     pub fn bound(mut self, agents: usize) -> Self {
         self.bound = Some(agents);
         self
@@ -101,7 +102,10 @@ pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {
         let program = front::load(source, &options.defines).map_err(Error)?;
         let mut budget = Budget::default();
         budget.timeout = options.timeout.unwrap_or(budget.timeout);
-        let bound = Bound::choose(&program, options.bound, None);
+        let bound = match options.bound {
+            Some(_) => Bound::choose(&program, options.bound, None),
+            None => Bound::quick(&program),
+        };
         let failure = match bound.and_then(|bound| synthesise(&program, bound, false, &budget)) {
             Ok(Synthesis::Found(mut found)) => {
                 return Ok(Compiled(found.implementations.remove(0)));

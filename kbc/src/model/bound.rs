@@ -9,6 +9,7 @@ use crate::stop::Result;
 
 /// The largest network that a model may have.
 const LARGEST: usize = 64;
+const SMALLEST_DEFAULT: usize = 3;
 const LARGEST_DEFAULT: usize = 5;
 /// Where schedules or losses multiply the runs.
 const LARGEST_DEFAULT_IF_BRANCHING: usize = 3;
@@ -69,8 +70,18 @@ impl Bound {
                     |b: &Bound| first_points(program, b.size + 1 + b.margin) <= AFFORDABLE;
                 Ok(bounds
                     .find(affordable)
-                    .unwrap_or_else(|| at(family.least.max(3))))
+                    .unwrap_or_else(|| at(family.least.max(SMALLEST_DEFAULT))))
             }
+        }
+    }
+
+    /// One less than the command's default: macros and build scripts run unoptimised.
+    pub fn quick(program: &Program) -> Result<Bound> {
+        let usual = Bound::choose(program, None, None)?;
+        let family = program.context.networks;
+        match family.most.is_none() && usual.size > family.least.max(SMALLEST_DEFAULT) {
+            true => Bound::choose(program, Some(usual.size - 1), None),
+            false => Ok(usual),
         }
     }
 
