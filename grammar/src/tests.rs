@@ -62,6 +62,10 @@ fn needless_parentheses_are_dropped() {
             "(exists x: a) || exists y: b",
         ),
         ("(a && (exists x: b)) || c", "(a && exists x: b) || c"),
+        (
+            "(if if a { b } else { c } { 1 } else { 2 })",
+            "if (if a { b } else { c }) { 1 } else { 2 }",
+        ),
         ("(a < b) == (c < d)", "(a < b) == (c < d)"),
         ("(-x).0.1 - (-1)", "(-x).0.1 - -1"),
         (

@@ -109,9 +109,11 @@ impl<'a> Source<'a> {
             let mut resolver = Resolver::new(self, assumed.clone());
             resolver.declare(defines, spec);
             attempts += 1;
-            let found = &resolver.program.decision;
-            if resolver.reads_decision && found.is_some() && *found != assumed && attempts < 4 {
-                assumed = found.clone();
+            let program = &resolver.program;
+            let found = program.decision.clone().filter(|ty| *ty != types::HOLE);
+            let found = found.or_else(|| program.context.f.as_ref().map(|f| f.ty.clone()));
+            if resolver.reads_decision && found.is_some() && found != assumed && attempts < 4 {
+                assumed = found;
                 continue;
             }
             return match resolver.errors.is_empty() {

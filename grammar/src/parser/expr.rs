@@ -29,27 +29,12 @@ static PRATT: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
         .op(Op::postfix(Rule::member))
 });
 
+#[rustfmt::skip]
 const OPERATORS: [BinaryOp; 18] = {
     use BinaryOp::*;
     [
-        Counterfactual,
-        Implies,
-        Eq,
-        Ne,
-        Lt,
-        Le,
-        Gt,
-        Ge,
-        In,
-        Through,
-        Until,
-        Union,
-        Intersection,
-        Add,
-        Sub,
-        Mul,
-        Div,
-        Rem,
+        Counterfactual, Implies, Eq, Ne, Lt, Le, Gt, Ge, In, Through, Until, Union, Intersection,
+        Add, Sub, Mul, Div, Rem,
     ]
 };
 

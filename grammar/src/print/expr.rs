@@ -5,7 +5,7 @@ use crate::ast::{BinaryOp, Binder, Binding, Expr, ExprKind, Level};
 
 impl Printer {
     pub(super) fn expr(&mut self, expr: &Expr) {
-        self.operand(expr, false, true);
+        self.group(|p| p.bare(expr, true));
     }
 
     pub(super) fn binding(&mut self, binding: &Binding) {
@@ -19,6 +19,7 @@ impl Printer {
     fn operand(&mut self, expr: &Expr, loose: bool, last: bool) {
         let parenthesised = match expr.kind {
             ExprKind::Exists(_) | ExprKind::Forall(_) => !last,
+            ExprKind::If(..) => true,
             _ => loose,
         };
         if parenthesised {
@@ -68,7 +69,8 @@ impl Printer {
                 self.after(" = ", Some(value));
             }
             K::If(condition, then, otherwise) => {
-                self.after("if ", Some(condition));
+                self.put("if ");
+                self.indented(|p| p.operand(condition, false, true));
                 self.put(" ");
                 self.branch(then);
                 self.put(" else ");

@@ -6,37 +6,15 @@ use kbc_runtime::Name;
 use super::expr::{binary, fold_constant, inner, ordered, within};
 use super::resolver::{Meaning, Resolver, formula, node, suggest};
 use super::types::{HOLE, has_hole};
-use super::{Result, fold, walk};
+use super::{Result, fold, local, walk};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::program::{BinaryOp, Domain, Expr, ExprKind, Own, Type};
 
-pub const FUNCTIONS: [&str; 26] = [
-    "Some",
-    "unwrap",
-    "abs",
-    "max",
-    "min",
-    "sum",
-    "count",
-    "any",
-    "all",
-    "collect",
-    "port",
-    "old",
-    "defined",
-    "has_view",
-    "came_from",
-    "agent",
-    "E",
-    "C",
-    "D",
-    "next",
-    "eventually",
-    "always",
-    "do",
-    "cont",
-    "Calls",
-    "send",
+#[rustfmt::skip]
+pub const FUNCTIONS: [&str; 27] = [
+    "Some", "unwrap", "abs", "max", "min", "sum", "count", "any", "all", "collect", "port", "old",
+    "defined", "viewed", "has_view", "came_from", "agent", "E", "C", "D", "next", "eventually",
+    "always", "do", "cont", "Calls", "send",
 ];
 
 pub fn arity(name: &str, takes: usize, given: usize, span: Span) -> Result<()> {
@@ -155,6 +133,15 @@ impl<'a> Resolver<'a> {
             }
             "defined" => formula(ExprKind::Defined(self.expr(argument)?.into()), span),
             "agent" => super::expr::as_agent(self.who(argument)?),
+            "viewed" => {
+                self.need_view("viewed", name.span)?;
+                let mut fact = self.expr(argument)?;
+                if !local::read_view(&mut fact) {
+                    let message = "`viewed` takes a neighbour's `id` or `input`";
+                    return Err(self.error(argument.span, message, "the view does not hold this"));
+                }
+                fact
+            }
             "has_view" => {
                 self.need_view("has_view", name.span)?;
                 let who = self.typed(argument, &Type::Name)?;

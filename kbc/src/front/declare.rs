@@ -40,7 +40,7 @@ impl<'a> Resolver<'a> {
         if self.errors.is_empty() {
             self.program.decision.iter_mut().for_each(close);
             (self.program.locals.iter_mut()).for_each(|local| close(&mut local.ty));
-        } else if self.program.decision.is_none() && self.reads_decision && self.has_decide() {
+        } else if self.program.decision.is_none() && self.reads_decision && self.has_decide {
             self.guess_decision();
         }
     }
@@ -254,7 +254,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn observations(&mut self, inherited: bool) {
-        if self.program.context.f.is_some() && !self.has_decide() {
+        if self.program.context.f.is_some() && !self.has_decide {
             self.program.implicit_decide = !inherited;
             let f = self.program.context.f.as_ref().map(|f| f.ty.clone());
             self.program.decision = self.assumed_decision.clone().or(f);

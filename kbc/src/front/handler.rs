@@ -28,6 +28,11 @@ fn decides(block: &[ast::Stmt]) -> bool {
     })
 }
 
+pub fn has_decide(file: &ast::File) -> bool {
+    let mut items = file.items.iter().map(|item| &item.kind);
+    items.any(|item| matches!(item, ItemKind::Handler(handler) if decides(&handler.body)))
+}
+
 /// Adds a handler that stands nowhere in the text.
 pub fn supply(program: &mut Program, trigger: Trigger, body: Vec<Stmt>) {
     program.handlers.push(Handler {
@@ -41,11 +46,6 @@ pub fn supply(program: &mut Program, trigger: Trigger, body: Vec<Stmt>) {
 }
 
 impl Resolver<'_> {
-    pub fn has_decide(&self) -> bool {
-        let mut items = self.source.items();
-        items.any(|item| matches!(item, ItemKind::Handler(handler) if decides(&handler.body)))
-    }
-
     pub fn handlers(&mut self) {
         for item in &self.source.file.items {
             if let ItemKind::Handler(handler) = &item.kind {

@@ -55,6 +55,31 @@ fn is_open_question(expr: &Expr) -> bool {
     } if body.is_modal())
 }
 
+/// Takes `n.id` or `n.input` from the view. Says whether `expr` was one of them.
+pub fn read_view(expr: &mut Expr) -> bool {
+    let ExprKind::At(name, fact) = &mut expr.kind else {
+        return false;
+    };
+    let (attribute, old) = match (&name.ty, &fact.kind) {
+        (Type::Name, &ExprKind::Own { what: Own::Id, old }) => (Attribute::Id, old),
+        (
+            Type::Name,
+            &ExprKind::Own {
+                what: Own::Input,
+                old,
+            },
+        ) => (Attribute::Input, old),
+        _ => return false,
+    };
+    let name = walk::take(name).into();
+    expr.kind = ExprKind::Neighbour {
+        name,
+        attribute,
+        old,
+    };
+    true
+}
+
 impl Resolver<'_> {
     /// Makes a resolved expression standard. `live` holds the locals that have values here.
     pub fn localise(&mut self, expr: &mut Expr, live: &mut Vec<LocalId>) -> Result<()> {
@@ -69,26 +94,17 @@ impl Resolver<'_> {
             return self.lift(expr, live);
         }
         self.read_observation(expr)?;
-        if let K::At(name, fact) = &mut expr.kind
-            && let K::Own { what, old } = fact.kind
-            && matches!(what, Own::Id | Own::Input)
-            && name.ty == Type::Name
-            && self.program.context.distinct_ids
-        {
-            expr.kind = K::Neighbour {
-                name: walk::take(name).into(),
-                attribute: match what {
-                    Own::Id => Attribute::Id,
-                    _ => Attribute::Input,
-                },
-                old,
-            };
+        if self.program.context.distinct_ids {
+            read_view(expr);
         }
         if self.is_global(expr) {
             return Err(self.not_local(expr));
         }
         let bound = match &mut expr.kind {
-            K::Own { what, old } if matches!(what, Own::Id | Own::Input) => {
+            K::Own {
+                what: Own::Id | Own::Input,
+                old,
+            } => {
                 *old = false;
                 None
             }

@@ -3,7 +3,7 @@
 use kbc_grammar::ast;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Result, Source, locate, walk};
+use super::{Result, Source, handler, locate, walk};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::program::{Context, Family, Links, Ranking, Recall, Shape, Timing};
 use crate::program::{EnumId, Expr, ExprKind, LocalId, MessageId, ObservationId};
@@ -50,6 +50,7 @@ pub struct Resolver<'a> {
     /// The type that `decision` is taken to have.
     pub assumed_decision: Option<Type>,
     pub reads_decision: bool,
+    pub has_decide: bool,
 
     nodes: usize,
     depth: usize,
@@ -104,6 +105,7 @@ impl<'a> Resolver<'a> {
             constant: false,
             assumed_decision,
             reads_decision: false,
+            has_decide: handler::has_decide(&source.file),
             nodes: 0,
             depth: 0,
         }

@@ -12,36 +12,11 @@ use crate::program::{Domain, Expr, ExprKind, FoldOp, ObservationId, Own, Recall,
 use crate::program::{Summary, Type, Value};
 
 /// The built-in words that stand alone.
+#[rustfmt::skip]
 pub const WORDS: [&str; 29] = [
-    "I",
-    "L",
-    "R",
-    "Nbr",
-    "Agents",
-    "None",
-    "id",
-    "input",
-    "decided",
-    "decision",
-    "round",
-    "at_start",
-    "some_new_info",
-    "halted",
-    "crashed",
-    "all_known",
-    "seen",
-    "size",
-    "f",
-    "new_info",
-    "halt",
-    "skip",
-    "bool",
-    "Id",
-    "Name",
-    "diameter",
-    "mst",
-    "distances",
-    "network",
+    "I", "L", "R", "Nbr", "Agents", "None", "id", "input", "decided", "decision", "round",
+    "at_start", "some_new_info", "halted", "crashed", "all_known", "seen", "size", "f", "new_info",
+    "halt", "skip", "bool", "Id", "Name", "diameter", "mst", "distances", "network",
 ];
 
 /// Whether a declaration or a local of this name would hide a built-in word or function.
@@ -288,6 +263,7 @@ impl Resolver<'_> {
         self.reads_decision = true;
         let known = self.assumed_decision.as_ref();
         let known = known.or(self.program.decision.as_ref()).cloned();
+        let known = known.or_else(|| self.has_decide.then_some(HOLE));
         known.ok_or_else(|| self.error(at, "the program never decides", "there is no decision"))
     }
 

@@ -207,7 +207,13 @@ impl Writer<'_> {
         let written = self.expr(who);
         use ExprKind::{Const, Local, Var};
         if !old || matches!(who.kind, Const(_) | Local(_) | Var { old: true, .. }) {
-            return aged(old, self.relative(written, &fact));
+            let read = self.relative(written, &fact);
+            // Where the fact is also observed, the plain form means the reading.
+            let mut observed = self.program.observations.iter().map(|o| &o.value);
+            return match !old && observed.any(|e| e.any(&mut |e| *e == fact)) {
+                true => call("viewed", vec![read]),
+                false => aged(old, read),
+            };
         }
         // Under `old`, the name would be aged too.
         let n = self.fresh("n");

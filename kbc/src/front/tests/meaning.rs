@@ -208,6 +208,22 @@ fn the_decision_has_its_type_before_the_first_decide() {
 }
 
 #[test]
+fn a_decision_may_depend_on_itself() {
+    for (items, ty) in [
+        (
+            "decide(if decided { decision } else { x });",
+            Type::Range(0, 3),
+        ),
+        (
+            "decide(if decided { max(decision, decision) } else { id });",
+            Type::Id,
+        ),
+    ] {
+        assert_eq!(loaded(&format!("on step {{ {items} }}")).decision, Some(ty));
+    }
+}
+
+#[test]
 fn empty_values_take_the_type_of_their_use() {
     let program = loaded(
         "var v: (Option<Id>, Set<Status>) = (None, {});
