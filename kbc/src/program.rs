@@ -215,6 +215,17 @@ impl Program {
             .collect()
     }
 
+    /// Whether anything that agents do or ask can depend on the order of the ids.
+    pub fn uses_ids(&self) -> bool {
+        let mut is_id = |e: &Expr| e.ty.holds_ids() || e.kind == ExprKind::Modal(Modal::Content);
+        let inits = self.vars.iter().filter_map(|var| var.init.as_ref());
+        self.context.distinct_ids
+            && (self.sends_views()
+                || self.reads(is_id)
+                || self.asks(is_id)
+                || inits.chain(&self.context.f).any(|e| e.any(&mut is_id)))
+    }
+
     pub fn sends_views(&self) -> bool {
         self.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Send { new_info: true, .. }))
     }

@@ -120,25 +120,66 @@ fn names_do_not_matter() {
 }
 
 #[test]
+fn counterfactuals_about_typed_messages() {
+    let lcr = Sandbox::new().read("lcr.kb");
+    let needless = "B[I](!do(send(L, Bid(bidder))) ~> eventually(forall a in Agents: a.decided))";
+    let sandbox = Sandbox::with(&lcr.replace("K[I](f != bidder)", needless));
+    assert_eq!(
+        guards(&lifts(&sandbox, 3)),
+        ["bidder == id", "bidder != highest_bid"]
+    );
+}
+
+#[test]
 fn two_way_rings() {
     let sandbox = Sandbox::with(
-        "protocol Tell;
-         context { networks: biring(2..); ids: distinct; f: max(id); }
-         on step {
-             for n in Nbr {
-                 if some_new_info && !K[I](K[n](exists v: K[I](f == v))) { send(n, new_info); }
+        "protocol Meet;
+         context { networks: biring(2..); ids: distinct; f: min(id); }
+         message Bid(c: Id);
+         on start { for n in Nbr { send(n, Bid(id)); } }
+         on Bid(c) from sender {
+             if K[I](f == c) { decide(c); }
+             if c != id && !K[I](f != c) {
+                 for n in Nbr { if n != sender { send(n, Bid(c)); } }
              }
          }",
     );
-    let found = sandbox.json("synth p.kb -o out.kb --bound 2", 0);
-    assert_eq!(found["solves"], true);
+    assert_eq!(
+        sandbox.json("synth p.kb -o out.kb --bound 3", 0)["solves"],
+        true
+    );
     for seed in 0..5 {
         all_decide(
             &sandbox,
             &format!("--net biring:12 --seed {seed}"),
-            json!(12),
+            json!(1),
         );
     }
+}
+
+#[test]
+fn an_echo_does_not_reveal_the_size() {
+    let sandbox = Sandbox::with(
+        "protocol Top;
+         context { networks: ring(2..); ids: distinct; input: 0..=2; f: max(input); }
+         message Value(v: 0..=2);
+         on start { send(L, Value(input)); }
+         on Value(v) {
+             if K[I](f == v) { decide(v); }
+             if v > input { send(L, Value(v)); }
+         }",
+    );
+    assert_eq!(guards(&lifts(&sandbox, 3)), ["v == 2"]);
+}
+
+#[test]
+fn a_guard_may_name_a_size_that_the_program_names() {
+    let body =
+        "on step { if K[I](size >= 3) { decide(true); } if some_new_info { send(L, new_info); } }";
+    let sandbox = Sandbox::with(&format!(
+        "protocol P; context {{ networks: ring(2..); ids: distinct; }} {body}"
+    ));
+    assert_eq!(guards(&lifts(&sandbox, 4)), ["count(seen) >= 3"]);
 }
 
 #[test]

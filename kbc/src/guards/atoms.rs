@@ -88,9 +88,12 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
                 ..
             }
         );
-        if !counts_agents || sizes == Sizes::Allowed {
-            atoms.extend(against_constants(program, value, &constants));
-        }
+        // A size that the program itself names is no sign of the bound.
+        let named = |atom: &Expr| {
+            !atom.children().contains(&&Expr::int(0)) && !atom.children().contains(&&Expr::int(1))
+        };
+        let against = against_constants(program, value, &constants).into_iter();
+        atoms.extend(against.filter(|atom| !counts_agents || named(atom)));
     }
     atoms.extend(others);
 

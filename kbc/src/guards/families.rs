@@ -2,10 +2,12 @@
 
 use itertools::Itertools;
 
-use crate::program::{BinaryOp, Domain, Expr, ExprKind, Own, Summary, Type};
+use crate::program::{BinaryOp, Domain, Expr, ExprKind, Own, Summary, Type, VarId};
 
 /// A set with more atoms for one test has too many tables to go through.
 const MOST_ATOMS: usize = 14;
+const MOST_FAMILIES: usize = 3;
+const MOST_SETS: usize = 300;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Family {
@@ -16,7 +18,8 @@ enum Family {
     Inputs,
     Count,
     Directions,
-    Messages,
+    Fields,
+    Variable(VarId),
     OwnId,
 }
 
@@ -37,6 +40,14 @@ fn family(atom: &Expr) -> Option<Family> {
     });
     let ordering = matches!(atom.kind, K::Binary(BinaryOp::Lt | BinaryOp::Gt, ..));
     let extremes = (summary(Summary::MaxId), summary(Summary::MinId));
+    let mut variables = Vec::new();
+    atom.any(&mut |e| {
+        match e.kind {
+            K::Var { var, .. } if !variables.contains(&var) => variables.push(var),
+            _ => {}
+        }
+        false
+    });
     Some(match &atom.kind {
         K::Own {
             what: Own::AtStart, ..
@@ -50,7 +61,7 @@ fn family(atom: &Expr) -> Option<Family> {
         K::Binary(_, a, b) if matches!((&a.kind, &b.ty), (K::Neighbour { .. }, Type::Bool)) => {
             Family::Inputs
         }
-        _ if own(Own::Input) || extremes == (true, true) => return None,
+        _ if extremes == (true, true) || (of_inputs && own(Own::Input)) => return None,
         _ if of_inputs && reads(&|e| e.ty == Type::Id) => return None,
         _ if of_inputs => return (!ordering).then_some(Family::Inputs),
         _ if summary(Summary::Count) => {
@@ -58,12 +69,9 @@ fn family(atom: &Expr) -> Option<Family> {
             let changed = matches!(atom.kind, K::Binary(BinaryOp::Ne, ..));
             return (changed || !old).then_some(Family::Count);
         }
-        _ if reads(&|e| {
-            matches!(e.kind, K::Var { .. }) || (matches!(e.kind, K::Local(_)) && e.ty != Type::Name)
-        }) =>
-        {
-            Family::Messages
-        }
+        _ if variables.len() > 1 => return None,
+        _ if variables.len() == 1 => Family::Variable(variables[0]),
+        _ if reads(&|e| matches!(e.kind, K::Local(_)) && e.ty != Type::Name) => Family::Fields,
         _ if own(Own::Id) => return (!ordering).then_some(Family::OwnId),
         _ if extremes.0 => Family::Largest,
         _ if extremes.1 => Family::Smallest,
@@ -89,7 +97,11 @@ pub fn small_sets(atoms: &[Vec<Expr>]) -> Vec<Vec<Vec<Expr>>> {
             .collect()
     };
     let size = |set: &Vec<Vec<Expr>>| set.iter().map(Vec::len).max().unwrap_or(0);
-    let sets = optional.into_iter().powerset().map(select);
+    let sets = optional.into_iter().powerset();
+    let sets = sets
+        .take_while(|set| set.len() <= MOST_FAMILIES)
+        .take(MOST_SETS)
+        .map(select);
     sets.filter(|set| size(set) <= MOST_ATOMS)
         .sorted_by_key(size)
         .collect()

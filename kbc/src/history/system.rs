@@ -27,6 +27,7 @@ pub struct Engine<'a> {
     pub budget: &'a Budget,
     pub known_by_view: Memo,
     analysis: Analysis,
+    uses_ids: bool,
     inputs: Vec<Value>,
     topologies: BySize<Topology>,
     networks: BySize<Vec<Network>>,
@@ -51,6 +52,7 @@ impl<'a> Engine<'a> {
             spec,
             budget,
             known_by_view: Memo::default(),
+            uses_ids: spec.uses_ids() || protocol.uses_ids(),
             analysis: Analysis::new(
                 tests.chain(others.iter().copied()),
                 protocol,
@@ -77,7 +79,7 @@ impl<'a> Engine<'a> {
 
     pub fn networks(&self, size: usize) -> Result<&[Network]> {
         self.topology(size)?;
-        let all = || Network::all(self.spec, size, &self.budget.meter());
+        let all = || Network::listed(self.spec, size, self.uses_ids, &self.budget.meter());
         Ok(self.sized(&self.networks, size, all)?)
     }
 

@@ -122,6 +122,7 @@ fn first_points(program: &Program, size: usize) -> f64 {
     let each: f64 = types
         .map(|ty| ty.count(&program.enums).unwrap_or(1) as f64)
         .product();
-    let orders = (1..=size).filter(|_| program.context.distinct_ids);
+    let uses_ids = program.uses_ids();
+    let orders = (1..=size).filter(|_| uses_ids);
     orders.map(|k| k as f64).product::<f64>() * each.powi(size as i32)
 }

@@ -7,7 +7,8 @@ use itertools::Itertools;
 use kbc_runtime::Name;
 
 use crate::program::{
-    Attribute, Domain, Expr, ExprKind, ObservationId, Own, Program, Summary, Type, Value, VarId,
+    Attribute, Domain, Expr, ExprKind, ObservationId, Own, Program, Stmt, StmtKind, Summary, Type,
+    Value, VarId,
 };
 use crate::semantics::{Situation, eval, new_env};
 
@@ -17,9 +18,22 @@ const LOOK_AHEAD: usize = 1_000;
 const MOST_AGENTS: usize = 600_000;
 const MOST_INPUTS: u64 = 16;
 
+pub fn margin(program: &Program, bound: usize) -> usize {
+    let unsigned = |stmt: &Stmt| match &stmt.kind {
+        StmtKind::Send {
+            payload: Some((_, fields)),
+            new_info: false,
+            ..
+        } => !fields.iter().any(|field| field.ty.holds_ids()),
+        _ => false,
+    };
+    // Its own message, come back, may pass for a stranger's, and use up one imagined agent.
+    for_thresholds(program, bound) + usize::from(program.any_stmt(unsigned))
+}
+
 /// The least margin with which every fact about sizes and inputs that the program asks about, and
 /// that some larger network can change, can be changed within the horizon.
-pub fn margin(program: &Program, bound: usize) -> usize {
+fn for_thresholds(program: &Program, bound: usize) -> usize {
     let questions = program.tests.iter().map(|test| test.question.expr());
     let properties = program.properties.iter().map(|property| &property.formula);
     let mut facts: Vec<Expr> = Vec::new();

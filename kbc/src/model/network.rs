@@ -151,10 +151,24 @@ impl Network {
     /// The program's networks of one size. With distinct ids there is one for each order of the
     /// ids and choice of inputs, up to rotation. Without ids, rotations are listed too.
     pub fn all(program: &Program, size: usize, meter: &Meter) -> Result<Vec<Network>> {
+        Network::listed(program, size, true, meter)
+    }
+
+    /// As `all`, but with the ids ascending unless `every_order` holds.
+    pub fn listed(
+        program: &Program,
+        size: usize,
+        every_order: bool,
+        meter: &Meter,
+    ) -> Result<Vec<Network>> {
         let context = &program.context;
         let topology = Arc::new(Topology::new(context.networks.shape, size));
         // Rotating puts the smallest id first.
-        let fixed = usize::from(topology.rotates);
+        let fixed = if every_order {
+            usize::from(topology.rotates)
+        } else {
+            size
+        };
         let orders = match context.distinct_ids {
             true => (1..=(size - fixed) as u64).fold(1, u64::saturating_mul),
             false => 1,

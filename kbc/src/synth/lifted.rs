@@ -63,6 +63,7 @@ pub fn lifted(
                 engine: &engine,
                 searched: &searched,
                 skipped: &passive,
+                careful: false,
             };
             // On a closed family the graph engine comes next. It misses nothing, but is slow on
             // counterfactuals.

@@ -28,11 +28,18 @@ pub fn search(trial: &Trial, protocol: &mut Program, bound: Bound, longest: usiz
     let small = small_sets(trial.searched).into_iter();
     let small = small.filter(|atoms| tests.iter().all(|&test| !atoms[test].is_empty()));
     let stages = small.map(|atoms| (atoms, effort.div_ceil(SHARE)));
-    let mut candidates = 0;
-    for (atoms, share) in stages.chain([(trial.searched.to_vec(), effort)]) {
+    let stages: Vec<_> = stages
+        .chain([(trial.searched.to_vec(), effort.div_ceil(2))])
+        .collect();
+    let passes = [false]
+        .into_iter()
+        .chain((!trial.engine.answers_are_local()).then_some(true));
+    let (mut candidates, mut cut_short) = (0, false);
+    for (careful, (atoms, share)) in passes.cartesian_product(&stages) {
         let mut stage = Stage {
             trial: Trial {
-                searched: &atoms,
+                searched: atoms,
+                careful,
                 ..*trial
             },
             bound,
@@ -46,11 +53,13 @@ pub fn search(trial: &Trial, protocol: &mut Program, bound: Bound, longest: usiz
             return Ok(true);
         }
         candidates = stage.candidates;
-        if candidates >= effort {
-            return Err(Stop::GaveUp(Limit::Effort(effort)));
-        }
+        cut_short |= candidates == stage.last_candidate;
     }
-    Ok(false)
+    if cut_short {
+        Err(Stop::GaveUp(Limit::Effort(effort)))
+    } else {
+        Ok(false)
+    }
 }
 
 /// The search over one set of atoms.

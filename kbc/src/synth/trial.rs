@@ -23,6 +23,9 @@ pub struct Trial<'a> {
     /// For each test, the atoms of its guard, or none if that is not searched for.
     pub searched: &'a [Vec<Expr>],
     pub skipped: &'a [bool],
+    /// Whether to blame every run that was looked at. Otherwise only the runs behind the answer
+    /// are, which may rule out too much unless `Engine::answers_are_local`.
+    pub careful: bool,
 }
 
 /// Whether it is the protocol's doing, so that another may well get further.
@@ -42,7 +45,7 @@ impl Trial<'_> {
             system.parallel = bound.horizon(protocol.context.networks, 1) > 5;
             let blamed = match self.errors(&system, bound) {
                 Ok(errors) if errors.is_empty() => continue,
-                Ok(errors) if self.engine.answers_are_local() => {
+                Ok(errors) if !self.careful => {
                     let blame =
                         |judged| self.consulted(|probe| self.blame(&system, bound, judged, probe));
                     errors.iter().map(blame).collect::<Result<_>>()?
