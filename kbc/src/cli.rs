@@ -3,6 +3,7 @@
 mod check;
 mod output;
 mod report;
+mod run;
 mod session;
 mod synth;
 mod verify;
@@ -34,6 +35,8 @@ enum Command {
     Check(check::Args),
     /// Check a program's properties, and that all agents decide f
     Verify(verify::Args),
+    /// Run a program on one network, after synthesis if it has tests
+    Run(run::Args),
 }
 
 impl Command {
@@ -42,6 +45,7 @@ impl Command {
             Command::Synth(args) => synth::run(args, session),
             Command::Check(args) => check::run(args, session),
             Command::Verify(args) => verify::run(args, session),
+            Command::Run(args) => run::run(args, session),
         }
     }
 }

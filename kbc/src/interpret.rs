@@ -96,8 +96,6 @@ fn any_value(ty: &Type, enums: &[Enum], draw: &mut Draw) -> Value {
     match ty {
         Type::Bool => Value::Bool(draw.bool()),
         Type::Range(lo, hi) => Value::Int(draw.int(*lo..=*hi)),
-        Type::Id => Value::Id(draw.id()),
-        Type::Name => Value::Name(draw.name()),
         Type::Enum(_) => draw.one_of(&ty.values(enums, &[], &[])),
         Type::Option(inner) => {
             (draw.option(|draw| any_value(inner, enums, draw))).map_or(Value::None, Value::some)
@@ -108,7 +106,7 @@ fn any_value(ty: &Type, enums: &[Enum], draw: &mut Draw) -> Value {
         Type::Tuple(parts) => {
             Value::tuple(parts.iter().map(|ty| any_value(ty, enums, draw)).collect())
         }
-        Type::Int | Type::Agent | Type::Peer => unreachable!("these types cannot be declared"),
+        _ => unreachable!("inputs, and variables without an initialiser, have finite types"),
     }
 }
 

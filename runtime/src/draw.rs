@@ -5,8 +5,6 @@ use std::ops::RangeInclusive;
 
 use oorandom::Rand64;
 
-use crate::{Id, Name, Network};
-
 /// Each use of a seed has numbers of its own, so that turning one off leaves the others alone.
 #[derive(Clone, Copy)]
 pub(crate) enum Stream {
@@ -54,15 +52,14 @@ impl Rng {
 
 /// The source of the inputs and variables that neither the program nor the caller fixes.
 #[derive(Debug)]
-pub struct Draw<'a> {
+pub struct Draw {
     pub(crate) rng: Rng,
-    network: &'a Network,
 }
 
-impl<'a> Draw<'a> {
-    pub(crate) fn new(network: &'a Network, seed: u64) -> Draw<'a> {
+impl Draw {
+    pub(crate) fn new(seed: u64) -> Draw {
         let rng = Rng::new(seed, Stream::Values);
-        Draw { rng, network }
+        Draw { rng }
     }
 
     /// One of these values.
@@ -86,16 +83,6 @@ impl<'a> Draw<'a> {
             None => self.rng.next(),
         };
         range.start().wrapping_add_unsigned(offset)
-    }
-
-    /// The id of some agent.
-    pub fn id(&mut self) -> Id {
-        self.one_of(self.network.ids())
-    }
-
-    /// `I`, or a name that some agent has.
-    pub fn name(&mut self) -> Name {
-        self.one_of(self.network.names())
     }
 
     /// `None`, or what `value` draws.

@@ -72,7 +72,7 @@ pub use node::Node;
 pub use protocol::{Delivery, Event, Protocol};
 pub use simulator::{End, Limit, Outcome, Simulator};
 pub use step::{Envelope, Step};
-pub use view::Seen;
+pub use view::{Seen, SeenAgents};
 pub use world::World;
 
 /// An agent's identifier. Programs can only compare ids.

@@ -40,7 +40,7 @@ impl<P: Protocol> Node<P> {
         if agent >= network.size() {
             return Err(Error::Setting(format!("there is no agent #{agent}")));
         }
-        let mut draw = Draw::new(network, seed);
+        let mut draw = Draw::new(seed);
         let seat = (network, agent);
         Ok(Node {
             agent: Agent::new(&protocol, &context, seat, input, preset, &mut draw)

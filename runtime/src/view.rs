@@ -5,10 +5,14 @@
 //! read each neighbour's log, and reads on from there, so it meets each fact once for each link
 //! even if messages are lost or overtake one another.
 
+mod seen;
+
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxHashMap;
+
+pub use seen::{Seen, SeenAgents};
 
 use crate::{Id, Name};
 
@@ -240,82 +244,5 @@ impl<I: Clone> View<I> {
             let unsent = between.filter(|&place| place >= port.sent).count();
             port.sent + port.heard > 0 && port.sent + port.echoed + unsent == self.now.facts
         })
-    }
-}
-
-/// The agents in a view, now or before this step's deliveries. Only iteration takes a loop.
-#[derive(Debug)]
-pub struct Seen<'a, I> {
-    id: Id,
-    input: &'a I,
-    /// `None` until the agent first sends or receives a view.
-    view: Option<&'a View<I>>,
-    summary: Summary,
-}
-
-impl<'a, I: Clone> Seen<'a, I> {
-    pub(crate) fn alone(id: Id, input: &'a I, degree: usize) -> Self {
-        Seen {
-            id,
-            input,
-            view: None,
-            summary: Summary::alone(id, degree),
-        }
-    }
-
-    pub(crate) fn of(view: &'a View<I>, input: &'a I, old: bool) -> Self {
-        Seen {
-            id: view.log.owner,
-            input,
-            view: Some(view),
-            summary: if old { view.old } else { view.now },
-        }
-    }
-
-    /// `max(seen.id)`.
-    pub fn max_id(&self) -> Id {
-        self.summary.max
-    }
-
-    /// `min(seen.id)`.
-    pub fn min_id(&self) -> Id {
-        self.summary.min
-    }
-
-    /// `count(seen)`.
-    pub fn count(&self) -> i64 {
-        self.summary.agents as i64
-    }
-
-    /// Whether the view shows that it is the whole network.
-    pub fn all_known(&self) -> bool {
-        self.summary.missing == 0
-    }
-
-    /// The id of the agent that has this name, once the link to it is in the view.
-    pub fn id_of(&self, name: Name) -> Option<Id> {
-        if name == Name::I {
-            return Some(self.id);
-        }
-        let (id, place) = self.view?.ports.get(&name)?.link?;
-        (place < self.summary.facts).then_some(id)
-    }
-
-    /// The input of the agent that has this name, once the link to it is in the view.
-    pub fn input_of(&self, name: Name) -> Option<I> {
-        if name == Name::I {
-            return Some(self.input.clone());
-        }
-        Some(self.view?.agents.get(&self.id_of(name)?)?.1.clone())
-    }
-
-    /// The id and the input of each agent, by rising id.
-    pub fn agents(&self) -> impl Iterator<Item = (Id, I)> + use<'a, I> {
-        let facts = self.summary.facts;
-        let alone = self.view.is_none().then(|| (self.id, self.input.clone()));
-        let all = self.view.into_iter().flat_map(|view| &view.agents);
-        all.filter(move |(_, (place, _))| (*place as usize) < facts)
-            .map(|(id, (_, input))| (*id, input.clone()))
-            .chain(alone)
     }
 }

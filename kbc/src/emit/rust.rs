@@ -14,6 +14,8 @@ mod lints;
 mod names;
 mod protocol;
 mod stmt;
+#[cfg(test)]
+mod tests;
 mod types;
 
 use std::collections::BTreeMap;
@@ -91,16 +93,6 @@ enum Who {
     At(TokenStream),
 }
 
-/// What kind of method is being written.
-#[derive(Clone, Copy, PartialEq)]
-enum Phase {
-    /// Variables are still locals.
-    Init,
-    /// Outside a step, `old` changes nothing.
-    Between,
-    Step,
-}
-
 #[derive(Clone)]
 struct Binding {
     code: Code,
@@ -113,7 +105,8 @@ struct Emitter<'p> {
     needs: Needs,
     names: Names,
     who: Who,
-    phase: Phase,
+    /// In `init`, variables are still locals.
+    in_init: bool,
     scope: Scope,
     locals: BTreeMap<LocalId, Binding>,
     /// The method for each test that has been asked.
@@ -128,7 +121,7 @@ impl<'p> Emitter<'p> {
             names: Names::new(program, &needs),
             needs,
             who: Who::Me,
-            phase: Phase::Step,
+            in_init: false,
             scope: Scope::default(),
             locals: BTreeMap::new(),
             guards: BTreeMap::new(),
@@ -136,12 +129,11 @@ impl<'p> Emitter<'p> {
     }
 
     /// Writes the body of a method, which sees no locals of the one that is under way.
-    fn method<T>(&mut self, who: Who, phase: Phase, write: impl FnOnce(&mut Self) -> T) -> T {
-        use std::mem::{replace, take};
+    fn method<T>(&mut self, who: Who, write: impl FnOnce(&mut Self) -> T) -> T {
+        use std::mem::take;
         let outer = (take(&mut self.scope), take(&mut self.locals));
-        let phase = replace(&mut self.phase, phase);
         let written = self.relative_to(who, write);
-        ((self.scope, self.locals), self.phase) = (outer, phase);
+        (self.scope, self.locals) = outer;
         written
     }
 

@@ -59,10 +59,8 @@ fn compared_round(expr: &Expr) -> Option<u64> {
         return None;
     };
     let (round, other) = if is_round(a) { (a, b) } else { (b, a) };
-    match (&round.kind, &other.kind) {
-        (ExprKind::Own { old, .. }, ExprKind::Const(Value::Int(n))) if is_round(round) => {
-            Some(u64::try_from(*n).unwrap_or(0) + u64::from(*old))
-        }
+    match other.kind {
+        ExprKind::Const(Value::Int(n)) if is_round(round) => Some(n.try_into().unwrap_or(0)),
         _ => None,
     }
 }

@@ -71,11 +71,6 @@ impl<'a, 's, 'p> Stage<'a, 's, 'p> {
             .map_or_else(|(_, state)| state, |me| &me.state)
     }
 
-    /// Outside a step, `old` changes nothing.
-    fn in_step(&self) -> bool {
-        matches!(self.scene, Scene::Acting(_))
-    }
-
     fn id(&self, id: Option<kbc_runtime::Id>) -> Value {
         let id = id.filter(|_| self.program.context.distinct_ids);
         id.map_or(Value::Undefined, Value::Id)
@@ -97,16 +92,11 @@ fn view<'a, 'p, S>(me: &'a Agent<Interpreter<'p>, S>, old: bool) -> kbc_runtime:
 impl Situation for Stage<'_, '_, '_> {
     fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
         let state = self.state(agent);
-        let vars = if old && self.in_step() {
-            &state.old
-        } else {
-            &state.vars
-        };
+        let vars = if old { &state.old } else { &state.vars };
         vars[var].clone()
     }
 
     fn own(&self, agent: usize, what: Own, old: bool) -> Value {
-        let old = old && self.in_step();
         read!(self, agent, |me| {
             let decision = || {
                 if old {
@@ -120,7 +110,7 @@ impl Situation for Stage<'_, '_, '_> {
                 Own::Input => me.input(),
                 Own::Decided => Value::Bool(decision().is_some()),
                 Own::Decision => decision().map_or(Value::Undefined, |d| d.value),
-                Own::Round => Value::Int((me.round() - i64::from(old)).max(0)),
+                Own::Round => Value::Int(me.round()),
                 Own::AtStart => Value::Bool(me.at_start()),
                 Own::SomeNewInfo => Value::Bool(me.some_new_info()),
                 Own::Halted => Value::Bool(me.halted()),

@@ -21,7 +21,7 @@ pub(super) fn world<P: Protocol>(
     let no_preset = P::Preset::default();
     // The agent, and whether anything in it was drawn.
     let make = |agent: usize, seed: u64| -> Result<(Agent<P>, bool), Error> {
-        let mut draw = Draw::new(network, seed);
+        let mut draw = Draw::new(seed);
         let unused = draw.rng.clone();
         let input = match &settings.inputs {
             Some(inputs) => inputs[agent].clone(),

@@ -96,8 +96,11 @@ fn ready<P: Protocol>(
     for &agent in live {
         let taken = inboxes[agent].take_round(protocol, &run.world[agent], links);
         let taken = taken.map_err(|fault| fault.at(agent))?;
-        run.world[agent].own.round = round;
         deliveries.push(taken.into_iter().map(|e| run.receive(agent, e)).collect());
+    }
+    // The round is common to all, and the environment may read it from one that has stopped.
+    for agent in &mut run.world.agents {
+        agent.own.round = round;
     }
     for &agent in live {
         run.observe(agent)?;

@@ -5,7 +5,9 @@ use quote::quote;
 
 use super::Emitter;
 use super::code::{Binds, Code, can_fail};
+use super::fold::constant_range;
 use super::names::closed;
+use super::types::range;
 use crate::program::{BinaryOp, Expr, ExprKind, Own, Value};
 
 fn truth(value: bool) -> Code {
@@ -86,6 +88,7 @@ impl Emitter<'_> {
         use ExprKind as K;
         match &expr.kind {
             K::Not(inner) => self.condition(inner, !positive),
+            K::And(all) if let Some(test) = self.in_range(all) => signed(test, positive),
             K::And(all) | K::Or(all) => {
                 let operands = all.iter().map(|e| self.condition(e, positive));
                 connect(matches!(expr.kind, K::And(_)) == positive, operands)
@@ -105,6 +108,23 @@ impl Emitter<'_> {
             }
             _ => signed(self.expr(expr).defined(), positive),
         }
+    }
+
+    /// `x >= 1 && x <= 3`, which is what `x in 1..=3` stands for.
+    fn in_range(&mut self, operands: &[Expr]) -> Option<Code> {
+        use ExprKind::Binary;
+        let [above, below] = operands else {
+            return None;
+        };
+        let (Binary(BinaryOp::Ge, x, lo), Binary(BinaryOp::Le, same, hi)) =
+            (&above.kind, &below.kind)
+        else {
+            return None;
+        };
+        let (lo, hi) = constant_range(lo, hi).filter(|_| x == same)?;
+        let x = Some(self.expr(x)).filter(|x| !x.is_partial)?.borrowed();
+        let range = range(lo, hi);
+        Some(Code::atom(quote!((#range).contains(#x))))
     }
 
     fn comparison(&mut self, op: BinaryOp, a: &Expr, b: &Expr, positive: bool) -> Code {

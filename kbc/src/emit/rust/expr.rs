@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 
 use super::code::{Binds, Code, can_fail, closure, mentions, otherwise, parameter, pattern};
 use super::types::{is_copy, tuple};
-use super::{Emitter, Phase, Who};
+use super::{Emitter, Who};
 use crate::program::{
     Attribute, BinaryOp, Domain, Expr, ExprKind, LocalId, Own, Summary, Type, Value,
 };
@@ -55,14 +55,17 @@ impl Emitter<'_> {
             K::Local(local) => self.locals[local].code.clone(),
             K::Var { var, old } => {
                 let (field, ty) = (&self.names.vars[*var], &self.program.vars[*var].ty);
-                let field = match self.phase {
-                    Phase::Init => return Code::place(quote!(#field), ty),
-                    Phase::Step if *old => &self.names.old_vars[var],
-                    _ => field,
+                if self.in_init {
+                    return Code::place(quote!(#field), ty);
+                }
+                let field = if *old {
+                    &self.names.old_vars[var]
+                } else {
+                    field
                 };
                 Code::place(quote!(#me.state.#field), ty)
             }
-            K::Own { what, old } => self.own(*what, *old && self.phase == Phase::Step),
+            K::Own { what, old } => self.own(*what, *old),
             K::Observed(observation, name) => self.observed(*observation, name.as_deref()),
             K::Seen { summary, old } => {
                 let seen = self.seen(*old);
@@ -161,7 +164,6 @@ impl Emitter<'_> {
             Own::Decided => quote!(#me.decided()),
             Own::Decision if old => quote!(#me.old_decision()),
             Own::Decision => quote!(#me.decision()),
-            Own::Round if old => quote!(i64::max(#me.round() - 1, 0)),
             Own::Round => quote!(#me.round()),
             Own::AtStart => quote!(#me.at_start()),
             Own::SomeNewInfo => quote!(#me.some_new_info()),

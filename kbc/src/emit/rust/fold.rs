@@ -83,7 +83,7 @@ impl Emitter<'_> {
 }
 
 /// The ends of a range that is neither empty nor too long.
-fn constant_range(lo: &Expr, hi: &Expr) -> Option<(i64, i64)> {
+pub fn constant_range(lo: &Expr, hi: &Expr) -> Option<(i64, i64)> {
     match (&lo.kind, &hi.kind) {
         (&ExprKind::Const(Value::Int(lo)), &ExprKind::Const(Value::Int(hi))) => {
             (lo <= hi && hi.abs_diff(lo) < Domain::MOST).then_some((lo, hi))

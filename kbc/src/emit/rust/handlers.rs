@@ -6,7 +6,7 @@ use syn::Ident;
 
 use super::code::{Code, can_fail, mentions, otherwise, parameter, pattern};
 use super::types::is_copy;
-use super::{Binding, Emitter, Phase, Who, quoting};
+use super::{Binding, Emitter, Who, quoting};
 use crate::program::{Handler, LocalId, TestId, Trigger, Type};
 
 /// The method that stands for a test.
@@ -50,7 +50,7 @@ impl<'p> Emitter<'p> {
         let free = guard.free_locals().into_iter();
         let outer: Vec<_> = free.map(|l| (l, self.locals[&l].code.is_partial)).collect();
         let (mut parameters, mut declarations) = (Vec::new(), Vec::new());
-        let value = self.method(Who::Me, Phase::Step, |this| {
+        let value = self.method(Who::Me, |this| {
             let names = outer
                 .iter()
                 .map(|&(local, partial)| this.bind(local, partial, None));
@@ -134,7 +134,7 @@ impl<'p> Emitter<'p> {
         if !triggers.any(|trigger| waits(self, trigger)) {
             return None;
         }
-        let choice = self.method(Who::Me, Phase::Between, |this| {
+        let choice = self.method(Who::Me, |this| {
             this.dispatch(quote!(Some(0)), |this, trigger, fields| {
                 let handlers = this.handlers_of(trigger);
                 if handlers.is_empty() || !waits(this, trigger) && !waits(this, Trigger::NewInfo) {
@@ -165,7 +165,7 @@ impl<'p> Emitter<'p> {
 
     /// The body of `on_message`, if there are handlers for it. Their methods go into `methods`.
     pub fn on_message(&mut self, methods: &mut Vec<TokenStream>) -> Option<TokenStream> {
-        let choice = self.method(Who::Me, Phase::Step, |this| {
+        let choice = self.method(Who::Me, |this| {
             this.dispatch(quote!(Ok(())), |this, trigger, fields| {
                 let handlers = this.handlers_of(trigger);
                 let branches = handlers.iter().enumerate().map(|(place, handler)| {
@@ -195,7 +195,7 @@ impl<'p> Emitter<'p> {
         let fields = handler.fields.iter().zip(declared).zip(fields);
         let inputs = fields.map(|((&local, (_, ty)), field)| (local, ty, quote!(#field)));
         let from = (handler.from).map(|local| (local, &Type::Name, quote!(delivery.from)));
-        self.method(Who::Me, Phase::Step, |this| {
+        self.method(Who::Me, |this| {
             let bound: Vec<_> = (inputs.chain(from))
                 .map(|(local, ty, argument)| {
                     let name = this.bind(local, false, Some(ty.clone()));

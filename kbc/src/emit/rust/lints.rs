@@ -44,6 +44,22 @@ fn is_connective(binary: &ExprBinary) -> bool {
     matches!(binary.op, BinOp::And(_) | BinOp::Or(_))
 }
 
+fn is_logic(expr: &Expr) -> bool {
+    match expr {
+        Expr::Unary(unary) => matches!(unary.op, syn::UnOp::Not(_)),
+        _ => matches!(expr, Expr::Binary(binary) if is_connective(binary)),
+    }
+}
+
+/// Whether the negation could be written without its `!`.
+fn has_opposite(not: &syn::ExprUnary) -> bool {
+    let pairs = ["is_some", "is_none", "is_some_and", "is_none_or"];
+    match &*not.expr {
+        Expr::MethodCall(call) => pairs.iter().any(|name| call.method == name),
+        operand => matches!(operand, Expr::Paren(_) | Expr::Unary(_)),
+    }
+}
+
 fn is_literal(expr: &Expr) -> bool {
     match expr {
         Expr::Unary(negative) => is_literal(&negative.expr),
@@ -51,16 +67,25 @@ fn is_literal(expr: &Expr) -> bool {
     }
 }
 
-/// Collects what a tree of `&&`, `||` and `!` is made of.
-fn atoms<'a>(expr: &'a Expr, found: &mut Vec<&'a Expr>) {
+/// What a tree of `&&`, `||` and `!` is made of.
+#[derive(Default)]
+struct Atoms<'a> {
+    leaves: Vec<&'a Expr>,
+    negations: Vec<&'a syn::ExprUnary>,
+}
+
+fn atoms<'a>(expr: &'a Expr, found: &mut Atoms<'a>) {
     match expr {
         Expr::Paren(inner) => atoms(&inner.expr, found),
-        Expr::Unary(not) => atoms(&not.expr, found),
+        Expr::Unary(not) => {
+            found.negations.push(not);
+            atoms(&not.expr, found);
+        }
         Expr::Binary(binary) if is_connective(binary) => {
             atoms(&binary.left, found);
             atoms(&binary.right, found);
         }
-        _ => found.push(expr),
+        _ => found.leaves.push(expr),
     }
 }
 
@@ -122,11 +147,18 @@ impl Lints {
 impl<'a> Visit<'a> for Lints {
     fn visit_expr(&mut self, expr: &'a Expr) {
         match expr {
-            Expr::Binary(binary) if is_connective(binary) => {
-                let mut found = Vec::new();
+            _ if is_logic(expr) => {
+                let mut found = Atoms::default();
                 atoms(expr, &mut found);
-                self.connectives(&found);
-                return found.into_iter().for_each(|atom| self.visit_expr(atom));
+                self.connectives(&found.leaves);
+                self.note(
+                    found.negations.into_iter().any(has_opposite),
+                    &["nonminimal_bool"],
+                );
+                return found
+                    .leaves
+                    .into_iter()
+                    .for_each(|atom| self.visit_expr(atom));
             }
             Expr::Binary(binary) => {
                 let sides = [&*binary.left, &*binary.right];
@@ -139,18 +171,6 @@ impl<'a> Visit<'a> for Lints {
                 let extremes = [format!("{}i64", i64::MAX), "i64 :: MIN".into()];
                 let is_extreme = sides.iter().any(|side| extremes.contains(&text(side)));
                 self.note(is_extreme, &["absurd_extreme_comparisons"]);
-            }
-            Expr::Unary(not) if matches!(not.op, syn::UnOp::Not(_)) => {
-                let simpler = match &*not.expr {
-                    Expr::MethodCall(call) => {
-                        call.method == "is_some_and"
-                            || call.method == "is_none_or"
-                            || call.method == "is_some"
-                            || call.method == "is_none"
-                    }
-                    operand => matches!(operand, Expr::Paren(_) | Expr::Unary(_)),
-                };
-                self.note(simpler, &["nonminimal_bool"]);
             }
             Expr::ForLoop(repeat) => {
                 self.note(text(&repeat.body).contains("return Ok"), &["never_loop"]);
@@ -209,10 +229,6 @@ impl<'a> Visit<'a> for Lints {
 
     fn visit_block(&mut self, block: &'a Block) {
         let assignments: Vec<_> = block.stmts.iter().filter_map(assignment).collect();
-        self.note(
-            assignments.iter().any(|(a, b)| a == b),
-            &["self_assignment"],
-        );
         let swaps = (assignments.windows(2)).any(|pair| pair[0].1 == pair[1].0);
         self.note(swaps, &["almost_swapped", "manual_swap"]);
         visit::visit_block(self, block);

@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::code::{Code, closure, mentions, parameter};
 use super::condition::connect;
-use super::{Emitter, Phase, Who};
+use super::{Emitter, Who};
 use crate::program::{ExprKind, Links, Timing, Trigger};
 
 /// A method of the trait. Parameters that the body does not use have no name.
@@ -58,7 +58,7 @@ impl Emitter<'_> {
                     draw(),
                 ],
                 quote!(Result<#state, Fault>),
-                Some(self.method(Who::Me, Phase::Init, Self::init)),
+                Some(self.method(Who::Me, Self::init)),
             ),
             method(
                 "accepts",
@@ -161,7 +161,7 @@ impl Emitter<'_> {
         if !self.has_state() {
             return quote!(#input Ok(()));
         }
-        self.scope = self.names.fields.clone();
+        (self.scope, self.in_init) = (self.names.fields.clone(), true);
         let vars = self.names.vars.clone();
         let values = program.vars.iter().zip(&vars).map(|(var, field)| {
             let Some(init) = &var.init else {
@@ -173,6 +173,7 @@ impl Emitter<'_> {
             self.stored(init, &var.ty, &var.name)
         });
         let values: Vec<Code> = values.collect();
+        self.in_init = false;
         let olds = self.names.old_vars.iter().map(|(&var, field)| {
             let name = &vars[var];
             let value = Code::place(quote!(#name), &program.vars[var].ty).owned();
@@ -204,11 +205,11 @@ impl Emitter<'_> {
 
     fn on(&mut self, trigger: Trigger) -> Option<TokenStream> {
         let handler = self.program.handler(trigger)?;
-        Some(self.method(Who::Me, Phase::Step, |this| this.body(&handler.body)))
+        Some(self.method(Who::Me, |this| this.body(&handler.body)))
     }
 
     fn global(&mut self, write: fn(&mut Self) -> Option<TokenStream>) -> Option<TokenStream> {
-        self.method(Who::At(quote!(agent)), Phase::Between, write)
+        self.method(Who::At(quote!(agent)), write)
     }
 
     fn initially(&mut self) -> Option<TokenStream> {

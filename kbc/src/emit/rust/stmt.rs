@@ -1,7 +1,7 @@
 //! Statements.
 
 use proc_macro2::{Literal, TokenStream};
-use quote::quote;
+use quote::{format_ident, quote};
 
 use super::code::{Code, can_fail, mentions, otherwise, pattern};
 use super::condition::connect;
@@ -176,16 +176,22 @@ impl Emitter<'_> {
             _ => (quote!(), stored(self)),
         };
         let field = self.names.vars[var].clone();
-        let Some(owner) = owner.map(|owner| self.agent(owner)) else {
-            let me = self.me();
-            return quote!(#lets #me.state.#field = #value;);
+        let (lets, agent) = match owner.map(|owner| self.agent(owner).defined()) {
+            None => (lets, self.me()),
+            Some(owner) if !mentions(&owner, &format_ident!("world")) => {
+                (lets, quote!(world[#owner]))
+            }
+            Some(owner) => {
+                let name = self.scope.fresh("owner");
+                (quote!(let #name = #owner;), quote!(world[#name]))
+            }
         };
-        let owner = owner.defined();
-        if !mentions(&owner, &quote::format_ident!("world")) {
-            return quote!(world[#owner].state.#field = #value;);
+        let place = quote!(#agent.state.#field);
+        // rustc warns of an assignment that changes nothing.
+        match place.to_string() == quote!(#value).to_string() {
+            true => quote!(),
+            false => quote!(#lets #place = #value;),
         }
-        let name = self.scope.fresh("owner");
-        quote!(let #name = #owner; world[#name].state.#field = #value;)
     }
 
     fn payload(&mut self, (message, fields): &(MessageId, Vec<Expr>)) -> TokenStream {

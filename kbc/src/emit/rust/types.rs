@@ -189,8 +189,6 @@ impl Emitter<'_> {
     pub fn drawn(&self, ty: &Type) -> TokenStream {
         match ty {
             Type::Bool => quote!(draw.bool()),
-            Type::Id => quote!(draw.id()),
-            Type::Name => quote!(draw.name()),
             Type::Range(lo, hi) => {
                 let range = range(*lo, *hi);
                 quote!(draw.int(#range))
