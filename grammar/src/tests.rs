@@ -187,6 +187,7 @@ fn errors_say_what_was_expected_and_where() {
             "protocol P; on step { halt «}»",
             "expected `;` or `=`, found `}`",
         ),
+        ("protocol P; on step { f(a) «}»", "expected `;`, found `}`"),
         (
             "protocol P; on step { «1»; }",
             "expected a statement or `}`, found `1`",

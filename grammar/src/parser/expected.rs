@@ -84,7 +84,7 @@ fn list(rules: &[Rule]) -> String {
 
 pub fn explain(normal: &Normal, error: pest::error::Error<Rule>) -> Error {
     let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
-    let rules = match error.variant {
+    let mut rules = match error.variant {
         ErrorVariant::ParsingError { positives, .. } => positives,
         ErrorVariant::CustomError { message } => {
             let span = normal.token_at(offset).unwrap_or_default();
@@ -93,6 +93,10 @@ pub fn explain(normal: &Normal, error: pest::error::Error<Rule>) -> Error {
     };
     let text = |span: Span| &normal.source[span.start as usize..span.end as usize];
     let (here, before) = (normal.token_at(offset), normal.token_before(offset));
+    if before.map(text) == Some(")") {
+        // The grammar would let a call be assigned to.
+        rules.retain(|&rule| rule != Rule::assign);
+    }
     let expected = list(&rules);
     let found = match here.map(text) {
         Some(long) if long.len() > 60 => format!("`{}…`", &long[..long.floor_char_boundary(40)]),
