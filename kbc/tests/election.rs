@@ -119,7 +119,7 @@ fn the_synthesised_election_holds_beyond_its_bound() {
 }
 
 #[test]
-fn lcr_passes_on_the_largest_id_so_far() {
+fn lcr_sends_one_more_message_than_lcr_prime() {
     let sandbox = Sandbox::new();
     let found = sandbox.json("synth lcr.kb -o out.kb", 0);
     assert_eq!(found["tier"], "lifted");
@@ -128,10 +128,7 @@ fn lcr_passes_on_the_largest_id_so_far() {
         .unwrap()
         .iter()
         .map(|g| g["guard"].as_str().unwrap());
-    assert_eq!(
-        guards.collect_vec(),
-        ["bidder == id", "bidder != highest_bid"]
-    );
+    assert_eq!(guards.collect_vec(), ["bidder == id", "bidder < id"]);
     for size in 2..=5 {
         let one_more = on_all_rings(&sandbox, "lcr_prime.kb", size)
             .into_iter()

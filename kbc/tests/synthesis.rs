@@ -124,10 +124,7 @@ fn counterfactuals_about_typed_messages() {
     let lcr = Sandbox::new().read("lcr.kb");
     let needless = "B[I](!do(send(L, Bid(bidder))) ~> eventually(forall a in Agents: a.decided))";
     let sandbox = Sandbox::with(&lcr.replace("K[I](f != bidder)", needless));
-    assert_eq!(
-        guards(&lifts(&sandbox, 3)),
-        ["bidder == id", "bidder != highest_bid"]
-    );
+    assert_eq!(guards(&lifts(&sandbox, 3)), ["bidder == id", "bidder < id"]);
 }
 
 #[test]

@@ -28,10 +28,17 @@ pub enum Sizes {
 /// step of the program as this leaves it: with variables that remember messages, which
 /// [`forget_unused`](super::forget_unused) removes again.
 pub fn derive(program: &mut Program, sizes: Sizes) -> Vec<Vec<Expr>> {
+    let first_added = program.vars.len();
     remember_messages(program);
+    let mut needs_memory =
+        |e: &Expr| matches!(e.kind, ExprKind::Var { var, .. } if var >= first_added);
     let tests = 0..program.tests.len();
     let for_test = |test: TestId| match program.tests[test].question {
-        Question::Holds(_) => atoms(program, test, sizes),
+        Question::Holds(_) => {
+            let mut atoms = atoms(program, test, sizes);
+            atoms.sort_by_cached_key(|atom| atom.any(&mut needs_memory));
+            atoms
+        }
         Question::Value(_) => Vec::new(),
     };
     tests.map(for_test).collect()

@@ -1,0 +1,131 @@
+//! The figures in docs/performance.md. Each is a whole process, timed from outside.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use tempfile::TempDir;
+use wait4::Wait4;
+
+const RUNS: usize = 5;
+
+const COMMANDS: &[&str] = &[
+    "synth leader.kb",
+    "synth lcr.kb",
+    "check leader.kb lcr_prime.kb --bound 6",
+    "check leader.kb lcr_prime.kb --bound 6 --threads 1",
+    "check leader.kb lcr_prime.kb --bound 7",
+    "verify leader.kb",
+    "synth muddy.kb -D N=12",
+    "run leader.kb --net ring:1000",
+    "run lcr.kb --net ring:100000",
+];
+
+/// Elects on a shuffled ring, and fails unless everyone names the largest id.
+const ELECTION: &str = "
+use kbc_runtime::{Network, Shape, Simulator};
+fn main() {
+    let ring = Network::shuffled(Shape::Ring, SIZE, 1).unwrap();
+    let outcome = Simulator::new(&PROTOCOL, &ring).run().unwrap();
+    assert!(outcome.decisions().all(|leader| leader == Some(SIZE)));
+}";
+
+fn main() {
+    // `cargo test --all-targets` runs this too, without the flag.
+    if !std::env::args().any(|argument| argument == "--bench") {
+        return;
+    }
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let programs = root.join("examples/programs");
+    let kbc = |arguments: &str| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_kbc"));
+        command.args(arguments.split(' ')).current_dir(&programs);
+        command
+    };
+    println!("| case | median of {RUNS} | peak memory |\n|---|---|---|");
+    for arguments in COMMANDS {
+        measure(&format!("`kbc {arguments}`"), || kbc(arguments));
+    }
+
+    let user = UserCrate::new(root);
+    for (program, protocol, size) in [("leader", "Leader", "1_000"), ("lcr", "Lcr", "100_000")] {
+        let generated = kbc(&format!("synth {program}.kb")).output().unwrap().stdout;
+        user.write("src/protocol.rs", generated);
+        let main = ELECTION
+            .replace("SIZE", size)
+            .replace("PROTOCOL", &format!("protocol::{protocol}"));
+        user.write("src/main.rs", format!("mod protocol;{main}"));
+        assert!(user.cargo("build --release").status().unwrap().success());
+        let binary = user.0.path().join("target/release/user");
+        measure(&format!("generated `{program}.rs`, ring of {size}"), || {
+            Command::new(&binary)
+        });
+    }
+
+    let main = ELECTION.replace("SIZE", "5").replace("PROTOCOL", "Leader");
+    let main = format!(
+        "kbc_macros::kb_program!({:?});{main}",
+        programs.join("leader.kb")
+    );
+    let rebuild = || {
+        user.write("src/main.rs", &main);
+        user.cargo("build --features kbc-macros")
+    };
+    assert!(rebuild().status().unwrap().success());
+    measure(
+        "debug rebuild of a crate with `kb_program!(\"leader.kb\")`",
+        rebuild,
+    );
+}
+
+fn measure(case: &str, command: impl Fn() -> Command) {
+    let (mut times, mut memory) = (Vec::new(), 0);
+    for _ in 0..RUNS {
+        let mut command = command();
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        let started = Instant::now();
+        let usage = command.spawn().unwrap().wait4().unwrap();
+        times.push(started.elapsed().as_secs_f64());
+        assert!(usage.status.success(), "{case} failed");
+        memory = memory.max(usage.rusage.maxrss);
+    }
+    times.sort_by(f64::total_cmp);
+    println!(
+        "| {case} | {:.2} s | {} MB |",
+        times[RUNS / 2],
+        memory / 1_000_000
+    );
+}
+
+/// A crate as a new user would make it, with Cargo's default profiles.
+struct UserCrate(TempDir);
+
+impl UserCrate {
+    fn new(root: &Path) -> UserCrate {
+        let user = UserCrate(TempDir::new().unwrap());
+        fs::create_dir(user.0.path().join("src")).unwrap();
+        let (runtime, macros) = (root.join("runtime"), root.join("kbc-macros"));
+        let manifest = format!(
+            "[package]\nname = \"user\"\nedition = \"2024\"\n[dependencies]\n\
+             kbc-runtime = {{ path = {runtime:?} }}\n\
+             kbc-macros = {{ path = {macros:?}, optional = true }}\n"
+        );
+        user.write("Cargo.toml", manifest);
+        user.write("Cargo.lock", fs::read(root.join("Cargo.lock")).unwrap());
+        user
+    }
+
+    fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.0.path().join(name), contents).unwrap();
+    }
+
+    fn cargo(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO"));
+        command.args(arguments.split(' ')).arg("--quiet");
+        command
+            .current_dir(self.0.path())
+            .env_remove("CARGO_TARGET_DIR");
+        command
+    }
+}
