@@ -49,6 +49,9 @@ pub fn supports(spec: &Program, protocol: &Program) -> bool {
         ExprKind::Modal(Modal::Counterfactual(deviations, _)) => {
             (deviations.iter()).any(|d| d.does || !matches!(d.action, Action::Send { .. }))
         }
+        ExprKind::Modal(Modal::Does(action)) => {
+            matches!(**action, Action::Assign(..) | Action::Skip)
+        }
         ExprKind::Modal(modal) => matches!(
             modal,
             Modal::Everyone(_) | Modal::Common(_) | Modal::Distributed(_) | Modal::Next(_)

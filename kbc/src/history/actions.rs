@@ -56,14 +56,8 @@ pub fn does(here: &Here<Scope>, agent: usize, action: &Action, env: &mut Env) ->
             found.collect::<Result<Vec<_>>>()?.contains(&true)
         }
         Action::Decide(decision) => deeds.decision == Some(value(decision)?),
-        Action::Assign(var, new) => deeds.assigned.contains(&(*var, value(new)?)),
         Action::Halt => deeds.halts,
-        Action::Skip => {
-            sends.count() == 0
-                && deeds.decision.is_none()
-                && deeds.assigned.is_empty()
-                && !deeds.halts
-        }
+        Action::Assign(..) | Action::Skip => unreachable!("this engine keeps no assignments"),
     })
 }
 
