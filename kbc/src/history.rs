@@ -16,6 +16,7 @@ mod key;
 mod knowledge;
 mod point;
 mod schedule;
+mod scope;
 mod survey;
 mod system;
 mod view;

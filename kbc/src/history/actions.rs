@@ -1,8 +1,8 @@
 //! `do(a)`, and the closest world in which a send does not happen.
 
 use super::here::Here;
-use super::knowledge::Scope;
 use super::point::{Phase, Point, kept};
+use super::scope::Scope;
 use crate::model::deeds::Deeds;
 use crate::program::{Action, Deviation, Value};
 use crate::semantics::{Env, Outgoing, eval};

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::captured::{Captured, gaps};
 use super::here::Here;
 use super::key::Order;
-use super::knowledge::Scope;
+use super::scope::Scope;
 use super::view::{Embedding, MOST_AGENTS};
 use crate::model::network::Topology;
 use crate::program::{Attribute, Expr, ObservationId, Own, Program, Summary, Value, VarId};

@@ -1,4 +1,4 @@
-//! Knowledge, belief and counterfactuals.
+//! Knowledge and belief: the search for a situation that casts doubt.
 
 use std::hash::Hash;
 use std::sync::Mutex;
@@ -6,103 +6,43 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::actions::{closest, does};
-use super::analysis::{Analysis, Facts, address};
+use super::analysis::{Facts, address};
 use super::captured::Captured;
-use super::here::{Here, Mind, Rules};
+use super::completions;
+use super::here::{Here, Rules};
 use super::key::{History, Key, Order};
 use super::point::{Point, Turn};
 use super::schedule::{Scheduler, read_by};
-use super::system::{Engine, Forest, Memo};
-use super::view::{Agents, Content};
+use super::scope::Scope;
+use super::system::Memo;
+use super::view::Agents;
 use super::worlds::{Growth, World};
-use super::{completions, future};
-use crate::model::Bound;
 use crate::model::verdict::Evidence;
-use crate::program::{Expr, ExprKind, Modal, Program, Ranking, Value};
+use crate::program::{Expr, ExprKind, Modal, Ranking};
 use crate::semantics::{Env, holds, new_env};
-use crate::stop::{Budget, Limit, Result, Stop};
+use crate::stop::{Limit, Result, Stop};
 
-/// All that a formula's value depends on, besides the point and the locals.
-#[derive(Clone, Copy)]
-pub struct Scope<'a> {
-    pub spec: &'a Program,
-    pub analysis: &'a Analysis,
-    pub budget: &'a Budget,
-    pub inputs: &'a [Value],
-    pub engine: &'a Engine<'a>,
-    pub forest: &'a dyn Forest,
-    pub rules: Rules<'a>,
-    pub bound: Bound,
-    pub parallel: bool,
-    pub content: Option<&'a Content<'a>>,
-    /// The history of the agent that asks, until the first modality is entered.
-    pub asker: Option<&'a History>,
-    /// Set to learn why the outermost modality came out as it did.
-    pub evidence: Option<&'a Mutex<Option<Evidence>>>,
-    /// Set to learn the run that refutes a counterfactual at this very point.
-    pub future: Option<&'a Mutex<Vec<Turn>>>,
-}
-
-impl Mind for Scope<'_> {
-    fn modal(
-        &self,
-        here: &Here<Self>,
-        agent: usize,
-        formula: &Expr,
-        env: &mut Env,
-    ) -> Result<bool> {
-        let ExprKind::Modal(modal) = &formula.kind else {
-            unreachable!("only modal formulas are handed over")
-        };
-        let net = here.net;
-        match modal {
-            Modal::Content => Ok(self.content.is_some_and(|content| {
-                content.holds(&net.topology, agent, |a| net.id(a), |a| net.input(a))
-            })),
-            Modal::Does(action) => does(here, agent, action, env),
-            Modal::Counterfactual(deviations, body) => {
-                let point = closest(here, agent, deviations, env)?;
-                self.on_all_runs(&Here::new(net, &point, self), agent, body, env)
-            }
-            Modal::Knows(body) | Modal::Believes(body) => {
-                let facts = self.analysis.of(formula);
-                let family = self.spec.context.networks;
-                let query = Query {
-                    scope: self,
-                    formula,
-                    body,
-                    facts,
-                    horizon: self.bound.horizon(family, facts.depth),
-                };
-                query.answer(here, agent, env)
-            }
-            _ => Err(Stop::fault(formula.span, "this operator cannot stand here")),
-        }
+/// Whether `formula`, a `K` or a `B` with this body, holds of `agent`.
+pub fn knows(
+    here: &Here<Scope>,
+    agent: usize,
+    formula: &Expr,
+    body: &Expr,
+    env: &mut Env,
+) -> Result<bool> {
+    let scope = here.mind;
+    let facts = scope.analysis.of(formula);
+    let horizon = scope
+        .bound
+        .horizon(scope.spec.context.networks, facts.depth);
+    Query {
+        scope,
+        formula,
+        body,
+        facts,
+        horizon,
     }
-}
-
-impl Scope<'_> {
-    pub fn on_all_runs(
-        &self,
-        here: &Here<Self>,
-        agent: usize,
-        body: &Expr,
-        env: &mut Env,
-    ) -> Result<bool> {
-        if !self.analysis.of(body).temporal {
-            return holds(self.spec, here, agent, body, env);
-        }
-        let later = Scope {
-            future: None,
-            ..*self
-        };
-        let refutation = future::refute(&later, here.net, here.point.clone(), agent, body, env)?;
-        if let (Some(turns), Some(future)) = (&refutation, self.future) {
-            future.lock().expect("no holder panics").clone_from(turns);
-        }
-        Ok(refutation.is_none())
-    }
+    .answer(here, agent, env)
 }
 
 /// One `K` or `B` that is being asked.

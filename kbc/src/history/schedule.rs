@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::analysis::{Trend, reads_state};
 use super::here::{Here, Rules};
-use super::knowledge::Scope;
 use super::point::{Phase, Point, Turn};
+use super::scope::Scope;
 use super::view::{Agents, members};
 use crate::model::network::Network;
 use crate::program::{Expr, ExprKind, Modal};

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::here::{Here, Mind, Probe, Rules, readings};
-use super::knowledge::Scope;
 use super::point::Point;
+use super::scope::Scope;
 use super::system::System;
 use super::view::Content;
 use super::worlds::Node;

@@ -8,7 +8,7 @@ use rustc_hash::FxBuildHasher;
 use super::analysis::Analysis;
 use super::here::{Probe, Rules};
 use super::key::{Fingerprint, History};
-use super::knowledge::Scope;
+use super::scope::Scope;
 use super::view::{MOST_AGENTS, MOST_LINKS};
 use super::worlds::{Growth, Node, Shard, World};
 use crate::model::Bound;

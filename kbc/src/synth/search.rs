@@ -9,7 +9,7 @@ use super::trial::{Answers, Trial, Verdict};
 use crate::guards::{Dnf, Row, Table, fit_dnf, small_sets};
 use crate::history::System;
 use crate::model::Bound;
-use crate::program::{Expr, Program, TestId};
+use crate::program::{Program, TestId};
 use crate::stop::{Limit, Result, Stop};
 
 /// One small set of atoms may take this share of the effort.

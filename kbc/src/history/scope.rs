@@ -1,0 +1,89 @@
+//! The value of a modal formula at a point.
+
+use std::sync::Mutex;
+
+use super::actions::{closest, does};
+use super::analysis::Analysis;
+use super::future;
+use super::here::{Here, Mind, Rules};
+use super::key::History;
+use super::knowledge::knows;
+use super::point::Turn;
+use super::system::{Engine, Forest};
+use super::view::Content;
+use crate::model::Bound;
+use crate::model::verdict::Evidence;
+use crate::program::{Expr, ExprKind, Modal, Program, Value};
+use crate::semantics::{Env, holds};
+use crate::stop::{Budget, Result, Stop};
+
+/// All that a formula's value depends on, besides the point and the locals.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub spec: &'a Program,
+    pub analysis: &'a Analysis,
+    pub budget: &'a Budget,
+    pub inputs: &'a [Value],
+    pub engine: &'a Engine<'a>,
+    pub forest: &'a dyn Forest,
+    pub rules: Rules<'a>,
+    pub bound: Bound,
+    pub parallel: bool,
+    pub content: Option<&'a Content<'a>>,
+    /// The history of the agent that asks, until the first modality is entered.
+    pub asker: Option<&'a History>,
+    /// Set to learn why the outermost modality came out as it did.
+    pub evidence: Option<&'a Mutex<Option<Evidence>>>,
+    /// Set to learn the run that refutes a counterfactual at this very point.
+    pub future: Option<&'a Mutex<Vec<Turn>>>,
+}
+
+impl Mind for Scope<'_> {
+    fn modal(
+        &self,
+        here: &Here<Self>,
+        agent: usize,
+        formula: &Expr,
+        env: &mut Env,
+    ) -> Result<bool> {
+        let ExprKind::Modal(modal) = &formula.kind else {
+            unreachable!("only modal formulas are handed over")
+        };
+        let net = here.net;
+        match modal {
+            Modal::Content => Ok(self.content.is_some_and(|content| {
+                content.holds(&net.topology, agent, |a| net.id(a), |a| net.input(a))
+            })),
+            Modal::Does(action) => does(here, agent, action, env),
+            Modal::Counterfactual(deviations, body) => {
+                let point = closest(here, agent, deviations, env)?;
+                self.on_all_runs(&Here::new(net, &point, self), agent, body, env)
+            }
+            Modal::Knows(body) | Modal::Believes(body) => knows(here, agent, formula, body, env),
+            _ => Err(Stop::fault(formula.span, "this operator cannot stand here")),
+        }
+    }
+}
+
+impl Scope<'_> {
+    pub fn on_all_runs(
+        &self,
+        here: &Here<Self>,
+        agent: usize,
+        body: &Expr,
+        env: &mut Env,
+    ) -> Result<bool> {
+        if !self.analysis.of(body).temporal {
+            return holds(self.spec, here, agent, body, env);
+        }
+        let later = Scope {
+            future: None,
+            ..*self
+        };
+        let refutation = future::refute(&later, here.net, here.point.clone(), agent, body, env)?;
+        if let (Some(turns), Some(future)) = (&refutation, self.future) {
+            future.lock().expect("no holder panics").clone_from(turns);
+        }
+        Ok(refutation.is_none())
+    }
+}
