@@ -176,43 +176,40 @@ impl Program {
         self.tests.iter().any(|t| t.question.expr().any(&mut test))
     }
 
-    /// For each test, whether it only serves the supplied `decide`, which nothing else looks at.
-    pub fn passive_tests(&self) -> Vec<bool> {
-        let mut passive = vec![false; self.tests.len()];
-        let mut reads_decision = |e: &Expr| {
-            matches!(
-                e.kind,
-                ExprKind::Own {
-                    what: Own::Decided | Own::Decision,
-                    ..
-                }
-            ) || matches!(&e.kind, ExprKind::Modal(Modal::Does(a)) if matches!(**a, Action::Decide(_) | Action::Skip))
+    /// For each test, whether it belongs to the supplied `decide`.
+    pub fn supplied_tests(&self) -> Vec<bool> {
+        let asked_by_supplied = |test| {
+            let mut is_test = |e: &Expr| e.kind == ExprKind::Test(test);
+            self.any_stmt(|s| self.is_supplied(s) && s.exprs().iter().any(|e| e.any(&mut is_test)))
         };
-        let mut whens = self.handlers.iter().filter_map(|h| h.when.as_ref());
-        let mut observed = self.observations.iter().map(|o| &o.value);
-        let mut looked_at = !self.implicit_decide
-            || self.environment.is_some()
+        (0..self.tests.len()).map(asked_by_supplied).collect()
+    }
+
+    /// For each test, whether it belongs to a supplied `decide` that nothing else looks at.
+    pub fn passive_tests(&self) -> Vec<bool> {
+        let mut reads_decision = |e: &Expr| match &e.kind {
+            ExprKind::Own { what, .. } => matches!(what, Own::Decided | Own::Decision),
+            ExprKind::Modal(Modal::Does(a)) => matches!(**a, Action::Decide(_) | Action::Skip),
+            _ => false,
+        };
+        let whens = self.handlers.iter().filter_map(|h| h.when.as_ref());
+        let mut others = whens.chain(self.observations.iter().map(|o| &o.value));
+        let looked_at = self.environment.is_some()
             || self.asks(reads_decision)
-            || whens.any(|e| e.any(&mut reads_decision))
-            || observed.any(|e| e.any(&mut reads_decision));
-        self.any_stmt(|stmt| {
-            let decides = |s: &Stmt| matches!(s.kind, StmtKind::Decide(_));
-            let supplied = decides(stmt) || stmt.blocks().into_iter().flatten().any(decides);
-            for expr in stmt.exprs() {
-                expr.any(&mut |e| {
-                    match e.kind {
-                        ExprKind::Test(test) => passive[test] = supplied,
-                        _ => looked_at |= !supplied && reads_decision(e),
-                    }
-                    false
-                });
-            }
-            false
-        });
-        passive
+            || others.any(|e| e.any(&mut reads_decision))
+            || self.any_stmt(|s| {
+                !self.is_supplied(s) && s.exprs().iter().any(|e| e.any(&mut reads_decision))
+            });
+        self.supplied_tests()
             .into_iter()
-            .map(|passive| passive && !looked_at)
+            .map(|supplied| supplied && !looked_at)
             .collect()
+    }
+
+    /// Whether it is the supplied `decide`, or the `if` round it.
+    fn is_supplied(&self, stmt: &Stmt) -> bool {
+        let decides = |s: &Stmt| matches!(s.kind, StmtKind::Decide(_));
+        self.implicit_decide && (decides(stmt) || stmt.blocks().into_iter().flatten().any(decides))
     }
 
     /// Whether anything that agents do or ask can depend on the order of the ids.

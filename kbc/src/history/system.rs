@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use dashmap::DashMap;
+use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
 use super::analysis::Analysis;
@@ -178,6 +179,16 @@ impl<'a> System<'a> {
         Ok(self
             .engine
             .sized(&self.shards[usize::from(deviant)], size, split)?)
+    }
+}
+
+/// Freeing the trees takes a tenth as long as growing them.
+impl Drop for System<'_> {
+    fn drop(&mut self) {
+        let slots = self.shards.iter_mut().flatten().filter(|_| self.parallel);
+        for shards in slots.filter_map(|slot| slot.take()?.ok()) {
+            shards.into_par_iter().for_each(drop);
+        }
     }
 }
 

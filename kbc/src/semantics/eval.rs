@@ -58,9 +58,21 @@ pub fn holds<S: Situation>(
     expr: &Expr,
     env: &mut Env,
 ) -> Result<bool> {
-    match eval(program, at, agent, expr, env)? {
-        Value::Bool(truth) => Ok(truth),
-        _ => Err(undefined(expr.span)),
+    match &expr.kind {
+        ExprKind::Not(e) => Ok(!holds(program, at, agent, e, env)?),
+        ExprKind::And(all) | ExprKind::Or(all) => {
+            let decisive = matches!(expr.kind, ExprKind::Or(_));
+            for e in all {
+                if holds(program, at, agent, e, env)? == decisive {
+                    return Ok(decisive);
+                }
+            }
+            Ok(!decisive)
+        }
+        _ => match eval(program, at, agent, expr, env)? {
+            Value::Bool(truth) => Ok(truth),
+            _ => Err(undefined(expr.span)),
+        },
     }
 }
 
@@ -131,17 +143,8 @@ pub fn eval<S: Situation>(
         },
         K::Modal(_) => Value::Bool(at.modal(program, agent, expr, env)?),
 
-        K::Not(e) => Value::Bool(!truth(e, env)?),
+        K::Not(_) | K::And(_) | K::Or(_) => Value::Bool(truth(expr, env)?),
         K::Negate(e) => binary(BinaryOp::Sub, Value::Int(0), value(e, env)?, expr.span)?,
-        K::And(all) | K::Or(all) => {
-            let decisive = matches!(expr.kind, K::Or(_));
-            for e in all {
-                if truth(e, env)? == decisive {
-                    return Ok(Value::Bool(decisive));
-                }
-            }
-            Value::Bool(!decisive)
-        }
         K::Binary(op, a, b) => binary(*op, value(a, env)?, value(b, env)?, expr.span)?,
         K::If(condition, then, otherwise) => {
             let branch = if truth(condition, env)? {

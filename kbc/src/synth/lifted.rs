@@ -59,6 +59,12 @@ pub fn lifted(
         Ok(true) => {}
         Err(stop) if !is_protocols_fault(&stop) => return Err(stop),
         failure => {
+            // The search is over formulas alone, so a value that matters is chosen beforehand.
+            let supplied = spec.supplied_tests();
+            if supplied != passive {
+                let others: Vec<bool> = supplied.iter().map(|supplied| !supplied).collect();
+                _ = learn(&engine, &mut protocol, &readings, &others, bound);
+            }
             let trial = Trial {
                 engine: &engine,
                 searched: &searched,
