@@ -4,6 +4,7 @@
 //! run can be repeated exactly.
 
 mod asynchronous;
+mod clock;
 mod initial;
 mod outcome;
 mod run;
@@ -14,6 +15,7 @@ use std::time::Duration;
 pub use outcome::{End, Limit, Outcome};
 
 use crate::{Context, Error, Links, Network, Protocol};
+use clock::Clock;
 use run::Run;
 
 /// The settings of a simulated run.
@@ -138,11 +140,13 @@ impl<'a, P: Protocol> Simulator<'a, P> {
         let context = self.protocol.context();
         context.admit(self.network)?;
         self.check(&context).map_err(Error::Setting)?;
-        let world = initial::world(self, &context)?;
-        let mut run = Run::new(self, context, world, trace);
-        let end = match run.context.first_round {
-            None => asynchronous::run(&mut run)?,
-            Some(first) => synchronous::run(&mut run, first)?,
+        let mut clock = Clock::start(self.timeout);
+        let (world, limit) = initial::world(self, &context, &mut clock)?;
+        let mut run = Run::new(self, context, world, clock, trace);
+        let end = match (limit, run.context.first_round) {
+            (Some(limit), _) => End::GaveUp(limit),
+            (None, None) => asynchronous::run(&mut run)?,
+            (None, Some(first)) => synchronous::run(&mut run, first)?,
         };
         Ok(run.finish(end))
     }

@@ -52,15 +52,17 @@ fn is_round(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Own { what, .. } if what == Own::Round)
 }
 
-/// If this compares `round` with a constant, a round after which the answer stays the same.
+/// If this compares `round` with a bounded value, a round after which the answer stays the same.
 fn compared_round(expr: &Expr) -> Option<u64> {
     use BinaryOp::{Eq, Ge, Gt, Le, Lt, Ne};
     let ExprKind::Binary(Eq | Ne | Lt | Le | Gt | Ge, a, b) = &expr.kind else {
         return None;
     };
     let (round, other) = if is_round(a) { (a, b) } else { (b, a) };
-    match other.kind {
-        ExprKind::Const(Value::Int(n)) if is_round(round) => Some(n.try_into().unwrap_or(0)),
+    match (&other.kind, &other.ty) {
+        (ExprKind::Const(Value::Int(most)), _) | (_, Type::Range(_, most)) if is_round(round) => {
+            Some(u64::try_from(*most).unwrap_or(0))
+        }
         _ => None,
     }
 }

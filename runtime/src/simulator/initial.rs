@@ -1,6 +1,7 @@
 //! The first point of a run: values from the caller or the seed that satisfy `initially`.
 
-use super::Simulator;
+use super::clock::Clock;
+use super::{Limit, Simulator};
 use crate::draw::{Rng, Stream};
 use crate::{Agent, Context, Draw, Error, Protocol, World};
 
@@ -11,10 +12,13 @@ const REPAIRS: usize = 8;
 
 /// Independent draws almost never satisfy "all have the same value" or "just one has the token".
 /// So every other attempt gives all agents the same random numbers, but for a few exceptions.
+///
+/// If time runs out, that limit comes with the last world tried.
 pub(super) fn world<P: Protocol>(
     settings: &Simulator<P>,
     context: &Context,
-) -> Result<World<P>, Error> {
+    clock: &mut Clock,
+) -> Result<(World<P>, Option<Limit>), Error> {
     let (protocol, network) = (settings.protocol, settings.network);
     let size = network.size();
     let mut rng = Rng::new(settings.seed, Stream::Values);
@@ -58,9 +62,16 @@ pub(super) fn world<P: Protocol>(
         let mut fewest = usize::MAX;
         let mut repairs = 0;
         while repairs < REPAIRS {
-            let violators = violators(protocol, &world)?;
+            let mut violators = Vec::new();
+            for agent in world.agents() {
+                if let Some(limit) = clock.tick() {
+                    return Ok((world, Some(limit)));
+                }
+                let holds = protocol.initially(&world, agent);
+                violators.extend((!holds.map_err(|fault| fault.at(agent))?).then_some(agent));
+            }
             if violators.is_empty() {
-                return Ok(world);
+                return Ok((world, None));
             }
             if !drawn {
                 return Err(Error::Initially { draws: 0 });
@@ -75,15 +86,4 @@ pub(super) fn world<P: Protocol>(
         }
     }
     Err(Error::Initially { draws })
-}
-
-fn violators<P: Protocol>(protocol: &P, world: &World<P>) -> Result<Vec<usize>, Error> {
-    let mut violators = Vec::new();
-    for agent in world.agents() {
-        let holds = protocol.initially(world, agent);
-        if !holds.map_err(|fault| fault.at(agent))? {
-            violators.push(agent);
-        }
-    }
-    Ok(violators)
 }

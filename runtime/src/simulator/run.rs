@@ -1,10 +1,10 @@
 //! What asynchronous and synchronous runs share: steps, losses, crashes, limits and the trace.
 
 use std::fmt;
-use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
+use super::clock::Clock;
 use super::{End, Limit, Outcome, Simulator};
 use crate::draw::{Rng, Stream};
 use crate::step::{Outbox, Place};
@@ -28,7 +28,7 @@ pub(super) struct Run<'a, P: Protocol> {
     lost: u64,
     steps: u64,
     facts: usize,
-    began: Option<Instant>,
+    pub clock: Clock,
     trace: Option<&'a mut dyn FnMut(&str)>,
 }
 
@@ -37,6 +37,7 @@ impl<'a, P: Protocol> Run<'a, P> {
         settings: &'a Simulator<'a, P>,
         context: Context,
         world: World<P>,
+        clock: Clock,
         trace: Option<&'a mut dyn FnMut(&str)>,
     ) -> Self {
         let size = settings.network.size();
@@ -68,7 +69,7 @@ impl<'a, P: Protocol> Run<'a, P> {
             lost: 0,
             steps: 0,
             facts: 0,
-            began: settings.timeout.map(|_| Instant::now()),
+            clock,
             trace,
         }
     }
@@ -101,7 +102,6 @@ impl<'a, P: Protocol> Run<'a, P> {
     /// Counts steps, and says which limit, if any, forbids them.
     pub fn spend(&mut self, steps: usize, in_flight: usize) -> Option<Limit> {
         let settings = self.settings;
-        let before = self.steps;
         self.steps += steps as u64;
         // Queues double as they grow.
         let bytes = self.facts * FACT_BYTES + in_flight * 2 * size_of::<Envelope<P>>();
@@ -111,10 +111,7 @@ impl<'a, P: Protocol> Run<'a, P> {
         if bytes as u64 > settings.max_memory {
             return Some(Limit::Memory(settings.max_memory));
         }
-        let (began, timeout) = self.began.zip(settings.timeout)?;
-        // Reading the clock costs as much as a step.
-        (before >> 6 != self.steps >> 6 && began.elapsed() > timeout)
-            .then_some(Limit::Time(timeout))
+        self.clock.tick()
     }
 
     pub fn receive(&mut self, agent: usize, envelope: Envelope<P>) -> Delivery<P::Message> {

@@ -36,7 +36,21 @@ pub(super) fn run<P: Protocol>(run: &mut Run<P>, first: u64) -> Result<End, Erro
     let mut sent = false;
     for round in first..=run.settings.max_rounds {
         run.note(format_args!("round {round}"));
-        let point = ready(run, &live, &mut inboxes, round)?;
+        let deliveries = deliver(run, &live, &mut inboxes, round)?;
+        for &agent in &live {
+            if let Some(limit) = run.clock.tick() {
+                return Ok(End::GaveUp(limit));
+            }
+            run.observe(agent)?;
+        }
+        let agents = &run.world.agents;
+        let point = Point {
+            states: agents.iter().map(|agent| agent.state.clone()).collect(),
+            deliveries,
+            progress: agents.iter().map(|agent| agent.progress()).sum(),
+            waiting: inboxes.iter().map(Inbox::len).sum(),
+            choices: run.world.choices.clone(),
+        };
         let settled = round.saturating_sub(1) > run.context.last_special_round
             && last.is_some_and(|last| point.repeats(&last))
             && !run.expects_crash();
@@ -82,12 +96,12 @@ pub(super) fn run<P: Protocol>(run: &mut Run<P>, first: u64) -> Result<End, Erro
     Ok(End::GaveUp(Limit::Rounds(run.settings.max_rounds)))
 }
 
-fn ready<P: Protocol>(
+fn deliver<P: Protocol>(
     run: &mut Run<P>,
     live: &[usize],
     inboxes: &mut [Inbox<P>],
     round: u64,
-) -> Result<Point<P>, Error> {
+) -> Result<Vec<Vec<Delivery<P::Message>>>, Error> {
     let (protocol, links) = (run.settings.protocol, run.context.links);
     for agent in run.world.agents().filter(|&a| !run.world[a].is_live()) {
         inboxes[agent] = Inbox::new();
@@ -102,15 +116,5 @@ fn ready<P: Protocol>(
     for agent in &mut run.world.agents {
         agent.own.round = round;
     }
-    for &agent in live {
-        run.observe(agent)?;
-    }
-    let agents = &run.world.agents;
-    Ok(Point {
-        states: agents.iter().map(|agent| agent.state.clone()).collect(),
-        deliveries,
-        progress: agents.iter().map(|agent| agent.progress()).sum(),
-        waiting: inboxes.iter().map(Inbox::len).sum(),
-        choices: run.world.choices.clone(),
-    })
+    Ok(deliveries)
 }

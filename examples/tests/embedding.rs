@@ -1,0 +1,65 @@
+//! The macro gives the same traces as the generated file and the interpreter.
+//!
+//! kbc's own tests hold `src/generated.rs` and the `.trace` files to the compiler's present output.
+
+#[path = "../../kbc/src/emit/rust/tests/driver.rs"]
+mod driver;
+
+use driver::traces;
+use kbc_examples::{Census, Leader, generated};
+use kbc_macros::kb_program;
+use kbc_runtime::{Network, Shape, Simulator};
+
+#[test]
+fn the_election_is_the_same_by_macro_and_by_file() {
+    let by_macro = traces(&Leader, 8, 20);
+    assert!(by_macro.contains("agent 1 decides 8"));
+    assert_eq!(by_macro, traces(&generated::Leader, 8, 20));
+}
+
+#[test]
+fn an_inline_program_takes_typed_inputs() {
+    let ring = Network::new(Shape::Ring, [7, 9, 8]).unwrap();
+    let census = Simulator::new(&Census, &ring).inputs([true, false, true]);
+    assert!(census.run().unwrap().decisions().eq([Some(2); 3]));
+}
+
+#[test]
+fn presets_fix_variables_and_stay_within_their_types() {
+    kb_program!("tests/corpus/settle.kb");
+    let single = Network::new(Shape::Single, [1]).unwrap();
+    let run = |x| {
+        let preset = settle::Preset { x: Some(x) };
+        Simulator::new(&Settle, &single)
+            .presets([preset])
+            .max_rounds(1)
+            .run()
+    };
+    assert_eq!(run(9).unwrap().agents()[0].state.last, 4);
+    let error = run(10).unwrap_err().to_string();
+    assert_eq!(error, "agent #0: `x` would be 10, which is outside `0..=9`");
+}
+
+macro_rules! corpus {
+    ($($test:ident: $protocol:ident, $program:literal, $trace:literal;)*) => {$(
+        #[test]
+        fn $test() {
+            kb_program!($program);
+            assert_eq!(traces(&$protocol, 3, 1), include_str!($trace));
+        }
+    )*};
+}
+
+corpus! {
+    crashing: Crashing, "tests/corpus/crashing.kb", "corpus/crashing.trace";
+    faults: Faults, "tests/corpus/faults.kb", "corpus/faults.trace";
+    flood_set: FloodSet, "tests/corpus/flood_set.kb", "corpus/flood_set.trace";
+    lossy: Lossy, "tests/corpus/lossy.kb", "corpus/lossy.trace";
+    names: Result, "tests/corpus/names.kb", "corpus/names.trace";
+    odd: ODD, "tests/corpus/odd.kb", "corpus/odd.trace";
+    settle: Settle, "tests/corpus/settle.kb", "corpus/settle.trace";
+    values: Values, "tests/corpus/values.kb", "corpus/values.trace";
+    views: Views, "tests/corpus/views.kb", "corpus/views.trace";
+    waiting: Waiting, "tests/corpus/waiting.kb", "corpus/waiting.trace";
+    world: Garden, "tests/corpus/world.kb", "corpus/world.trace";
+}
