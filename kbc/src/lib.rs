@@ -6,6 +6,8 @@
 // Checking, verifying and running are reached through the command only.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+#[cfg(test)]
+mod agreement;
 mod api;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -19,6 +21,8 @@ mod history;
 mod interpret;
 mod model;
 mod program;
+#[cfg(test)]
+mod random;
 mod reference;
 mod semantics;
 mod stop;

@@ -39,17 +39,17 @@ mod step;
 mod system;
 mod temporal;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod truth;
 mod view;
 
 pub use act::Act;
 #[cfg(test)]
-pub use confirm::{Asked, confirm_violation};
+pub use confirm::confirm_violation;
 pub use point::{Agent, Phase, Point};
 pub use properties::verify;
 pub use replay::{Replay, unreplayable};
-pub use runs::{Event, Transition};
+pub use runs::Event;
 pub use system::Model;
 
 use crate::model::Bound;

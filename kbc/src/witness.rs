@@ -12,7 +12,7 @@ use itertools::Itertools;
 use serde_json::json;
 
 use self::story::Story;
-use self::words::{Words, and, capital};
+use self::words::{and, capital};
 use crate::model::run::Run;
 use crate::model::verdict::{Deed, Evidence, Kind, Mismatch, Reason, Violation};
 use crate::program::Program;
@@ -59,14 +59,14 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
     lines.push(format!("The protocol has it {}.", { acts }.join("; or ")));
     lines.push(String::new());
 
-    let reasons = mismatch.reasons.iter();
-    let reasons = reasons.filter(|r| !only_decides_f(spec, r)).collect_vec();
+    let (reasons, passive) = (mismatch.reasons.iter(), spec.passive_tests());
+    let reasons = reasons.filter(|r| !passive[r.test]).collect_vec();
     lines.push(match reasons.len() {
         0 => "The program says otherwise, without asking what the agent knows.".into(),
         _ => "The program says otherwise, because:".into(),
     });
     for reason in &reasons {
-        let told = explain(spec, words, reason)?;
+        let told = explain(spec, &story, agent, reason)?;
         lines.extend(told.iter().map(|line| format!("  {line}")));
     }
 
@@ -83,14 +83,8 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
     Ok(told(lines, json::witness(protocol, kind, run, more)))
 }
 
-/// Whether the test belongs to the `decide` that was supplied, which is not compared.
-fn only_decides_f(spec: &Program, reason: &Reason) -> bool {
-    let span = spec.tests[reason.test].span;
-    spec.implicit_decide && spec.context.f.as_ref().is_some_and(|f| f.span == span)
-}
-
-fn explain(spec: &Program, words: Words, reason: &Reason) -> Result<Vec<String>> {
-    let test = &spec.tests[reason.test];
+fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Result<Vec<String>> {
+    let (test, words) = (&spec.tests[reason.test], real.words);
     let locals = reason.locals.iter().map(|(local, value)| {
         let local = &spec.locals[*local];
         format!("{} = {}", local.name, words.value(value, &local.ty))
@@ -111,14 +105,19 @@ fn explain(spec: &Program, words: Words, reason: &Reason) -> Result<Vec<String>>
         Some(Evidence::Doubt { run, agent, future }) => {
             let story = Story::of_ready(words.program, run, *agent, future)?;
             let (now, end) = (run.moves.len(), run.moves.len() + future.len());
-            let mut lines = vec![format!(
-                "The agent cannot rule out that it is {} in this run, where what it asks about \
-                 fails.",
-                story.words.agent(*agent)
-            )];
-            lines.extend(story.setting());
-            lines.extend(story.steps("The steps so far:", 0..now));
-            lines.push(story.readiness(now, *agent));
+            let mut lines = Vec::new();
+            if *agent == asker && story.replay.after(now) == real.replay.last() {
+                lines.push("What it asks about fails in this very situation.".into());
+            } else {
+                let who = story.words.agent(*agent);
+                lines.push(format!(
+                    "The agent cannot rule out that it is {who} in this run, where what it asks \
+                     about fails."
+                ));
+                lines.extend(story.setting());
+                lines.extend(story.steps("The steps so far:", 0..now));
+                lines.push(story.readiness(now, *agent));
+            }
             if !future.is_empty() {
                 lines.extend(story.steps("The run goes on:", now..end));
                 lines.extend(story.ending());

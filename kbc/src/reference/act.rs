@@ -5,6 +5,7 @@ use itertools::Itertools;
 use super::point::Agent;
 use crate::model::deeds::Deeds;
 use crate::model::verdict::Deed;
+use crate::program::VarId;
 
 /// What an agent does in one step.
 #[derive(Clone, Debug, Default)]
@@ -15,16 +16,20 @@ pub struct Act {
     pub dropped: Vec<usize>,
 }
 
+/// The `a` of `do(a)`, once its arguments have values.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Named {
+    Deed(Deed),
+    /// No action. To the program, the protocol's own variables, from this one on, do not count.
+    Skip(VarId),
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Change {
-    /// `!do(a)`.
+    Do(Named),
     Drop(Deed),
     /// Drops the action at one place.
     DropAt(usize),
-    /// `do(a)`.
-    Add(Deed),
-    /// `do(skip)`.
-    Skip,
 }
 
 /// Whether `deed` is the action that `named` names. A send may have more parts than are named.
@@ -37,6 +42,10 @@ fn is(deed: &Deed, named: &Deed) -> bool {
         }
         _ => deed == named,
     }
+}
+
+pub fn is_private(deed: &Deed, from: VarId) -> bool {
+    matches!(deed, Deed::Assign(var, _) if *var >= from)
 }
 
 /// Whether one step has room for only one of the two.
@@ -55,20 +64,23 @@ impl Act {
         places.map(|place| &self.deeds[place])
     }
 
-    pub fn includes(&self, named: &Deed) -> bool {
-        self.done().any(|deed| is(deed, named))
+    pub fn includes(&self, named: &Named) -> bool {
+        match named {
+            Named::Deed(named) => self.done().any(|deed| is(deed, named)),
+            Named::Skip(private) => self.done().all(|deed| is_private(deed, *private)),
+        }
     }
 
     pub fn change(&mut self, change: &Change) {
         match change {
-            Change::Drop(named) => self.drop_all(|deed| is(deed, named)),
-            Change::DropAt(place) => self.dropped.push(*place),
-            Change::Skip => self.drop_all(|_| true),
-            Change::Add(deed) if self.includes(deed) => {}
-            Change::Add(deed) => {
+            Change::Do(named) if self.includes(named) => {}
+            Change::Do(Named::Skip(private)) => self.drop_all(|deed| !is_private(deed, *private)),
+            Change::Do(Named::Deed(deed)) => {
                 self.drop_all(|other| excludes(other, deed));
                 self.deeds.push(deed.clone());
             }
+            Change::Drop(named) => self.drop_all(|deed| is(deed, named)),
+            Change::DropAt(place) => self.dropped.push(*place),
         }
     }
 

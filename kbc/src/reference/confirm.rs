@@ -1,5 +1,6 @@
 //! Checking what another engine reports.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use itertools::Itertools;
@@ -10,7 +11,7 @@ use super::point::Point;
 use super::properties::with_deciding_f;
 use super::renaming::{ids_in, to_ranks};
 use super::replay::{Replay, unreplayable};
-use super::system::{Model, PointId, Table};
+use super::system::{Model, PointId};
 use super::temporal::{Goal, Track};
 use crate::model::Bound;
 use crate::model::run::Run;
@@ -41,21 +42,18 @@ impl Model<'_> {
     }
 
     /// One ruling for each test that the program asks at each local state.
-    pub fn rulings(&self) -> Result<Vec<(Asked, Ruling)>> {
-        let (mut seen, mut rulings) = (Table::default(), Vec::new());
+    pub fn rulings(&self) -> Result<BTreeMap<Asked, Ruling>> {
+        let mut rulings = BTreeMap::new();
         self.find_ready::<()>(&mut |visit| {
             for reason in visit.wishes.iter().flat_map(|wish| &wish.reasons) {
                 let asked = self.asked(visit.point, visit.agent, reason.test, &reason.locals);
-                if seen.insert(asked.clone()) {
-                    let ruling = Ruling {
-                        run: (visit.run)(),
-                        agent: visit.agent,
-                        test: reason.test,
-                        locals: reason.locals.clone(),
-                        answer: reason.answer.clone(),
-                    };
-                    rulings.push((asked, ruling));
-                }
+                rulings.entry(asked).or_insert_with(|| Ruling {
+                    run: (visit.run)(),
+                    agent: visit.agent,
+                    test: reason.test,
+                    locals: reason.locals.clone(),
+                    answer: reason.answer.clone(),
+                });
             }
             Ok(None)
         })?;
@@ -191,7 +189,7 @@ pub fn confirm_violation(
 fn timeless(point: &Point) -> Point {
     let mut point = point.clone();
     for agent in &mut point.agents {
-        agent.update(|me| (me.round, me.history) = (0, Vec::new()));
+        agent.update(|me| (me.round, me.rounds_stopped, me.history) = (0, 0, Vec::new()));
     }
     point
 }

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::act::{Act, Change};
+use super::act::{Change, Named, is_private};
 use super::point::{Agent, Point};
 use super::runs::Transition;
 use super::scene::Scene;
@@ -28,10 +28,10 @@ impl<'a> Deviations<'a> {
     }
 
     /// Whether some left side drops actions of this kind. `do(skip)` drops every kind.
-    fn may_drop(&self, deed: &Deed) -> bool {
-        self.0.iter().any(|named| match (&named.action, deed) {
-            (Action::Skip, _) => true,
-            _ if named.does => false,
+    fn may_drop(&self, program: &Program, deed: &Deed) -> bool {
+        self.0.iter().any(|side| match (&side.action, deed) {
+            (Action::Skip, _) => !is_private(deed, program.vars.len()),
+            _ if side.does => false,
             (Action::Assign(x, _), Deed::Assign(y, _)) => x == y,
             (Action::Send { .. }, Deed::Send(_))
             | (Action::Decide(_), Deed::Decide(_))
@@ -41,17 +41,17 @@ impl<'a> Deviations<'a> {
     }
 }
 
-/// The deed that an action names, relative to an agent. `skip` names none.
-fn named(
+/// What an action names, relative to an agent.
+pub fn named(
     program: &Program,
     point: &Point,
     agent: usize,
     action: &Action,
     env: &mut Env,
-) -> Result<Option<Deed>> {
+) -> Result<Named> {
     let scene = Scene::new(program, point);
     let mut value = |expr: &Expr| semantics::eval(program, &scene, agent, expr, env);
-    Ok(Some(match action {
+    Ok(Named::Deed(match action {
         Action::Send {
             to,
             payload,
@@ -74,12 +74,15 @@ fn named(
         Action::Decide(decision) => Deed::Decide(value(decision)?),
         Action::Assign(var, new) => Deed::Assign(*var, value(new)?),
         Action::Halt => Deed::Halt,
-        Action::Skip => return Ok(None),
+        Action::Skip => return Ok(Named::Skip(program.vars.len())),
     }))
 }
 
-/// Whether any protocol could do this deed in the agent's place.
-fn is_possible(program: &Program, agent: &Agent, deed: &Deed) -> bool {
+/// Whether any protocol could do this in the agent's place.
+fn is_possible(program: &Program, agent: &Agent, action: &Named) -> bool {
+    let Named::Deed(deed) = action else {
+        return true;
+    };
     let fits = |Payload { message, fields }: &Payload| {
         let mut typed = program.messages[*message].fields.iter().zip(fields);
         typed.all(|((_, ty), value)| ty.admits(value))
@@ -93,19 +96,16 @@ fn is_possible(program: &Program, agent: &Agent, deed: &Deed) -> bool {
 }
 
 impl At<'_> {
-    /// `do(action)`: the agent is ready, and its act will include the action.
+    /// `do(action)`: the agent is ready, and its act will include the action. Where the protocol
+    /// chooses, that is a fact about the run, and [`super::temporal`] settles it.
     pub fn does(&self, agent: usize, action: &Action, env: &mut Env, span: Span) -> Result<bool> {
         let point = self.model.point(self.point);
         if !point.agents[agent].is_ready() {
             return Ok(false);
         }
-        let deed = named(self.model.spec, &point, agent, action, env)?;
-        let includes = |act: &Act| match &deed {
-            Some(deed) => act.includes(deed),
-            None => act.done().next().is_none(),
-        };
+        let action = named(self.model.spec, &point, agent, action, env)?;
         let acts = self.model.runs.acts(&point, agent)?;
-        let agreed = acts.iter().map(includes).all_equal_value();
+        let agreed = acts.iter().map(|a| a.includes(&action)).all_equal_value();
         agreed.map_err(|_| Stop::fault(span, "whether this is done depends on a `choose`"))
     }
 
@@ -122,30 +122,43 @@ impl At<'_> {
         if !me.is_ready() {
             return Ok(antecedent.iter().all(|d| !d.does).then_some(self.point));
         }
-        let mut changes = Vec::new();
+        let (mut wanted, mut changes) = (Vec::new(), Vec::new());
         for Deviation { does, action } in antecedent {
-            changes.push(match named(spec, &point, agent, action, env)? {
-                None => Change::Skip,
-                Some(deed) if !does => Change::Drop(deed),
-                Some(deed) if is_possible(spec, me, &deed) => Change::Add(deed),
-                Some(_) => return Ok(None),
+            let action = named(spec, &point, agent, action, env)?;
+            changes.push(match action.clone() {
+                Named::Deed(deed) if !does => Change::Drop(deed),
+                action if is_possible(spec, me, &action) => Change::Do(action),
+                _ => return Ok(None),
             });
+            wanted.push((action, *does));
         }
-        changes.sort_by_key(|change| matches!(change, Change::Add(_)));
+        changes.sort_by_key(order_of_changes);
         let mut closest = (*point).clone();
         closest.agents[agent].update(|me| me.changes.extend(changes));
-        self.model.add(closest).map(Some)
+        // An antecedent that contradicts itself holds in no world.
+        let act = self.model.runs.acts(&closest, agent)?.remove(0);
+        let holds = wanted.iter().all(|(a, does)| act.includes(a) == *does);
+        holds.then(|| self.model.add(closest)).transpose()
+    }
+}
+
+/// Drops come first. The order in which additions are written does not matter.
+fn order_of_changes(change: &Change) -> Option<Deed> {
+    match change {
+        Change::Do(Named::Deed(deed)) => Some(deed.clone()),
+        _ => None,
     }
 }
 
 impl Model<'_> {
     /// The moves from a point in which agents deviate, each with its number of deviations.
-    pub(super) fn deviant_steps(&self, point: &Point) -> Result<Vec<(usize, Transition)>> {
+    pub(super) fn deviant_steps(&self, id: PointId) -> Result<Vec<(usize, Transition)>> {
+        let point = &*self.point(id);
         let mut steps = Vec::new();
         for agents in self.runs.those_who_act_together(point) {
             let mut possible = Vec::new();
             for &agent in &agents {
-                let changes = self.deviations_of(point, agent)?;
+                let changes = self.deviations_of(id, agent)?;
                 possible.extend(changes.into_iter().map(|change| (agent, change)));
             }
             for chosen in possible.iter().powerset().skip(1) {
@@ -154,22 +167,24 @@ impl Model<'_> {
                     deviant.agents[*agent].update(|me| me.changes.push(change.clone()));
                 }
                 let transitions = self.runs.steps(&deviant, &agents)?;
-                self.runs.check_room(steps.len())?;
+                self.meter.spend(transitions.len() as u64)?;
                 steps.extend(transitions.into_iter().map(|t| (chosen.len(), t)));
             }
         }
         Ok(steps)
     }
 
-    /// Each single deviation that a ready agent may make: the drops, and then the additions.
-    fn deviations_of(&self, point: &Point, agent: usize) -> Result<Vec<Change>> {
+    /// Each single deviation that a ready agent may make.
+    fn deviations_of(&self, id: PointId, agent: usize) -> Result<Vec<Change>> {
+        let (point, met) = (&*self.point(id), self.local_state(id, agent).met);
         let (spec, me) = (self.spec, &point.agents[agent]);
         let acts = self.runs.acts(point, agent)?;
         let deeds = acts[0].deeds.iter();
-        let droppable = deeds.positions(|deed| self.deviations.may_drop(deed));
+        let droppable = deeds.positions(|deed| self.deviations.may_drop(spec, deed));
         let mut changes: Vec<_> = droppable.map(Change::DropAt).collect();
 
-        for Deviation { action, .. } in self.deviations.0.iter().filter(|d| d.does) {
+        let adds = |side: &&&Deviation| side.does && side.action != Action::Skip;
+        for Deviation { action, .. } in self.deviations.0.iter().filter(adds) {
             let locals = action.exprs().into_iter().flat_map(Expr::free_locals);
             let locals: Vec<_> = locals.unique().collect();
             let ranges = locals.iter().map(|&local| match &spec.locals[local].ty {
@@ -181,19 +196,21 @@ impl Model<'_> {
                 ty => {
                     self.runs
                         .check_room(ty.count(&spec.enums).unwrap_or(0) as usize)?;
-                    Ok(ty.values(&spec.enums, &point.network.ids, me.nbr()))
+                    Ok(ty.values(&spec.enums, &met, me.nbr()))
                 }
             });
             let ranges = ranges.collect::<Result<Vec<_>>>()?;
             for values in ranges.into_iter().multi_cartesian_product() {
                 let mut env = semantics::new_env(spec);
                 locals.iter().zip(values).for_each(|(&x, v)| env[x] = v);
-                let deed = named(spec, point, agent, action, &mut env)?;
-                let deed = deed.filter(|deed| is_possible(spec, me, deed));
-                changes.extend(deed.map(Change::Add));
+                // Values that no test binds may make nonsense of the arguments.
+                let action = named(spec, point, agent, action, &mut env).ok();
+                let action = action.filter(|action| is_possible(spec, me, action));
+                changes.extend(action.map(Change::Do));
                 self.runs.check_room(changes.len())?;
             }
         }
+        changes.sort_by_key(order_of_changes);
         Ok(changes.into_iter().unique().collect())
     }
 }

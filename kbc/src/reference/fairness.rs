@@ -8,6 +8,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
 use rustc_hash::FxHashMap;
 
+use super::act::Act;
 use super::point::{Message, Phase, Point};
 use super::runs::{Event, Transition, is_optional};
 use super::shared::Shared;
@@ -29,13 +30,14 @@ pub enum Duty {
 
 type OnLink = (usize, Shared<Message>);
 
-/// A move, with what fairness needs to know of it.
+/// A move, with what fairness and `do` need to know of it.
 #[derive(Debug)]
 pub struct Edge {
     /// `None` if the point repeats, because nothing has to move.
     pub by: Option<Move>,
     pub to: PointId,
     pub put_off: Vec<Duty>,
+    pub acts: Vec<(usize, Act)>,
     lost: Vec<OnLink>,
     got_through: Vec<OnLink>,
 }
@@ -81,6 +83,7 @@ impl Model<'_> {
         edge.by = Some(transition.by.clone());
         for event in transition.events.iter().cloned() {
             match event {
+                Event::Acted { agent, act, .. } => edge.acts.push((agent, act)),
                 Event::Lost { link, message } => edge.lost.push((link, message)),
                 Event::GotThrough { link, message } => edge.got_through.push((link, message)),
                 _ => {}
@@ -104,6 +107,7 @@ impl Edge {
             by: None,
             to: point,
             put_off: Vec::new(),
+            acts: Vec::new(),
             lost: Vec::new(),
             got_through: Vec::new(),
         }

@@ -68,7 +68,7 @@ impl Memory {
         list(past.chain([self.readable(agent)]))
     }
 
-    /// What the agent will remember of a step in which it did `deeds`.
+    /// What the agent will remember of a step: what it could read, and what it saw itself do.
     pub fn step(&self, agent: &Agent, deeds: &Deeds) -> Value {
         let sends = deeds.sends.iter().map(|sent| {
             let payload = payload(sent.payload.as_ref());
@@ -80,6 +80,7 @@ impl Memory {
             list(sends),
             list(deeds.decision.clone()),
             list(visible.map(|(var, value)| list([number(*var), value.clone()]))),
+            Value::Bool(deeds.halts),
         ])
     }
 
@@ -101,6 +102,7 @@ impl Memory {
             agent.input.clone(),
             list(agent.names.iter().map(names)),
             number(agent.phase as usize),
+            number(agent.rounds_stopped as usize),
             list(vars.filter(|(_, hidden)| !**hidden).map(|(v, _)| v.clone())),
             agent.decision.clone(),
             agent.view.to_value(),

@@ -9,7 +9,7 @@ use kbc_runtime::Name;
 
 use super::act::Change;
 use super::shared::Shared;
-use super::view::View;
+use super::view::{Fact, View};
 use crate::model::network::Network;
 use crate::program::Value;
 use crate::semantics::{Delivery, Payload};
@@ -59,6 +59,8 @@ pub struct Agent {
     pub inbox: Vec<(Delivery, Option<View>)>,
     /// Stays 0 if nothing depends on it.
     pub round: u32,
+    /// Under `sync` with a clock, the rounds that have ended since it halted or crashed.
+    pub rounds_stopped: u32,
     pub at_start: bool,
     pub some_new_info: bool,
     /// The last view sent to each name, and the last received. Empty if nothing depends on them.
@@ -88,6 +90,7 @@ impl Agent {
             readings: Vec::new(),
             inbox: Vec::new(),
             round: 0,
+            rounds_stopped: 0,
             at_start: true,
             some_new_info: true,
             told: BTreeMap::new(),
@@ -109,13 +112,19 @@ impl Agent {
         matches!(self.phase, Phase::Halted | Phase::Crashed)
     }
 
-    /// Whether what it and `name` last sent each other, and the link between them, cover its view.
+    /// Whether a view has passed between it and `name`, and the last each way, with the link and
+    /// its two ends, cover its own.
     pub fn has_view(&self, name: Name) -> bool {
         let exchanged = [self.told.get(&name), self.heard.get(&name)];
-        self.view.facts().iter().all(|fact| {
-            fact.other_end(&self.id, name).is_some()
-                || exchanged.iter().flatten().any(|v| v.facts().contains(fact))
-        })
+        let other = self.view.neighbour(&self.id, name).map(|(id, _)| id);
+        let of_link = |fact: &Fact| match fact {
+            Fact::Agent { id, .. } => *id == self.id || Some(id) == other,
+            Fact::Link { .. } => fact.other_end(&self.id, name).is_some(),
+        };
+        let passed = |fact| exchanged.iter().flatten().any(|v| v.facts().contains(fact));
+        self.nbr().contains(&name)
+            && exchanged != [None, None]
+            && (self.view.facts().iter()).all(|fact| of_link(fact) || passed(fact))
     }
 }
 

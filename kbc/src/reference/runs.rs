@@ -8,13 +8,15 @@ use super::scene::Scene;
 use super::shared::Shared;
 use crate::model::network::Network;
 use crate::model::run::{Move, Run};
-use crate::program::{Links, Program, Timing, Trigger, Value, VarId};
+use crate::program::{Links, Program, Recall, StmtKind, Timing, Trigger, Value, VarId};
 use crate::semantics;
 use crate::stop::{Budget, Result, Stop};
 
 pub struct Runs<'a> {
     pub protocol: &'a Program,
     pub memory: Memory,
+    /// Whether a handler has a `choose`.
+    pub chooses: bool,
     pub budget: &'a Budget,
 }
 
@@ -69,6 +71,7 @@ impl<'a> Runs<'a> {
         Ok(Runs {
             protocol,
             memory: Memory::new(spec, protocol),
+            chooses: protocol.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_))),
             budget,
         })
     }
@@ -259,6 +262,11 @@ impl<'a> Runs<'a> {
             lost,
         } = chance.luck.clone();
         let by = if self.is_sync() {
+            if self.protocol.context.recall != Recall::None {
+                for agent in to.those(Agent::has_stopped) {
+                    to.agents[agent].update(|me| me.rounds_stopped += 1);
+                }
+            }
             let resting = to.those(|me| me.phase == Phase::Resting);
             for &agent in &resting {
                 let due = self.due(&to, agent)?;

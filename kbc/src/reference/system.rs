@@ -189,7 +189,7 @@ impl<'a> Model<'a> {
             let followed = self.runs.transitions(&from)?.into_iter().map(|t| (0, t));
             let deviant = match which {
                 Which::Own => Vec::new(),
-                Which::WithDeviations => self.deviant_steps(&from)?,
+                Which::WithDeviations => self.deviant_steps(point)?,
             };
             for (more, transition) in followed.chain(deviant) {
                 let (to, total) = (self.add(transition.to)?, deviations + more);

@@ -10,13 +10,18 @@ use std::rc::Rc;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
+use super::act::Named;
+use super::counterfactual::named;
 use super::fairness::{Arc, Duty, Edge, fair_cycle};
 use super::system::{Memo, Model, PointId, Table};
 use super::truth::{At, Claim};
 use crate::model::run::Move;
 use crate::program::{Expr, ExprKind, FoldOp, Modal};
 use crate::semantics::{self, Env};
-use crate::stop::{Result, Stop};
+use crate::stop::Result;
+
+/// An arc takes about this much less room than a state.
+const ARCS_PER_STATE: usize = 8;
 
 /// That a claim have this truth value, relative to this agent, on the run from here.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -26,6 +31,14 @@ pub struct Goal {
     pub truth: bool,
 }
 
+/// What a run can be left with.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum Owed {
+    Goal(Goal),
+    /// That the agent's next act include the action, or not.
+    Act(usize, Named, bool),
+}
+
 /// What one way of meeting goals leaves to the rest of the run.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 struct Rest {
@@ -33,6 +46,8 @@ struct Rest {
     /// Those of them that are an `eventually` which this point does not fulfil.
     put_off: BTreeSet<usize>,
 }
+
+type Ways = Result<Vec<Rest>>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 struct Node {
@@ -61,7 +76,7 @@ pub struct Lasso {
 
 #[derive(Default)]
 pub struct Futures {
-    goals: RefCell<Table<Goal>>,
+    goals: RefCell<Table<Owed>>,
     edges: Memo<PointId, Vec<Rc<Edge>>>,
     /// Nodes whose goals no fair run meets.
     hopeless: RefCell<FxHashSet<Node>>,
@@ -93,7 +108,7 @@ impl Model<'_> {
         let mut nodes = Table::from_iter(starts.iter().map(|(point, goal)| Node {
             point: *point,
             place: (!track.edges.is_empty()).then_some(0),
-            goals: [self.number(goal.clone())].into(),
+            goals: [self.number(Owed::Goal(goal.clone()))].into(),
         }));
         let mut reached_by = vec![None; nodes.len()];
         let mut arcs: Vec<Arc> = Vec::new();
@@ -116,7 +131,7 @@ impl Model<'_> {
                 continue;
             }
             self.meter.spend(1)?;
-            let ways = all(node.goals.iter().map(|&goal| self.ways(node.point, goal)))?;
+            let ways = self.all(node.goals.iter().map(|&goal| self.ways(node.point, goal)))?;
             if ways.contains(&Rest::default()) {
                 return lasso(from, None, &reached_by, &arcs);
             }
@@ -128,11 +143,16 @@ impl Model<'_> {
                 continue;
             }
             let (edges, place) = self.onward(&node, track)?;
+            self.meter
+                .spend((edges.len() * ways.len() / ARCS_PER_STATE) as u64)?;
             for (edge, rest) in edges.iter().cartesian_product(&ways) {
+                let Some(goals) = self.left_after(edge, &rest.goals) else {
+                    continue;
+                };
                 let (to, _) = nodes.insert_full(Node {
                     point: edge.to,
                     place,
-                    goals: rest.goals.clone(),
+                    goals,
                 });
                 if to == from && edge.by.is_none() && rest.put_off.is_empty() {
                     return lasso(from, Some(Vec::new()), &reached_by, &arcs);
@@ -169,12 +189,27 @@ impl Model<'_> {
         Ok((vec![track.edges[place].clone()], next.or(track.loops_to)))
     }
 
-    fn number(&self, goal: Goal) -> usize {
+    /// The goals that remain after an edge, unless one of its acts defeats a goal.
+    fn left_after(&self, edge: &Edge, goals: &BTreeSet<usize>) -> Option<BTreeSet<usize>> {
+        let mut left = goals.clone();
+        for (goal, (actor, act)) in goals.iter().cartesian_product(&edge.acts) {
+            if let Owed::Act(agent, action, truth) = &self.futures.goals.borrow()[*goal]
+                && agent == actor
+            {
+                (act.includes(action) == *truth).then(|| left.remove(goal))?;
+            }
+        }
+        Some(left)
+    }
+
+    fn number(&self, goal: Owed) -> usize {
         self.futures.goals.borrow_mut().insert_full(goal).0
     }
 
-    fn ways(&self, point: PointId, goal: usize) -> Result<Vec<Rest>> {
-        let goal = self.futures.goals.borrow()[goal].clone();
+    fn ways(&self, point: PointId, goal: usize) -> Ways {
+        let Owed::Goal(goal) = self.futures.goals.borrow()[goal].clone() else {
+            return Ok(leaving(goal, false));
+        };
         let (formula, mut env) = self.formulas.open(&goal.claim);
         let at = self.at(point, &goal.claim.scope);
         at.ways(goal.agent, formula, &mut env, goal.truth)
@@ -183,33 +218,37 @@ impl Model<'_> {
 
 impl At<'_> {
     /// The ways in which a run from this point can give the formula this truth value.
-    fn ways(&self, agent: usize, formula: &Expr, env: &mut Env, truth: bool) -> Result<Vec<Rest>> {
+    fn ways(&self, agent: usize, formula: &Expr, env: &mut Env, truth: bool) -> Ways {
         let settled = |value: bool| Vec::from_iter((value == truth).then(Rest::default));
-        if !formula.is_temporal() {
+        if !self.model.is_about_run(formula) {
             return Ok(settled(self.holds(agent, formula, env)?));
         }
         let later = |formula: &Expr, env: &Env, puts_off: bool| {
-            let goal = self.model.number(Goal {
+            let goal = Owed::Goal(Goal {
                 claim: self.model.formulas.claim(formula, env, self.scope.clone()),
                 agent,
                 truth,
             });
-            Ok(vec![Rest {
-                goals: [goal].into(),
-                put_off: puts_off.then_some(goal).into_iter().collect(),
-            }])
+            Ok(leaving(self.model.number(goal), puts_off))
         };
+        let point = self.model.point(self.point);
         match &formula.kind {
             ExprKind::Modal(Modal::Next(body)) => later(body, env, false),
             // eventually(φ) is φ || next(eventually(φ)), where the second may not go on for ever.
             ExprKind::Modal(Modal::Eventually(body)) => {
                 let now = self.ways(agent, body, env, truth);
-                join(!truth, [now, later(formula, env, truth)])
+                self.model.join(!truth, [now, later(formula, env, truth)])
+            }
+            ExprKind::Modal(Modal::Does(action)) if point.agents[agent].is_ready() => {
+                let action = named(self.model.spec, &point, agent, action, env)?;
+                let goal = self.model.number(Owed::Act(agent, action, truth));
+                Ok(leaving(goal, false))
             }
             ExprKind::Not(body) => self.ways(agent, body, env, !truth),
             ExprKind::And(parts) | ExprKind::Or(parts) => {
                 let every = matches!(formula.kind, ExprKind::And(_)) == truth;
-                join(every, parts.iter().map(|p| self.ways(agent, p, env, truth)))
+                self.model
+                    .join(every, parts.iter().map(|p| self.ways(agent, p, env, truth)))
             }
             ExprKind::Let(local, value, body) => {
                 env[*local] = self.value(agent, value, env)?;
@@ -235,36 +274,48 @@ impl At<'_> {
                     env[*local] = value;
                     self.ways(agent, body, env, truth)
                 });
-                join((*op == FoldOp::All) == truth, each)
+                self.model.join((*op == FoldOp::All) == truth, each)
             }
-            _ => Err(Stop::fault(formula.span, "this formula needs a run")),
+            _ => Ok(settled(self.holds(agent, formula, env)?)),
         }
     }
 }
 
-fn join(every: bool, parts: impl IntoIterator<Item = Result<Vec<Rest>>>) -> Result<Vec<Rest>> {
-    if every { all(parts) } else { any(parts) }
+/// The one way that leaves a goal to the rest of the run.
+fn leaving(goal: usize, puts_off: bool) -> Vec<Rest> {
+    vec![Rest {
+        goals: [goal].into(),
+        put_off: puts_off.then_some(goal).into_iter().collect(),
+    }]
 }
 
-/// The ways to meet every part. Like `&&`, it stops at the first that fails.
-fn all(parts: impl IntoIterator<Item = Result<Vec<Rest>>>) -> Result<Vec<Rest>> {
-    let mut ways = vec![Rest::default()];
-    for part in parts {
-        let part = part?;
-        let both = ways.iter().cartesian_product(&part).map(|(a, b)| Rest {
-            goals: &a.goals | &b.goals,
-            put_off: &a.put_off | &b.put_off,
-        });
-        ways = both.unique().collect();
-        if ways.is_empty() {
-            break;
-        }
+impl Model<'_> {
+    fn join(&self, every: bool, parts: impl IntoIterator<Item = Ways>) -> Ways {
+        if every { self.all(parts) } else { any(parts) }
     }
-    Ok(ways)
+
+    /// The ways to meet every part. Like `&&`, it stops at the first that fails.
+    fn all(&self, parts: impl IntoIterator<Item = Ways>) -> Ways {
+        let mut ways = vec![Rest::default()];
+        for part in parts {
+            let part = part?;
+            self.meter
+                .spend((ways.len() * part.len() / ARCS_PER_STATE) as u64)?;
+            let both = ways.iter().cartesian_product(&part).map(|(a, b)| Rest {
+                goals: &a.goals | &b.goals,
+                put_off: &a.put_off | &b.put_off,
+            });
+            ways = both.unique().collect();
+            if ways.is_empty() {
+                break;
+            }
+        }
+        Ok(ways)
+    }
 }
 
 /// The ways to meet some part. Like `||`, it stops at the first that holds outright.
-fn any(parts: impl IntoIterator<Item = Result<Vec<Rest>>>) -> Result<Vec<Rest>> {
+fn any(parts: impl IntoIterator<Item = Ways>) -> Ways {
     let mut ways = Vec::new();
     for part in parts {
         ways.extend(part?);

@@ -115,10 +115,19 @@ impl Model<'_> {
     /// Whether a claim holds relative to an agent, on every fair run through a point.
     pub(super) fn holds(&self, point: PointId, agent: usize, claim: &Claim) -> Result<bool> {
         let (formula, mut env) = self.formulas.open(claim);
-        if formula.is_temporal() {
+        if self.is_about_run(formula) {
             return Ok(self.run_against(point, agent, claim)?.is_none());
         }
         self.at(point, &claim.scope).holds(agent, formula, &mut env)
+    }
+
+    /// Whether the point alone leaves the formula's truth open.
+    pub(super) fn is_about_run(&self, formula: &Expr) -> bool {
+        match &formula.kind {
+            ExprKind::Modal(Modal::Does(_)) => self.runs.chooses,
+            ExprKind::Modal(modal) => matches!(modal, Modal::Next(_) | Modal::Eventually(_)),
+            _ => formula.children().iter().any(|e| self.is_about_run(e)),
+        }
     }
 
     /// The answer to a test, whose locals are in `env`.

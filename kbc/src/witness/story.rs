@@ -8,7 +8,7 @@ use super::words::{Words, and, capital, net};
 use crate::model::run::{Move, Run};
 use crate::model::verdict::Deed;
 use crate::program::{Program, Timing, Type, Value};
-use crate::reference::{self, Act, Agent, Event, Phase, Replay, Transition, unreplayable};
+use crate::reference::{self, Act, Agent, Event, Phase, Replay, unreplayable};
 use crate::stop::Result;
 
 /// A list of steps longer than `HEAD + TAIL` by two or more loses its middle.
@@ -21,6 +21,8 @@ pub struct Story<'a> {
     run: &'a Run,
     /// The agent that the witness is about. Its idle rounds are told too.
     hero: Option<usize>,
+    /// The agent that `run` leaves ready, if that is told apart from the steps.
+    poised: Option<usize>,
 }
 
 impl<'a> Story<'a> {
@@ -40,6 +42,7 @@ impl<'a> Story<'a> {
             replay: reference::replay(program, &run.then(future.to_vec()))?,
             run,
             hero,
+            poised: None,
         })
     }
 
@@ -57,7 +60,8 @@ impl<'a> Story<'a> {
         if !story.replay.after(run.moves.len()).agents[agent].is_ready() {
             return Err(unreplayable("the agent is not ready at its end"));
         }
-        Ok(story)
+        let poised = Some(agent);
+        Ok(Story { poised, ..story })
     }
 
     /// The network, as the options of `kbc run`.
@@ -94,7 +98,7 @@ impl<'a> Story<'a> {
     pub fn steps(&self, heading: &str, moves: Range<usize>) -> Vec<String> {
         let mut lines = Vec::new();
         for index in moves.clone() {
-            let mut told = self.told(&self.replay.transitions[index]);
+            let mut told = self.told(index, moves.start);
             if self.is_sync() {
                 if told.is_empty() {
                     told.push("no agent does anything".into());
@@ -107,7 +111,7 @@ impl<'a> Story<'a> {
         }
         if !self.is_sync() {
             let (start, end) = (self.replay.after(moves.start), self.replay.after(moves.end));
-            let is_told_next = |agent| self.hero == Some(agent) && moves.start == 0;
+            let is_told_next = |agent| self.poised == Some(agent) && moves.start == 0;
             for agent in end.those(Agent::is_ready) {
                 if start.agents[agent] != end.agents[agent] && !is_told_next(agent) {
                     let half = self.opening(agent, &end.agents[agent]);
@@ -156,9 +160,7 @@ impl<'a> Story<'a> {
                 Phase::Unstarted => state.insert(0, "has not started".into()),
                 Phase::Halted => state.insert(0, "has halted".into()),
                 Phase::Crashed => state.insert(0, "has crashed".into()),
-                Phase::Resting => {}
-                _ if self.is_sync() => {}
-                _ => state.insert(0, and(self.opening(agent, me)) + ", and has yet to act"),
+                _ => {}
             }
             let who = capital(&self.words.agent(agent));
             (!state.is_empty()).then(|| format!("  {who} {}.", state.join("; it ")))
@@ -184,8 +186,8 @@ impl<'a> Story<'a> {
     }
 
     /// A clause for each thing that happened in a move. Becoming ready is told with the act.
-    fn told(&self, transition: &Transition) -> Vec<String> {
-        let words = self.words;
+    fn told(&self, index: usize, since: usize) -> Vec<String> {
+        let (words, transition) = (self.words, &self.replay.transitions[index]);
         let crashes = |who: &usize| {
             let mut events = transition.events.iter();
             events.any(|event| matches!(event, Event::Crashed { agent } if agent == who))
@@ -203,7 +205,13 @@ impl<'a> Story<'a> {
                 if deeds.is_empty() {
                     deeds.push("does nothing".into());
                 }
-                let all = and(self.opening(*agent, ready).into_iter().chain(deeds));
+                // Under `async`, the list before this one may have told the first half.
+                let waited = (since..index).all(|k| self.replay.after(k).agents[*agent] == *ready);
+                let opening = match waited && !self.is_sync() {
+                    true => Vec::new(),
+                    false => self.opening(*agent, ready),
+                };
+                let all = and(opening.into_iter().chain(deeds));
                 let worth_telling = !idle || self.hero == Some(*agent);
                 worth_telling.then(|| format!("{} {all}", words.agent(*agent)))
             }

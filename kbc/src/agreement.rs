@@ -1,0 +1,227 @@
+//! Property tests that hold the fast engines to the reference engine, on random programs.
+//!
+//! `KBC_SEEDS=1000..5000` tries other seeds. A failure prints its seed and its shrunken text.
+
+mod regressions;
+mod shrink;
+mod trial;
+
+use std::collections::BTreeSet;
+
+use self::trial::{Outcome, Trial, ensure, try_seeds};
+use crate::model::Bound;
+use crate::model::verdict::{Mismatch, Ruling};
+use crate::program::{Program, Recall, Value};
+use crate::random::{Asks, Reach};
+use crate::reference::{self, Model};
+use crate::stop::{Budget, Result};
+use crate::{graph, history, synth, witness};
+
+type Ask<T> = fn(&Program, &Program, Bound, &Budget) -> Result<T>;
+
+struct Engine {
+    check: Ask<Option<Mismatch>>,
+    rulings: Ask<Vec<Ruling>>,
+}
+
+const REFERENCE: Engine = Engine {
+    check: reference::check,
+    rulings: |spec, protocol, bound, budget| {
+        let rulings = Model::new(spec, protocol, bound, budget)?.rulings()?;
+        Ok(rulings.into_values().collect())
+    },
+};
+
+const HISTORY: Engine = Engine {
+    check: history::check,
+    rulings: history::rulings,
+};
+
+const GRAPH: Engine = Engine {
+    check: |spec, protocol, bound, budget| Ok(graph::check(spec, protocol, bound, budget)?.mismatch),
+    rulings: graph::rulings,
+};
+
+impl Engine {
+    /// The same verdict on the same size, and the same answers at the same local states.
+    fn agrees(&self, trial: &Trial) -> Outcome {
+        let Trial { spec, protocol, .. } = trial;
+        let found = (self.check)(spec, protocol, trial.bound, &trial.ample_budget())?;
+        let budget = trial.budget(found.as_ref().map(|mismatch| &mismatch.run));
+        let model = Model::new(spec, protocol, trial.bound, &budget)?;
+        let wanted = model.first_mismatch()?;
+        let sizes = [&found, &wanted].map(|m| m.as_ref().map(|m| m.run.network.size()));
+        ensure_same_size("check", sizes)?;
+        trial.count(if found.is_some() { "fails" } else { "holds" });
+        for mismatch in found.iter().chain(&wanted) {
+            model.confirm_mismatch(mismatch)?;
+            witness::mismatch(spec, protocol, mismatch)?;
+        }
+
+        let wanted = model.rulings()?;
+        let rulings = (self.rulings)(spec, protocol, trial.bound, &trial.ample_budget())?;
+        let in_reach =
+            |r: &&Ruling| !trial.counts_rounds() || r.run.moves.len() < budget.rounds as usize;
+        let mut covered = BTreeSet::new();
+        for ruling in rulings.iter().filter(in_reach) {
+            let (asked, answer) = model.rule(ruling)?;
+            let differs = || format!("a ruling should be {answer:?}\n{}", trial.show(ruling));
+            ensure(answer == ruling.answer, differs)?;
+            let needless = || format!("a test is not asked there\n{}", trial.show(ruling));
+            ensure(wanted.contains_key(&asked), needless)?;
+            trial.count(if answer.is_true() { "true" } else { "other" });
+            covered.insert(asked);
+        }
+        // Past a mismatch, nothing says what the ghost variables hold.
+        if found.is_some() && protocol.vars.iter().any(|var| var.ghost) {
+            return Ok(());
+        }
+        // Under `sync`, a fast engine may merge the local states of a round that no formula tells
+        // apart, and stop at the round from which the run loops.
+        let outline = |r: &Ruling| (r.run.moves.len(), r.test, r.answer.is_true());
+        let outlines: BTreeSet<_> = rulings.iter().map(outline).collect();
+        let last_round = outlines.last().map(|(round, ..)| *round);
+        for (asked, ruling) in wanted.iter().filter(|(_, ruling)| in_reach(ruling)) {
+            let is_merged = trial.counts_rounds()
+                && (outlines.contains(&outline(ruling)) || Some(outline(ruling).0) > last_round);
+            let missed = || format!("a local state is missed\n{}", trial.show(ruling));
+            ensure(covered.contains(asked) || is_merged, missed)?;
+        }
+        Ok(())
+    }
+
+    /// Every test of the trial is true, wherever it is asked.
+    fn affirms(&self, trial: &Trial) -> Outcome {
+        let rulings = (self.rulings)(
+            &trial.spec,
+            &trial.protocol,
+            trial.bound,
+            &trial.budget(None),
+        )?;
+        for ruling in &rulings {
+            let broken = || format!("a law is broken\n{}", trial.show(ruling));
+            ensure(ruling.answer == Value::Bool(true), broken)?;
+            trial.count("true");
+        }
+        Ok(())
+    }
+}
+
+/// The sizes of the smallest witnesses: a fast engine's, then the reference engine's.
+fn ensure_same_size(command: &str, [found, wanted]: [Option<usize>; 2]) -> Outcome {
+    let differs = || format!("`{command}` fails at size {found:?}, but should at {wanted:?}");
+    ensure(found == wanted, differs)
+}
+
+/// The same verdict on the protocol's properties, on the same size.
+fn verifies_alike(trial: &Trial) -> Outcome {
+    let (protocol, bound) = (&trial.protocol, trial.bound);
+    let found = graph::verify(protocol, bound, &trial.ample_budget())?.violation;
+    let budget = trial.budget(found.as_ref().map(|violation| &violation.run));
+    let confirm = |violation| {
+        witness::violation(protocol, violation)?;
+        reference::confirm_violation(protocol, violation, bound, &budget)
+    };
+    found.iter().try_for_each(confirm)?;
+    let wanted = reference::verify(protocol, bound, &budget)?;
+    wanted.iter().try_for_each(confirm)?;
+    trial.count(if found.is_some() { "fails" } else { "holds" });
+    let sizes = [&found, &wanted].map(|v| v.as_ref().map(|v| v.run.network.size()));
+    ensure_same_size("verify", sizes)
+}
+
+/// Whatever synthesis finds implements the program, and it does not deny one that is known.
+fn synthesises_soundly(trial: &Trial) -> Outcome {
+    let synthesis = synth::synthesise(&trial.spec, trial.bound, false, &trial.budget(None))?;
+    let synth::Synthesis::Found(found) = synthesis else {
+        trial.count("none");
+        // With perfect recall and the same variables, the case's protocol is a candidate.
+        let Trial { spec, protocol, .. } = trial;
+        let is_candidate = spec.context.recall == Recall::Perfect
+            && protocol.vars.len() == spec.vars.len()
+            && !protocol.vars.iter().any(|var| var.ghost)
+            && !spec.implicit_decide;
+        let refuted = is_candidate
+            && reference::check(spec, protocol, trial.bound, &trial.ample_budget())?.is_none();
+        return ensure(!refuted, || "there is an implementation".into());
+    };
+    for found in found.implementations {
+        let mut budget = trial.budget(None);
+        budget.rounds = budget.rounds.min(found.rounds.unwrap_or(u32::MAX));
+        if let Some(mismatch) =
+            reference::check(&trial.spec, &found.protocol, found.bound, &budget)?
+        {
+            let told = witness::mismatch(&trial.spec, &found.protocol, &mismatch)?.text;
+            return ensure(false, || format!("a synthesised protocol fails\n{told}"));
+        }
+        trial.count("found");
+    }
+    Ok(())
+}
+
+fn assert_agrees(engine: &Engine, reach: Reach, seeds: u64) {
+    let tally = try_seeds(seeds, reach, Asks::Anything, |trial| engine.agrees(trial));
+    tally.assert_balanced("true", "other");
+    tally.assert_balanced("holds", "fails");
+}
+
+fn assert_lawful(engine: &Engine, reach: Reach, seeds: u64) {
+    let tally = try_seeds(seeds, reach, Asks::Laws, |trial| engine.affirms(trial));
+    assert!(tally.of("true") > 0);
+}
+
+#[test]
+fn the_history_engine_agrees() {
+    assert_agrees(&HISTORY, Reach::History, 40);
+}
+
+#[test]
+fn the_graph_engine_agrees() {
+    assert_agrees(&GRAPH, Reach::Everything, 60);
+}
+
+#[test]
+fn the_graph_engine_verifies_alike() {
+    let tally = try_seeds(60, Reach::Everything, Asks::Anything, verifies_alike);
+    tally.assert_balanced("holds", "fails");
+}
+
+#[test]
+fn lifted_synthesis_is_sound() {
+    let tally = try_seeds(12, Reach::History, Asks::Anything, synthesises_soundly);
+    assert!(tally.of("found") > 0);
+}
+
+#[test]
+fn general_synthesis_is_sound() {
+    let tally = try_seeds(15, Reach::Everything, Asks::Anything, synthesises_soundly);
+    assert!(tally.of("found") > 0);
+}
+
+#[test]
+fn the_graph_engine_obeys_s5_and_kd45() {
+    assert_lawful(&GRAPH, Reach::Everything, 24);
+}
+
+#[test]
+fn the_reference_engine_obeys_s5_and_kd45() {
+    assert_lawful(&REFERENCE, Reach::Everything, 24);
+}
+
+#[test]
+fn the_history_engine_obeys_s5_and_kd45() {
+    assert_lawful(&HISTORY, Reach::History, 20);
+}
+
+/// So the laws above are tried at states where belief and knowledge differ.
+#[test]
+fn under_a_counterfactual_belief_is_not_knowledge() {
+    let tally = try_seeds(20, Reach::History, Asks::Certainty, |trial| {
+        match REFERENCE.affirms(trial) {
+            Err(trial::Failure::Differs(_)) => trial.count("uncertain"),
+            other => other?,
+        }
+        Ok(())
+    });
+    assert!(tally.of("uncertain") > 0);
+}

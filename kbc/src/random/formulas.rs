@@ -1,0 +1,372 @@
+//! Random conditions, tests and properties.
+
+use super::setting::{Setting, Views};
+use super::{Asks, when};
+use crate::program::Shape;
+
+/// A place in a program, with what may be written there.
+#[derive(Clone)]
+pub struct Place<'s> {
+    pub setting: &'s Setting<'s>,
+    /// Locals that hold names, and locals that hold ids.
+    pub names: Vec<String>,
+    pub ids: Vec<String>,
+    /// How many more operators about knowledge may nest.
+    depth: usize,
+    /// Whether formulas about the future may stand here.
+    future: bool,
+    in_test: bool,
+}
+
+impl<'s> Place<'s> {
+    pub fn new(setting: &'s Setting) -> Self {
+        Place {
+            setting,
+            names: Vec::new(),
+            ids: Vec::new(),
+            depth: setting.depth,
+            future: true,
+            in_test: false,
+        }
+    }
+
+    pub fn with(&self, change: impl FnOnce(&mut Self)) -> Self {
+        let mut place = self.clone();
+        change(&mut place);
+        place
+    }
+
+    /// A condition that reads only what the agent holds.
+    pub fn condition(&self) -> String {
+        let s = self.setting;
+        let views = s.has_views();
+        let atom = s.dice.among(&[
+            (true, "flag ; !flag ; x == 0 ; x > 0 ; fuel == 0"),
+            (s.has_clock(), "round == 1 ; round >= 2 ; at_start"),
+            (s.input, "input == 1"),
+            (s.ids, "best == id ; best > id"),
+            (!self.ids.is_empty(), "$c > id ; $c >= best ; $c != id"),
+            (views, "all_known ; !all_known ; count(seen) == 2"),
+            (views, "max(seen.id) == id ; min(seen.id) < id ; $m.id > id"),
+        ]);
+        self.fill(&atom)
+    }
+
+    /// The same, or one about this step, which no formula can read.
+    pub fn guard(&self) -> String {
+        let s = self.setting;
+        let other = s.dice.among(&[
+            (true, "true ; true ; !at_start"),
+            (s.has_views(), "!has_view($n) ; !came_from($m)"),
+            (
+                s.has_views(),
+                "some_new_info ; max(seen.id) != old(max(seen.id))",
+            ),
+        ]);
+        s.dice.weighted(&[
+            (5, &|| self.condition()),
+            (3, &|| self.fill(&other)),
+            (2, &|| format!("({} || {})", self.condition(), self.guard())),
+        ])
+    }
+
+    pub fn message(&self) -> String {
+        let s = self.setting;
+        let payload = s.dice.among(&[
+            (true, s.favourite),
+            (true, s.favourite),
+            (true, s.favourite),
+            (true, "Ping ; Bit(flag)"),
+            (s.ids, "Cand(id) ; Cand(best)"),
+            (!self.ids.is_empty(), "Cand($c)"),
+        ]);
+        self.fill(&s.dice.among(&[
+            (s.views != Views::All, &payload),
+            (
+                s.has_views(),
+                &format!("new_info ; new_info ; {payload}, new_info"),
+            ),
+        ]))
+    }
+
+    /// Puts a bound id for `$c`, a name of the shape for `$m`, and any name for `$n`.
+    fn fill(&self, text: &str) -> String {
+        let dice = self.setting.dice;
+        let fixed = dice.pick(self.setting.names());
+        let bound_or = |bound: &[String], other: &str| match bound {
+            [] => other.to_owned(),
+            bound => dice.pick(bound),
+        };
+        text.replace("$c", &bound_or(&self.ids, "id"))
+            .replace("$n", &bound_or(&self.names, fixed))
+            .replace("$m", fixed)
+    }
+
+    pub fn test(&self) -> String {
+        let s = self.setting;
+        let inside = self.with(|place| {
+            place.depth -= 1;
+            place.in_test = true;
+        });
+        let operator = s.dice.pick(&["K", "B"]);
+        let plain = || format!("{operator}[I]({})", inside.formula(3));
+        match s.asks {
+            Asks::Anything => s.dice.weighted(&[
+                (8, &plain),
+                (when(s.counterfactuals, 8), &|| {
+                    format!("{operator}[I]({})", inside.counterfactual(3))
+                }),
+                (when(s.is_finite(), 3), &|| {
+                    format!("{operator}[I]({})", inside.temporal(3))
+                }),
+                (when(s.f.is_some(), 1), &|| {
+                    format!("(exists v: {operator}[I](f == v))")
+                }),
+            ]),
+            _ => format!("{operator}[I]({})", inside.law_everywhere()),
+        }
+    }
+
+    pub fn property(&self) -> String {
+        let place = self.with(|place| place.depth = place.depth.min(1));
+        let (p, q) = (place.formula(1), place.formula(1));
+        self.setting.dice.among(&[
+            (
+                true,
+                &format!("always({p} || {q}) ; eventually({p} || {q})"),
+            ),
+            (true, &format!("always({p} -> eventually({q}))")),
+            (
+                true,
+                &format!("always(eventually({p})) ; eventually(always({p}))"),
+            ),
+            (
+                true,
+                &format!("{} ; always({p} -> next({q} || {p}))", place.formula(3)),
+            ),
+        ])
+    }
+
+    /// A fact about the point, relative to an agent.
+    fn atom(&self) -> String {
+        let s = self.setting;
+        let captured = !self.ids.is_empty();
+        let atom = s.dice.among(&[
+            (true, &self.condition()),
+            (true, &self.condition()),
+            (true, "decided ; !halted ; size == 2 ; size <= 3"),
+            (
+                true,
+                "At[$n](flag) ; At[$n](x == 0) ; (exists a in Agents: a.flag)",
+            ),
+            (
+                true,
+                "count(a in Agents: a.x == 0) >= 2 ; (forall a in Agents: a.fuel > 0)",
+            ),
+            (
+                s.ids,
+                "$n.id > id ; At[$n]($m.id < id) ; (exists a in Agents: a.id > best)",
+            ),
+            (
+                captured,
+                "$n.id == $c ; (exists a in Agents: a.id == $c) ; $m.id <= $c",
+            ),
+            (
+                s.f_is_id(),
+                "f == id ; f == $c ; f > $c ; decision == f ; f == best",
+            ),
+            (
+                s.f.is_some() && !s.f_is_id(),
+                "f >= 2 ; f == 1 ; decision == f",
+            ),
+            (
+                s.input,
+                "$n.input == 1 ; (exists a in Agents: a.input == 0)",
+            ),
+            (s.hidden, "h ; !h ; At[$n](h)"),
+            (s.hidden, "h ; (forall a in Agents: a.h)"),
+            (
+                s.crashes > 0,
+                "At[$n](!crashed) ; (exists a in Agents: a.crashed)",
+            ),
+            (
+                self.in_test && s.has_views(),
+                "cont(new_info) ; At[$n](cont(new_info))",
+            ),
+            (self.future, &format!("do({})", self.action())),
+        ]);
+        self.fill(&atom)
+    }
+
+    fn send(&self) -> String {
+        let to = match self.setting.shape {
+            Shape::Ring if !self.names.iter().any(|name| name == "n") => "L",
+            Shape::Ring => "n",
+            _ => "$n",
+        };
+        self.fill(&format!("send({to}, {})", self.message()))
+    }
+
+    fn action(&self) -> String {
+        let s = self.setting;
+        s.dice.weighted(&[
+            (when(s.has_links(), 4), &|| self.send()),
+            (2, &|| {
+                s.dice.among(&[
+                    (true, "halt"),
+                    (s.general, "skip ; flag = true ; x = 1"),
+                    (s.general, "flag = true ; x = 1"),
+                    (s.hidden, "h = true"),
+                    (s.f_is_id(), "decide(id) ; decide(best)"),
+                ])
+            }),
+        ])
+    }
+
+    fn formula(&self, size: usize) -> String {
+        let (s, dice) = (self.setting, self.setting.dice);
+        let Some(size) = size.checked_sub(1) else {
+            return self.atom();
+        };
+        let part = || self.formula(dice.below(size + 1));
+        let fresh = format!("v{size}");
+        let future = self.future && s.is_finite();
+        dice.weighted(&[
+            (2, &|| self.atom()),
+            (1, &|| format!("!({})", self.formula(size))),
+            (5, &|| {
+                let connective = dice.pick(&["&&", "||", "||", "->"]);
+                format!("({} {connective} {})", self.formula(size), part())
+            }),
+            (1, &|| format!("At[{}]({})", self.fill("$n"), part())),
+            (when(self.depth > 0, 6), &|| self.knowledge(size)),
+            (when(future, 3), &|| self.temporal(size)),
+            (when(self.future && s.counterfactuals, 1), &|| {
+                self.counterfactual(size)
+            }),
+            (1, &|| {
+                let inner = self.with(|place| place.names = vec![fresh.clone()]);
+                let quantifier = dice.pick(&["exists", "forall"]);
+                format!("({quantifier} {fresh} in Nbr: {})", inner.formula(size))
+            }),
+            (when(s.ids, 2), &|| {
+                let body = self.with(|p| p.ids = vec![fresh.clone()]).formula(size);
+                self.fill(&dice.among(&[
+                    (
+                        true,
+                        &format!("(exists {fresh}: {fresh} == $n.id && {body})"),
+                    ),
+                    (true, &format!("(exists {fresh}: {fresh} > id && {body})")),
+                    (
+                        true,
+                        &format!("(forall {fresh}: {fresh} <= best -> {body})"),
+                    ),
+                ]))
+            }),
+        ])
+    }
+
+    fn knowledge(&self, size: usize) -> String {
+        let s = self.setting;
+        let body = self.with(|place| place.depth -= 1).formula(size);
+        let (k, m) = (s.dice.pick(&["K", "B"]), format!("m{size}"));
+        let told =
+            |what: &str| format!("(exists {m}: Calls($n, I, {m}) && {k}[$n](At[{m}]({what})))");
+        self.fill(&s.dice.among(&[
+            (
+                true,
+                &format!("{k}[$n]({body}) ; !{k}[$n]({body}) ; {k}[I]({body})"),
+            ),
+            (true, &format!("{k}[$n]({body})")),
+            (s.has_links(), &told(&body)),
+            (self.in_test && s.has_views(), &told("cont(new_info)")),
+            (
+                s.f.is_some(),
+                &format!("(exists w{size}: {k}[$n](f == w{size}))"),
+            ),
+            (s.general, &format!("E({body}) ; C({body}) ; D({body})")),
+            (s.general, &format!("!E({body}) ; !C({body}) ; D({body})")),
+        ]))
+    }
+
+    fn temporal(&self, size: usize) -> String {
+        let s = self.setting;
+        let body = match self.depth > 0 && s.dice.percent(40) {
+            true => self.knowledge(size.saturating_sub(1)),
+            false => self.formula(size),
+        };
+        let operator = s.dice.among(&[
+            (true, "eventually ; eventually ; always"),
+            (s.general, "eventually ; next"),
+        ]);
+        format!("{operator}({body})")
+    }
+
+    fn antecedent(&self) -> String {
+        let s = self.setting;
+        let change = || match self.action() {
+            skip if skip == "skip" => "do(skip)".into(),
+            action => format!("{}do({action})", s.dice.pick(&["!", "!", ""])),
+        };
+        s.dice.weighted(&[
+            (when(s.has_links(), 5), &|| format!("!do({})", self.send())),
+            (when(s.has_links(), 1), &|| {
+                format!("!do({}) && !do({})", self.send(), self.send())
+            }),
+            (when(s.general, 5), &change),
+            (when(s.general, 1), &|| {
+                format!("{} && {}", change(), change())
+            }),
+        ])
+    }
+
+    fn counterfactual(&self, size: usize) -> String {
+        let consequent = match self.setting.is_finite() && self.setting.dice.percent(85) {
+            true => self.temporal(size),
+            false => self.formula(size),
+        };
+        format!("({} ~> {consequent})", self.antecedent())
+    }
+
+    /// That a law holds for every agent from here on, or from a closest world on.
+    fn law_everywhere(&self) -> String {
+        let s = self.setting;
+        let parts = self.with(|place| place.depth = s.dice.below(2));
+        // What a deviation takes from an agent is mostly what it would have heard.
+        let heard = s.dice.pick(&[
+            "flag",
+            "x > 0",
+            "fuel > 0",
+            "decided",
+            "!at_start && x == 0",
+        ]);
+        let hope = if s.is_finite() { "eventually" } else { "At[I]" };
+        let p = s.dice.pick(&[parts.formula(1), format!("{hope}({heard})")]);
+        let q = parts.formula(1);
+        // A closest world's coming deviation is in no other situation, so there not even K is
+        // sure to be right about the future.
+        let fact = parts
+            .with(|place| place.future = !s.counterfactuals)
+            .formula(1);
+        let k = s.dice.pick(&["K[I]", "B[I]"]);
+        let law = match s.asks {
+            Asks::Certainty => format!("B[I]({p}) -> K[I]({p})"),
+            _ => s.dice.pick(&[
+                format!("{k}({p} -> {q}) -> ({k}({p}) -> {k}({q}))"),
+                format!("K[I]({fact}) -> {fact}"),
+                format!("B[I]({p}) -> !B[I](!({p}))"),
+                format!("{k}({p}) -> {k}({k}({p}))"),
+                format!("!{k}({p}) -> {k}(!{k}({p}))"),
+                format!("K[I]({p}) -> B[I]({p})"),
+            ]),
+        };
+        let mut everywhere = format!("forall e in Agents: At[e]({law})");
+        if s.is_finite() {
+            everywhere = format!("always({everywhere})");
+        }
+        match s.counterfactuals {
+            true => format!("{} ~> ({everywhere})", self.antecedent()),
+            false => everywhere,
+        }
+    }
+}
