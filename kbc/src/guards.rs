@@ -12,6 +12,6 @@ mod terms;
 pub use dnf::{Dnf, Row};
 pub use families::small_sets;
 pub use fit::{fit, fit_dnf};
-pub use memory::forget_unused;
+pub use memory::{drop_idle_handlers, forget_unused, handle};
 pub use solver::{Outcome, Solver};
 pub use table::Table;

@@ -135,9 +135,7 @@ impl<'m> Mover<'m> {
     fn apply(&self, space: &mut Space, turn: &mut Turn, agent: usize, outcome: &Outcome) {
         let state = &mut turn.state;
         state.set_record(agent, outcome.record);
-        for (var, value) in &outcome.hidden {
-            self.write(space, state, agent, *var, value.clone());
-        }
+        self.write(space, state, agent, &outcome.hidden);
         let links = &space.network(state).topology.outgoing[agent];
         let sent = |(place, &(to, letter)): (usize, &(usize, u32))| Sent {
             sender: agent,
@@ -164,13 +162,22 @@ impl<'m> Mover<'m> {
         }
     }
 
-    fn write(&self, space: &mut Space, state: &mut State, agent: usize, var: VarId, value: Value) {
-        if self.program.vars[var].hidden {
-            let mut hidden = space.hidden[state.hidden(agent)].clone();
-            hidden[var] = value;
+    fn write(&self, space: &mut Space, state: &mut State, agent: usize, writes: &[(VarId, Value)]) {
+        let changed = |old: &[Value], hidden: bool| {
+            let writes = writes.iter().filter(|(var, value)| {
+                self.program.vars[*var].hidden == hidden && old[*var] != *value
+            });
+            writes.fold(None, |new: Option<Vec<Value>>, (var, value)| {
+                let mut new = new.unwrap_or_else(|| old.to_vec());
+                new[*var] = value.clone();
+                Some(new)
+            })
+        };
+        if let Some(hidden) = changed(&space.hidden[state.hidden(agent)], true) {
             state.set_hidden(agent, space.hidden.intern(hidden));
-        } else {
-            space.update(state, agent, |record| record.vars[var] = value);
+        }
+        if let Some(vars) = changed(&space.agent(state, agent).vars, false) {
+            space.update(state, agent, |record| record.vars = vars);
         }
     }
 
@@ -186,8 +193,12 @@ impl<'m> Mover<'m> {
             let effects = World::new(space, &turn.state, 0).each_way(self.meter, run);
             for effect in self.on_time(space, &turn.state, effects)? {
                 let mut turn = turn.clone();
-                for (agent, var, value) in effect.writes {
-                    self.write(space, &mut turn.state, agent, var, value);
+                for agent in 0..turn.state.size() {
+                    let writes = effect.writes.iter().filter(|write| write.0 == agent);
+                    let writes: Vec<_> = writes
+                        .map(|(_, var, value)| (*var, value.clone()))
+                        .collect();
+                    self.write(space, &mut turn.state, agent, &writes);
                 }
                 turn.choices.extend(effect.choices);
                 after.push(turn);

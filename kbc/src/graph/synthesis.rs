@@ -17,7 +17,8 @@ mod survey;
 mod tree;
 
 use self::lift::Lifter;
-use self::search::Search;
+use self::propose::Proposed;
+use self::search::{Search, Searched};
 use super::act::Mover;
 use super::explore::Graph;
 use super::implements::check;
@@ -31,6 +32,9 @@ use crate::stop::{Budget, Limit, Result, Stop};
 
 /// The states that are spent on a first try, or on work that the answer does not depend on.
 const MODEST: u64 = 400_000;
+
+/// The states that a search may build for each candidate that the budget allows.
+const WORK_PER_CANDIDATE: u64 = 256;
 
 pub enum Synthesis {
     Found {
@@ -108,39 +112,56 @@ impl Job<'_> {
         }
         let lifter = Lifter::new(self.spec);
         if !self.is_closed() {
-            return Ok(Ok((self.propose(&lifter)?, self.is_causal())));
-        }
-        if self.is_causal() {
+            let Proposed { found, stop, .. } = self.propose(&lifter)?;
+            return if found.is_empty() {
+                Err(stop)
+            } else {
+                Ok(Ok((found, self.is_causal())))
+            };
+        } else if self.is_causal() {
             return Ok(Ok((vec![self.round_by_round(&lifter)?], true)));
         }
         // Off its path a table may be anything, so guards give the more sensible protocols.
-        let mut reason = None;
-        let mut proposed = None;
-        if self.is_counterfactual() {
-            proposed = Some(attempt(self.propose(&lifter), &mut None)?);
-            if let Some(Some(found)) = proposed.take_if(|found| found.is_some() && !self.all) {
-                return Ok(Ok((found, false)));
-            }
+        let propose = || self.propose(&lifter);
+        let mut proposed = self.is_counterfactual().then(propose).transpose()?;
+        if let Some(Proposed { found, .. }) = proposed.take_if(|p| !self.all && !p.found.is_empty())
+        {
+            return Ok(Ok((found, false)));
         }
-        let has_fallback = matches!(proposed, Some(Some(_)));
-        let searched = self.table_plan(&lifter)?.with_clock(self.budget, |plan| {
-            Search::new(self, &lifter, plan, has_fallback)?.run()
-        });
-        let searched = match attempt(searched, &mut reason)? {
-            Some(Err(circle)) if !has_fallback => return Ok(Err(circle)),
-            Some(Ok((found, exhaustive))) if exhaustive || !has_fallback => {
-                return Ok(Ok((found, exhaustive)));
+        // A short search settles most programs, and guards most of the others.
+        let (mut patience, mut is_last) = (
+            self.budget.effort.saturating_mul(WORK_PER_CANDIDATE / 16),
+            false,
+        );
+        loop {
+            let search = |plan: &Plan| Search::new(self, &lifter, plan, patience)?.run();
+            let searched = self.table_plan(&lifter)?.with_clock(self.budget, search);
+            let (searched, gap, ran_out) = match searched? {
+                Searched::None(circle) => return Ok(Err(circle)),
+                Searched::Some {
+                    found,
+                    gap: Some(gap),
+                    ran_out,
+                } if self.all || found.is_empty() => (found, gap, ran_out),
+                Searched::Some { found, gap, .. } => return Ok(Ok((found, gap.is_none()))),
+            };
+            let guards = proposed.take().map_or_else(propose, Ok)?;
+            let has_any = !guards.found.is_empty() || !searched.is_empty();
+            if ran_out && !is_last && !guards.is_conclusive && (self.all || !has_any) {
+                (patience, is_last) = (patience.saturating_mul(if has_any { 4 } else { 16 }), true);
+                proposed = Some(guards);
+            } else if has_any {
+                return Ok(Ok((
+                    guards.found.into_iter().chain(searched).collect(),
+                    false,
+                )));
+            } else {
+                return Err(if guards.is_conclusive {
+                    guards.stop
+                } else {
+                    gap
+                });
             }
-            Some(Ok((found, _))) => found,
-            _ => Vec::new(),
-        };
-        let proposed = match proposed {
-            Some(proposed) => proposed,
-            None => attempt(self.propose(&lifter), &mut reason)?,
-        };
-        match proposed {
-            Some(found) => Ok(Ok((found.into_iter().chain(searched).collect(), false))),
-            None => Err(reason.unwrap_or(self.out_of_effort())),
         }
     }
 
@@ -148,8 +169,8 @@ impl Job<'_> {
         Stop::GaveUp(Limit::Effort(self.budget.effort))
     }
 
-    fn modest_budget(&self) -> Budget {
-        let states = self.budget.states.min(MODEST);
+    fn budget_within(&self, states: u64) -> Budget {
+        let states = self.budget.states.min(states);
         Budget {
             states,
             ..self.budget.clone()
@@ -179,7 +200,7 @@ impl Job<'_> {
     fn standard(&self) -> Result<Found> {
         let plan = Plan::new(self.spec, self.spec, &[], self.bound)?;
         attempt(
-            Graph::of(&plan, self.spec, &self.modest_budget()),
+            Graph::of(&plan, self.spec, &self.budget_within(MODEST / 16)),
             &mut None,
         )?;
         let (program, exact, rounds) = (self.spec.clone(), false, None);

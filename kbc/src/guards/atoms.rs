@@ -130,11 +130,8 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
     if program.decision.is_some() && !program.implicit_decide {
         atoms.push(own(Own::Decided, Type::Bool));
     }
-    if let (true, Sizes::Allowed, Some(most)) = (views, sizes, program.context.networks.most) {
-        for count in counts(program, &terms) {
-            let sizes = (1..=most as i64).rev().map(Expr::int);
-            atoms.extend(sizes.map(|size| Expr::compare(BinaryOp::Ge, &count, &size)));
-        }
+    if sizes == Sizes::Allowed {
+        atoms.extend(against_sizes(program, &terms));
     }
 
     let mut distinct = Vec::new();
@@ -144,6 +141,42 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
         }
     }
     distinct
+}
+
+/// The atoms of one test that only `Sizes::Allowed` has, for a program that `derive` has seen.
+pub fn sized(program: &mut Program, test: TestId) -> Vec<Expr> {
+    let terms = Terms::at(program, test);
+    let mut atoms = against_sizes(program, &terms);
+    atoms.truncate(MOST_ATOMS);
+    atoms
+}
+
+/// Counts of agents and of rounds, against the numbers that the largest size may make matter.
+fn against_sizes(program: &mut Program, terms: &Terms) -> Vec<Expr> {
+    let Some(most) = program.context.networks.most.map(|most| most as i64) else {
+        return Vec::new();
+    };
+    let at_least = |count: &Expr, n| Expr::compare(BinaryOp::Ge, count, &Expr::int(n));
+    let mut atoms = Vec::new();
+    if program.sends_views() {
+        for count in counts(program, terms) {
+            atoms.extend((1..=most).rev().map(|size| at_least(&count, size)));
+        }
+    }
+    for value in &terms.values {
+        let last = match &value.kind {
+            ExprKind::Own {
+                what: Own::Round, ..
+            } => (2 * most + 2).max(FEW_VALUES),
+            ExprKind::Fold {
+                domain: Domain::Nbr,
+                ..
+            } if value.ty.is_int() => most,
+            _ => continue,
+        };
+        atoms.extend((2..=last).map(|n| at_least(value, n)));
+    }
+    atoms
 }
 
 /// How many agents are in the view, and how many of them have an id above each nearby one: now,

@@ -4,8 +4,8 @@ use heck::ToSnakeCase;
 
 use crate::diagnostic::Span;
 use crate::program::{
-    BinaryOp, Expr, ExprKind, Own, Program, Recall, Stmt, StmtKind, Trigger, Type, Value, Var,
-    VarId,
+    BinaryOp, Expr, ExprKind, Handler, MessageId, Own, Program, Recall, Stmt, StmtKind, Trigger,
+    Type, Value, Var, VarId,
 };
 
 /// Adds running extremes of each message field, updated at the top of the message's handlers.
@@ -20,7 +20,7 @@ pub fn remember_messages(program: &mut Program) {
         .iter()
         .any(|test| trigger(test) == Trigger::Step);
     for (message, declared) in program.messages.clone().into_iter().enumerate() {
-        if program.handler(Trigger::Message(message)).is_none() {
+        if !handle(program, message) {
             continue;
         }
         let stem = declared.name.to_snake_case();
@@ -63,6 +63,42 @@ pub fn remember_messages(program: &mut Program) {
             }
         }
     }
+}
+
+/// Gives a message that no handler takes an empty one. Says whether it has one of its own now.
+pub fn handle(program: &mut Program, message: MessageId) -> bool {
+    let trigger = Trigger::Message(message);
+    if program.handler(trigger).is_none() && program.handler(Trigger::NewInfo).is_none() {
+        let declared = program.messages[message].fields.clone().into_iter();
+        let handler = Handler {
+            trigger,
+            fields: declared
+                .map(|(name, ty)| program.add_local(&name, ty))
+                .collect(),
+            from: Some(program.add_local("sender", Type::Name)),
+            when: None,
+            body: Vec::new(),
+            span: Span::default(),
+        };
+        program.handlers.push(handler);
+    }
+    program.handler(trigger).is_some()
+}
+
+/// Removes the handlers that were added to the program's text, and have nothing to do.
+pub fn drop_idle_handlers(program: &mut Program) {
+    let is_idle = |handler: &Handler| handler.body.is_empty() && handler.span == Span::default();
+    let kept = |index: usize| {
+        program.handlers[..index]
+            .iter()
+            .filter(|h| !is_idle(h))
+            .count()
+    };
+    program
+        .tests
+        .iter_mut()
+        .for_each(|test| test.handler = kept(test.handler));
+    program.handlers.retain(|handler| !is_idle(handler));
 }
 
 /// Where a running extreme starts. For ids that is the agent's own, the first that it meets.
@@ -153,4 +189,5 @@ pub fn forget_unused(program: &mut Program, first: VarId) {
             guard.rewrite(&mut renumber);
         }
     }
+    drop_idle_handlers(program);
 }

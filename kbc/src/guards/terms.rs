@@ -209,14 +209,21 @@ impl Terms {
                 };
                 self.add(Expr::new(kind, result));
             }
-            // Only on a ring is every name that a test may hold sure to be a neighbour's.
-            if matches!(program.context.networks.shape, Shape::Ring | Shape::Biring) {
-                for name in self.names.clone() {
+            for name in self.names.clone() {
+                // On a ring every name that a test may hold is a neighbour's.
+                let is_ring = matches!(program.context.networks.shape, Shape::Ring | Shape::Biring);
+                if is_ring || ranges_over_nbr(program, &name) {
                     self.add(reading(Some(name)));
                 }
             }
         }
     }
+}
+
+fn ranges_over_nbr(program: &Program, name: &Expr) -> bool {
+    program.any_stmt(|stmt| {
+        matches!(stmt.kind, StmtKind::For(local, Domain::Nbr, _) if name.kind == ExprKind::Local(local))
+    })
 }
 
 fn agent_locals(expr: &Expr) -> Vec<LocalId> {

@@ -124,23 +124,31 @@ impl Automaton {
         }
         let mut kept = vec![0];
         loop {
-            let targets = kept
-                .iter()
-                .flat_map(|&node| self.nodes[node as usize].next.values());
-            let mut fringe: Vec<u32> = targets.map(|&node| self.find(node)).collect();
-            fringe.retain(|&node| !self.is_kept[node as usize]);
+            let mut fringe = Vec::new();
+            for &from in &kept {
+                let targets = self.nodes[from as usize].next.values();
+                fringe.extend(targets.map(|&node| (self.find(node), from)));
+            }
+            fringe.retain(|&(node, _)| !self.is_kept[node as usize]);
             fringe.sort_unstable();
             if fringe.is_empty() {
                 break;
             }
-            for node in fringe {
+            for (node, from) in fringe {
                 budget.check_time()?;
                 let node = self.find(node);
                 if self.is_kept[node as usize] {
                     continue;
                 }
-                let mut fits = |other: u32| self.merge(other, node) || (self.undo(), false).1;
-                if !kept.iter().any(|&other| fits(other)) {
+                let mut fits = |&other: &u32| {
+                    let fits = self.merge(other, node);
+                    if !fits {
+                        self.undo();
+                    }
+                    fits
+                };
+                // A letter that changes nothing needs no code.
+                if !fits(&from) && !kept.iter().any(fits) {
                     self.is_kept[node as usize] = true;
                     kept.push(node);
                 }

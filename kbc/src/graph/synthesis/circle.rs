@@ -7,12 +7,12 @@ use itertools::Itertools;
 use super::lift::Lifter;
 use super::survey::{Asking, survey};
 use super::{Job, exact};
-use crate::graph::explore::Graph;
+use crate::graph::explore::{Graph, Spot};
 use crate::graph::logic::Logic;
 use crate::graph::table::{Entry, Table};
 use crate::graph::world::World;
 use crate::guards::atoms::Sizes;
-use crate::model::network::shown_id;
+use crate::model::network::{Network, shown_id};
 use crate::model::run::Run;
 use crate::model::verdict::Evidence;
 use crate::program::{Program, TestId, Value};
@@ -101,32 +101,38 @@ fn tell(job: &Job, lifter: &Lifter, graph: &Graph, defeat: &Defeat) -> Result<Ve
         .collect_vec();
     supposed.retain(|(entry, _)| **entry != refuted.entry);
     let answer = table.0[&refuted.entry];
+    let mut last_told = None;
     for (entry, &answer) in supposed.into_iter().chain([(&refuted.entry, &answer)]) {
-        if let Some(asking) = find(&logic, table, entry) {
-            let opening = if lines.is_empty() {
-                "Suppose"
-            } else {
-                "Suppose also"
-            };
-            lines.push(format!(
-                "{opening} that {} is {answer} for {} at the end of this run.",
-                test(graph, &asking),
-                who(graph, asking.spot.state, asking.spot.agent())
-            ));
-            lines.extend(story(&graph.run_to(asking.spot.state)));
+        let Some(asking) = find(&logic, table, entry) else {
+            continue;
+        };
+        let (test, Spot { state, agent }) = (test(graph, &asking), asking.spot);
+        let who = who(graph.space.network(&graph.states[state]), agent as usize);
+        let claim = format!("{test} is {answer} for {who}");
+        match last_told.replace(state) {
+            Some(last) if last == state => lines.push(format!("Suppose also that {claim} there.")),
+            last => {
+                let also = if last.is_some() { " also" } else { "" };
+                lines.push(format!(
+                    "Suppose{also} that {claim} at the end of this run."
+                ));
+                lines.extend(story(&graph.run_to(state)));
+            }
         }
     }
     lines.push(format!(
-        "Once the agents act on that, the test is {} there.",
+        "Once the agents act on that, this last test is {} there.",
         !answer
     ));
     match logic.evidence(refuted.entry.test, refuted.spot, &refuted.env)? {
         Some(Evidence::Doubt { run, agent, future }) => {
-            let id = run.network.ids.get(agent).map_or(agent as u64, |&id| shown_id(id));
-            let moves = run.moves.len();
-            lines.push(format!(
-                "The agent cannot rule out that it is agent {id} after {moves} of the moves of this run, where what it asks about fails."
-            ));
+            let when = match (run.moves.len(), future.len()) {
+                (_, 0) => "at the end of this run",
+                (0, _) => "at the beginning of this run",
+                _ => "on its way through this run",
+            };
+            let who = who(&run.network, agent);
+            lines.push(format!("The agent cannot rule out that it is {who} {when}, where what it asks about fails."));
             lines.extend(story(&run.then(future)));
         }
         Some(Evidence::Everywhere { .. }) => lines.push(
@@ -180,10 +186,7 @@ fn test(graph: &Graph, asking: &Asking) -> String {
     }
 }
 
-fn who(graph: &Graph, state: u32, agent: usize) -> String {
-    let ids = &graph.space.network(&graph.states[state]).ids;
-    format!(
-        "agent {}",
-        ids.get(agent).map_or(agent as u64, |&id| shown_id(id))
-    )
+fn who(network: &Network, agent: usize) -> String {
+    let id = network.ids.get(agent).map(|&id| shown_id(id));
+    format!("agent {}", id.unwrap_or(agent as u64))
 }

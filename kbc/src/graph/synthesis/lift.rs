@@ -35,6 +35,11 @@ pub struct Sample {
 }
 
 impl Sample {
+    /// Whether no guard can tell the two apart.
+    pub fn is_beside(&self, other: &Sample) -> bool {
+        (self.test, &self.atoms) == (other.test, &other.atoms)
+    }
+
     pub fn row(&self) -> Row {
         self.atoms.iter().map(|&atom| atom == Some(true)).collect()
     }
@@ -57,17 +62,12 @@ pub struct Lifter {
 impl Lifter {
     pub fn new(spec: &Program) -> Lifter {
         // A value can be told by cases, so its test gets atoms too.
-        let derive = |sizes| {
-            let mut program = spec.clone();
-            for test in &mut program.tests {
-                test.question = Question::Holds(test.question.expr().clone());
-            }
-            let atoms = atoms::derive(&mut program, sizes);
-            program.tests = spec.tests.clone();
-            (program, atoms)
-        };
-        let ((mut program, mut atoms), (_, sized)) =
-            (derive(Sizes::Forbidden), derive(Sizes::Allowed));
+        let mut program = spec.clone();
+        for test in &mut program.tests {
+            test.question = Question::Holds(test.question.expr().clone());
+        }
+        let mut atoms = atoms::derive(&mut program, Sizes::Forbidden);
+        program.tests = spec.tests.clone();
         let shown = Extras::read_by(&[spec]);
         let is_readable = |expr: &Expr| {
             let mut with = shown;
@@ -76,9 +76,10 @@ impl Lifter {
             spec.context.recall == Recall::Perfect || with == shown
         };
         let mut unsized_atoms = Vec::new();
-        for (atoms, mut sized) in atoms.iter_mut().zip(sized) {
+        for (test, atoms) in atoms.iter_mut().enumerate() {
             atoms.retain(is_readable);
             unsized_atoms.push(atoms.len());
+            let mut sized = atoms::sized(&mut program, test);
             sized.retain(|atom| is_readable(atom) && !atoms.contains(atom));
             atoms.extend(sized);
         }

@@ -1,12 +1,12 @@
 //! Finds implementations among short guards, without a table.
 //!
 //! Guards are first *learned*: fitted to the answers in the graph of the last guards, again and
-//! again. Where that swings, a solver proposes guards by length, and each refuted set rules out all
+//! again. Where that swings, they are *corrected* one answer at a time. Last, a solver proposes guards by length, and each refuted set rules out all
 //! that behave like it.
 
 use itertools::Itertools;
 
-use super::lift::{Lifter, Samples};
+use super::lift::{Lifter, Sample, Samples};
 use super::{Implementation, Job, attempt};
 use crate::graph::explore::Graph;
 use crate::graph::implements::{check, first_mismatch, plan};
@@ -37,6 +37,8 @@ struct Trial {
     stop: Option<Stop>,
     /// The true answers on the protocol's runs.
     answers: Samples,
+    /// Those of them at the first local state where a guard is wrong.
+    first_wrong: Samples,
     /// The guards' answers on the protocol's runs, and off them.
     given: [Samples; 2],
     states: u64,
@@ -48,13 +50,22 @@ struct Proposer<'p> {
     /// The tests that are left until the others have guards, since no action depends on them.
     passive: Vec<bool>,
     sizes: Sizes,
-    /// The first reason why some guards could not be judged.
+    /// Why some guards could not be judged.
     stop: Option<Stop>,
+    is_conclusive: bool,
+}
+
+pub struct Proposed {
+    /// Checked at the bound and, on an open family, one size up.
+    pub found: Vec<Implementation>,
+    /// Why there are no more.
+    pub stop: Stop,
+    /// Whether some guards led to that stop, and were right for as far as their graph went.
+    pub is_conclusive: bool,
 }
 
 impl Job<'_> {
-    /// At least one implementation, checked at the bound and, on an open family, one size up.
-    pub(super) fn propose(&self, lifter: &Lifter) -> Result<Vec<Implementation>> {
+    pub(super) fn propose(&self, lifter: &Lifter) -> Result<Proposed> {
         let mut proposer = Proposer {
             job: self,
             lifter,
@@ -65,25 +76,32 @@ impl Job<'_> {
                 Sizes::Forbidden
             },
             stop: None,
+            is_conclusive: false,
         };
         let mut found = Vec::new();
         // Without samples, a test is false.
         if let Some(never) = lifter.fit(&Samples::new(), Sizes::Forbidden, self.budget)? {
-            let learned = proposer.learn(never.clone(), &proposer.passive.clone(), self.bound)?;
+            let mut learned =
+                proposer.learn(never.clone(), &proposer.passive.clone(), self.bound)?;
+            let may_swing = !self.is_causal() && !proposer.is_conclusive;
+            if learned.is_none() && may_swing {
+                learned = proposer.correct(never.clone())?;
+            }
             found.extend(
                 learned
                     .map(|guards| proposer.complete(guards))
                     .transpose()?
                     .flatten(),
             );
-            if !self.is_causal() && (found.is_empty() || self.all || self.is_counterfactual()) {
+            if may_swing && (found.is_empty() || self.all || self.is_counterfactual()) {
                 proposer.enumerate(&never, &mut found)?;
             }
         }
-        match found.is_empty() {
-            true => Err(proposer.stop.unwrap_or(Stop::GaveUp(Limit::ShortGuards))),
-            false => Ok(found),
-        }
+        Ok(Proposed {
+            is_conclusive: proposer.is_conclusive && found.is_empty(),
+            found,
+            stop: proposer.stop.unwrap_or(Stop::GaveUp(Limit::ShortGuards)),
+        })
     }
 }
 
@@ -155,20 +173,21 @@ impl Proposer<'_> {
             let given = |world: &World, program: &Program, test, env: &mut Env| {
                 guard(program, world, world.focus, test, env)
             };
-            lifter.sample(
-                graph,
-                spot,
-                &given,
-                &mut trial.given[usize::from(!is_met)],
-                budget,
-            )?;
+            let (mut said, mut answers) = (Samples::new(), Samples::new());
+            lifter.sample(graph, spot, &given, &mut said, budget)?;
             let truth = |_: &World, _: &Program, test: TestId, env: &mut Env| match skipped[test] {
                 true => Ok(Value::Bool(false)),
                 false => logic.value(test, spot, env).map(Option::unwrap_or_default),
             };
             if is_met && graph.layers.of(spot.state) <= trusted {
-                lifter.sample(graph, spot, &truth, &mut trial.answers, budget)?;
+                lifter.sample(graph, spot, &truth, &mut answers, budget)?;
             }
+            let is_wrong = |truth: &Sample| !skipped[truth.test] && !said.contains(truth);
+            if trial.first_wrong.is_empty() && answers.iter().any(is_wrong) {
+                trial.first_wrong = answers.clone();
+            }
+            trial.answers.extend(answers);
+            trial.given[usize::from(!is_met)].extend(said);
         }
         Ok(())
     }
@@ -196,19 +215,64 @@ impl Proposer<'_> {
             if trial.passes {
                 return Ok(Some(guards));
             }
-            self.stop = self.stop.take().or(trial.stop);
+
             seen.push(guards.clone());
-            for test in (0..guards.len()).filter(|&test| !skipped[test]) {
-                let fit = |sizes| self.lifter.fit_test(test, &trial.answers, sizes, budget);
-                match fit(Sizes::Forbidden)?
-                    .map_or_else(|| fit(self.sizes), |guard| Ok(Some(guard)))?
-                {
-                    Some(guard) => guards[test] = guard,
-                    None => return Ok(None),
-                }
+            if trial.first_wrong.is_empty() && trial.stop.is_some() {
+                (self.stop, self.is_conclusive) = (trial.stop, true);
+                break;
+            } else if !self.refit(&mut guards, skipped, &trial.answers)? {
+                break;
             }
         }
         Ok(None)
+    }
+
+    /// Says whether each test that is not `skipped` has a guard that fits.
+    fn refit(&self, guards: &mut [Expr], skipped: &[bool], samples: &Samples) -> Result<bool> {
+        for test in (0..guards.len()).filter(|&test| !skipped[test]) {
+            let fit = |sizes| self.lifter.fit_test(test, samples, sizes, self.job.budget);
+            match fit(Sizes::Forbidden)?.map_or_else(|| fit(self.sizes), |guard| Ok(Some(guard)))? {
+                Some(guard) => guards[test] = guard,
+                None => return Ok(false),
+            }
+        }
+        Ok(true)
+    }
+
+    /// Corrects one wrong answer at a time, and keeps to those corrected before.
+    fn correct(&mut self, mut guards: Vec<Expr>) -> Result<Option<Vec<Expr>>> {
+        let (job, mut lessons) = (self.job, Samples::new());
+        let (mut seen, mut work) = (Vec::new(), 0);
+        while seen.len() < 4 * MOST_LESSONS && work < self.patience() && !seen.contains(&lessons) {
+            seen.push(lessons.clone());
+            job.budget
+                .report(|| format!("correcting guards: try {}", seen.len()));
+            let trial = self.trial(&guards, &self.passive, job.bound, job.budget);
+            let Some(trial) = attempt(trial, &mut self.stop)? else {
+                break;
+            };
+            if trial.passes {
+                return Ok(Some(guards));
+            }
+            // A fault here may be the guards' alone.
+            let gave_up = trial.stop.filter(|stop| matches!(stop, Stop::GaveUp(_)));
+            self.stop = gave_up.or(self.stop.take());
+            work += trial.states;
+            lessons.retain(|old| !trial.first_wrong.iter().any(|new| new.is_beside(old)));
+            lessons.extend(trial.first_wrong);
+            if !self.refit(&mut guards, &self.passive, &lessons)? {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    /// The states that one way of looking for guards may build.
+    fn patience(&self) -> u64 {
+        self.job
+            .budget
+            .effort
+            .saturating_mul(super::WORK_PER_CANDIDATE / 2)
     }
 
     /// Adds the passive tests' guards to those that pass without them, and checks the result.
@@ -287,12 +351,12 @@ impl Proposer<'_> {
         });
         let counts = counts.collect_vec();
         let mut solver = Solver::new(&counts, TERMS, MOST_LITERALS);
-        let (mut left, mut work) = (job.budget.effort, job.budget.effort.saturating_mul(200));
-        let (mut literals, budget) = (0, job.modest_budget());
+        let (mut left, mut work) = (job.budget.effort, self.patience());
+        let (mut literals, budget) = (0, job.budget_within(super::MODEST));
         while literals <= MOST_LITERALS {
             if !found.is_empty() {
                 left = left.min(AFTERTHOUGHTS * if job.all { 8 } else { 1 });
-                work = work.min(super::MODEST);
+                work = work.min(super::MODEST / 2);
             }
             if left == 0 || work == 0 {
                 self.stop = Some(job.out_of_effort());

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::circle::{Defeat, circle};
 use super::lift::Lifter;
 use super::survey::{Asking, Survey, survey};
-use super::{Found, Job, MODEST, attempt};
+use super::{Implementation, Job, MODEST, attempt};
 use crate::graph::explore::Graph;
 use crate::graph::logic::Logic;
 use crate::graph::plan::Plan;
@@ -52,72 +52,109 @@ struct Node {
     status: Status,
 }
 
+pub enum Searched {
+    /// There is no implementation, for this reason.
+    None(String),
+    Some {
+        found: Vec<Implementation>,
+        /// Why there may be others.
+        gap: Option<Stop>,
+        /// Whether more patience might find them.
+        ran_out: bool,
+    },
+}
+
 pub struct Search<'s> {
     job: &'s Job<'s>,
     lifter: &'s Lifter,
     graph: Graph<'s>,
     table: Table,
-    /// Whether an implementation is known already, so that the search may stop early.
-    has_fallback: bool,
+    /// The states that may be built in all.
+    patience: u64,
     /// The states built so far.
     work: u64,
     /// The most states that a graph needed to hold all that can be reached.
     enough: usize,
     solutions: Vec<Table>,
     signatures: FxHashSet<Vec<(Entry, bool)>>,
+    /// The first of the tables that were refuted, and the number of them all.
+    defeats: Vec<Defeat>,
+    cases: usize,
 }
 
 impl<'s> Search<'s> {
-    pub fn new(
-        job: &'s Job,
-        lifter: &'s Lifter,
-        plan: &Plan<'s>,
-        has_fallback: bool,
-    ) -> Result<Self> {
+    pub fn new(job: &'s Job, lifter: &'s Lifter, plan: &Plan<'s>, patience: u64) -> Result<Self> {
         Ok(Search {
             job,
             lifter,
             graph: Graph::new(plan, &lifter.program, job.budget)?,
             table: Table::default(),
-            has_fallback,
+            patience,
             work: 0,
             enough: 0,
             solutions: Vec::new(),
             signatures: FxHashSet::default(),
+            defeats: Vec::new(),
+            cases: 0,
         })
     }
 
-    /// The implementations, or the reason why there are none.
-    pub fn run(mut self) -> Result<std::result::Result<Found, String>> {
+    pub fn run(mut self) -> Result<Searched> {
+        let mut gap = None;
+        let searched = self.search(&mut gap);
+        let ran_out = attempt(searched, &mut gap)?.is_none();
+        let (job, mut found) = (self.job, Vec::new());
+        if self.solutions.is_empty() && gap.is_none() {
+            let circle = circle(job, self.lifter, &mut self.graph, &self.defeats, self.cases)?;
+            return Ok(Searched::None(circle));
+        }
+        for table in &self.solutions {
+            self.graph.explore(Some(table), 0, job.budget)?;
+            let mut failure = None;
+            found.extend(attempt(
+                job.express(self.lifter, &self.graph, table),
+                &mut failure,
+            )?);
+            gap = failure.or(gap);
+        }
+        Ok(Searched::Some {
+            found,
+            gap,
+            ran_out,
+        })
+    }
+
+    /// Tries every table. Notes in `gap` why one could not be judged, and gives up once its
+    /// patience is spent.
+    fn search(&mut self, gap: &mut Option<Stop>) -> Result<()> {
         let budget = self.job.budget;
         let mut stack = vec![self.settle(0, Vec::new(), FEW_DOUBTS)?];
         if matches!(stack[0].status, Status::Open(..)) {
             self.guess()?;
             self.table.0 = stack[0].added.iter().cloned().collect();
-            let is_needed = self.job.all || self.solutions.is_empty();
-            let most = if is_needed { MODEST } else { MODEST / 8 };
-            stack[0] = self.settle(0, Vec::new(), most.min(budget.states / 2) as usize)?;
+            let most = (self.patience.saturating_sub(self.work) / 4).min(budget.states / 2);
+            stack[0] = self.settle(0, Vec::new(), most as usize)?;
         }
-        let (mut gap, mut defeats, mut cases, mut tried) = (None, Vec::new(), 0, 0);
-        self.work = 0;
+        let most = if self.job.all {
+            MOST_LISTED
+        } else {
+            MOST_RIVALS
+        };
+        let mut tried = 0;
         while let Some(node) = stack.pop() {
             self.table.0.truncate(node.shared);
             self.table.0.extend(node.added.iter().cloned());
             // A choice at a folded layer is made for several histories, which might choose apart.
-            if node
-                .free
-                .zip(node.folded)
-                .is_some_and(|(free, folded)| free >= folded)
-            {
+            if (node.free.zip(node.folded)).is_some_and(|(free, folded)| free >= folded) {
                 gap.get_or_insert(Stop::GaveUp(Limit::Unending));
             }
             match node.status {
                 Status::Refuted(_) => {
-                    cases += 1;
-                    if defeats.len() < MOST_DEFEATS {
+                    self.cases += 1;
+                    if self.defeats.len() < MOST_DEFEATS {
                         let (table, chosen, doubts) =
                             (self.table.clone(), node.chosen, node.doubts);
-                        defeats.push(Defeat {
+                        self.defeats.push(Defeat {
                             table,
                             chosen,
                             doubts,
@@ -125,54 +162,28 @@ impl<'s> Search<'s> {
                     }
                 }
                 Status::Solved(signature) => self.keep(signature),
-                Status::Stuck(stop) => _ = gap.insert(stop),
+                Status::Stuck(stop) => *gap = Some(stop),
                 Status::Open(_, _, Some(signature)) if self.signatures.contains(&signature) => {}
-                Status::Open(..) if self.is_spent(tried) => {
-                    gap.get_or_insert(self.job.out_of_effort());
-                    break;
+                Status::Open(..) if tried >= budget.effort || self.solutions.len() >= most => {
+                    return Err(self.job.out_of_effort());
                 }
                 Status::Open(ref entry, layer, _) => {
                     tried += 2;
-                    budget.report(|| {
-                        format!("searching: {tried} tables, {} found", self.solutions.len())
-                    });
+                    let found = self.solutions.len();
+                    budget.report(|| format!("searching: {tried} tables, {found} found"));
                     stack.extend(self.children(&node, entry, layer)?);
                 }
             }
         }
-        if self.solutions.is_empty() {
-            return match gap {
-                Some(stop) => Err(stop),
-                None => circle(self.job, self.lifter, &mut self.graph, &defeats, cases).map(Err),
-            };
-        }
-        let (mut found, mut failure) = (Vec::new(), None);
-        for table in &self.solutions {
-            self.graph.explore(Some(table), 0, budget)?;
-            found.extend(attempt(
-                self.job.express(self.lifter, &self.graph, table),
-                &mut failure,
-            )?);
-        }
-        match failure {
-            Some(stop) if found.is_empty() => Err(stop),
-            _ => Ok(Ok((found, gap.is_none() && failure.is_none()))),
-        }
-    }
-
-    fn is_spent(&self, tried: u64) -> bool {
-        let (job, found) = (self.job, self.solutions.len());
-        let patience = match (found > 0 || self.has_fallback, job.all) {
-            (true, false) => MODEST / 4,
-            _ => job.budget.effort.saturating_mul(200),
-        };
-        let most = if job.all { MOST_LISTED } else { MOST_RIVALS };
-        tried >= job.budget.effort || self.work > patience || found >= most
+        Ok(())
     }
 
     fn keep(&mut self, signature: Vec<(Entry, bool)>) {
         if self.signatures.insert(signature) {
             self.solutions.push(self.table.clone());
+        }
+        if !self.job.all {
+            self.patience = self.patience.min(self.work + MODEST / 8);
         }
     }
 
@@ -201,6 +212,9 @@ impl<'s> Search<'s> {
     }
 
     fn explore(&mut self, doubts: usize) -> Result<()> {
+        if self.work > self.patience {
+            return Err(self.job.out_of_effort());
+        }
         self.graph
             .explore(Some(&self.table), doubts, self.job.budget)?;
         self.work += self.graph.states.len() as u64;
@@ -294,8 +308,9 @@ impl<'s> Search<'s> {
                 *changes.entry(entry).or_default() += 1;
             }
             self.table.0.extend(survey.forced);
-            let is_endless = matches!(self.graph.cut, Some(Stop::GaveUp(_)));
-            if is_endless || changes.values().any(|&count| count > MOST_CHANGES) {
+            if matches!(self.graph.cut, Some(Stop::GaveUp(_)))
+                || changes.values().any(|&count| count > MOST_CHANGES)
+            {
                 break;
             }
         }

@@ -8,6 +8,7 @@ use super::super::features::{Features, constant, fold, own};
 use crate::diagnostic::Span;
 use crate::graph::explore::Graph;
 use crate::graph::plan::Memory;
+use crate::guards::{drop_idle_handlers, handle};
 use crate::model::verdict::Deed;
 use crate::program::{
     BinaryOp, Domain, Expr, ExprKind, FoldOp, Handler, LocalId, Own, Program, Question, Recall,
@@ -76,26 +77,16 @@ fn each_block(
 
 /// Gives a handler to each message that has none, and adds `on step`.
 fn add_handlers(program: &mut Program) {
-    let takes_views = program.handler(Trigger::NewInfo).is_some();
-    let messages = (0..program.messages.len()).filter(|_| !takes_views);
-    for trigger in messages.map(Trigger::Message).chain([Trigger::Step]) {
-        if program.handler(trigger).is_none() {
-            let declared = match trigger {
-                Trigger::Message(message) => program.messages[message].fields.clone(),
-                _ => Vec::new(),
-            };
-            let handler = Handler {
-                trigger,
-                fields: (declared.into_iter())
-                    .map(|(name, ty)| program.add_local(&name, ty))
-                    .collect(),
-                from: (trigger != Trigger::Step).then(|| program.add_local("sender", Type::Name)),
-                when: None,
-                body: Vec::new(),
-                span: Span::default(),
-            };
-            program.handlers.push(handler);
-        }
+    (0..program.messages.len()).for_each(|message| _ = handle(program, message));
+    if program.handler(Trigger::Step).is_none() {
+        program.handlers.push(Handler {
+            trigger: Trigger::Step,
+            fields: Vec::new(),
+            from: None,
+            when: None,
+            body: Vec::new(),
+            span: Span::default(),
+        });
     }
 }
 
@@ -239,7 +230,7 @@ impl Probed {
         let mut inbox = inbox.to_vec();
         for delivery in inbox
             .iter_mut()
-            .filter(|delivery| delivery.handler.is_none())
+            .filter(|delivery| delivery.handler.is_none_or(|h| h >= self.own_handlers))
         {
             let trigger = delivery
                 .payload
@@ -297,11 +288,10 @@ impl Probed {
                 .body
                 .extend((forgets && handler.trigger == Trigger::Step).then(forget));
         }
-        let added = program.handlers.split_off(self.own_handlers);
-        (program.handlers).extend(added.into_iter().filter(|handler| !handler.body.is_empty()));
         program.tests.truncate(self.own_tests);
         code.truncate(self.own_tests);
         (program.tests.iter_mut().zip(code)).for_each(|(test, guard)| test.guard = Some(guard));
+        drop_idle_handlers(&mut program);
         program.vars[self.memory].ty = memory.ty;
         program.vars.truncate(self.memory + usize::from(states > 1));
         program
