@@ -54,6 +54,10 @@ pub struct Turn {
 pub struct Mover<'m> {
     pub program: &'m Program,
     pub meter: &'m Meter<'m>,
+    /// How many more turns may rest on a guess.
+    pub doubts: usize,
+    /// Set when some did not fit in that, so that the successors are incomplete.
+    pub is_blocked: bool,
     chooses: bool,
     outcomes: FxHashMap<(u32, Class), Rc<[Outcome]>>,
     /// The record that a record becomes with a letter, by the names of its link, if it takes it.
@@ -65,6 +69,8 @@ impl<'m> Mover<'m> {
         Mover {
             program,
             meter,
+            doubts: 0,
+            is_blocked: false,
             chooses: super::plan::chooses(program),
             outcomes: FxHashMap::default(),
             deliveries: FxHashMap::default(),
@@ -122,6 +128,11 @@ impl<'m> Mover<'m> {
                 }
                 if turns.len() as u64 * 4 > self.meter.budget.states.max(1 << 10) {
                     return Err(self.too_many());
+                }
+                let is_doubtful = turns.last().is_some_and(|turn| !turn.state.is_sure());
+                if is_doubtful && turns.len() > self.doubts {
+                    self.is_blocked = true;
+                    return Ok(Vec::new());
                 }
             }
         }

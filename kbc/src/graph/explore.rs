@@ -114,26 +114,26 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// Builds the graph afresh. Where `table` lacks an answer both are tried, and up to `doubts`
-    /// of the states beyond such a guess are expanded.
+    /// Builds the graph afresh. Where `table` lacks an answer both are tried, until about
+    /// `doubts` states lie beyond such a guess.
     pub fn explore(&mut self, table: Option<&Table>, doubts: usize, budget: &Budget) -> Result<()> {
         self.restart();
         let meter = budget.meter();
         let mut mover = Mover::new(self.program, &meter);
+        mover.doubts = doubts;
         if self.space.plan.layered {
-            let mut doubted = 0;
-            while doubted <= doubts && self.advance(&mut mover, table)? {
+            while self.advance(&mut mover, table)? {
                 let last = self.layers.last(self.states.len());
-                doubted += last.filter(|&s| !self.states[s].is_sure()).count();
+                let doubted = last.filter(|&s| !self.states[s].is_sure()).count();
+                mover.doubts = mover.doubts.saturating_sub(doubted);
             }
             return Ok(());
         }
-        let (mut next, mut doubted) = (0, 0);
+        let mut next = 0;
         self.open = false;
         while next < self.states.len() as u32 {
             let is_sure = self.states[next].is_sure();
-            doubted += usize::from(!is_sure);
-            if !is_sure && doubted > doubts {
+            if !is_sure && mover.doubts == 0 {
                 self.open = true;
             } else if let Err(stop) = self.expand(&mut mover, table, next) {
                 self.open = true;
@@ -166,9 +166,16 @@ impl<'a> Graph<'a> {
             found.push((label, next));
             afford(meter, known.0 + found.len(), known.1 + found.len())
         })?;
+        if std::mem::take(&mut mover.is_blocked) {
+            self.open = true;
+            return Ok(());
+        }
         let first = self.edges.len() as u32;
         for (label, next) in found {
+            let (is_sure, known) = (next.is_sure(), self.states.len());
             let to = self.add(next, Some(Edge { to: from, label }));
+            let is_new_doubt = !is_sure && self.states.len() > known;
+            mover.doubts = mover.doubts.saturating_sub(is_new_doubt.into());
             self.edges.push(Edge { to, label });
         }
         self.ranges[from as usize] = first..self.edges.len() as u32;

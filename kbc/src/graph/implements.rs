@@ -30,7 +30,7 @@ pub fn check(spec: &Program, protocol: &Program, bound: Bound, budget: &Budget) 
     let skipped = spec.passive_tests();
     plan(spec, protocol, &skipped, bound)?.with_clock(budget, |plan| {
         let graph = Graph::of(plan, protocol, budget)?;
-        first_mismatch(&Logic::new(&graph, budget), &skipped)
+        first_mismatch(&Logic::new(&graph, budget))
     })
 }
 
@@ -48,7 +48,7 @@ pub fn rulings(
         graph.cut.clone().map_or(Ok(()), Err)?;
         let (logic, mut rulings) = (Logic::new(&graph, budget), Vec::new());
         let mut seen = FxHashSet::default();
-        visit_all(&logic, &skipped, &mut |visit| {
+        visit_all(&logic, &mut |visit| {
             for ask in visit.wishes.iter().flat_map(|wish| &wish.asks) {
                 let Reason {
                     test,
@@ -92,6 +92,7 @@ pub fn plan<'a>(
         bound,
     )?;
     plan.kept.earlier = spec.handlers.iter().any(|handler| handler.when.is_some());
+    plan.skipped = skipped.to_vec();
     plan.notes_acts |= has_ghosts(spec, protocol);
     Ok(plan)
 }
@@ -101,15 +102,19 @@ fn has_ghosts(spec: &Program, protocol: &Program) -> bool {
     spec.any_stmt(|s| matches!(s.kind, StmtKind::Assign { var, .. } if protocol.vars[var].ghost))
 }
 
-pub fn first_mismatch(logic: &Logic, skipped: &[bool]) -> Result<Checked> {
+pub fn first_mismatch(logic: &Logic) -> Result<Checked> {
     let graph = logic.graph;
     let (spec, mut mismatch) = (graph.space.plan.spec, None);
-    let is_settled = visit_all(logic, skipped, &mut |visit| {
+    let is_settled = visit_all(logic, &mut |visit| {
         let Some((kind, deed, wish)) = difference(logic, &visit)? else {
             return Ok(false);
         };
         let mut reasons = Vec::new();
-        for ask in wish.asks.iter().filter(|ask| !skipped[ask.test]) {
+        for ask in wish
+            .asks
+            .iter()
+            .filter(|ask| !graph.space.plan.skipped[ask.test])
+        {
             let mut reason = ask.reason(spec);
             if matches!(
                 spec.tests[ask.test].question,
@@ -211,12 +216,7 @@ type Ghosts = Vec<(VarId, Value)>;
 
 /// The program's step in the place of a ready agent, unless the graph leaves a test unsettled;
 /// and whether it read anything besides the agent's record.
-fn wishes(
-    logic: &Logic,
-    skipped: &[bool],
-    spot: Spot,
-    ghosts: &Ghosts,
-) -> Result<(Option<Vec<Wish>>, bool)> {
+fn wishes(logic: &Logic, spot: Spot, ghosts: &Ghosts) -> Result<(Option<Vec<Wish>>, bool)> {
     let (spec, record) = (logic.graph.space.plan.spec, logic.graph.record(spot));
     let inbox = inbox(logic.graph, spot, ghosts)?;
     let event = match record.event() {
@@ -225,7 +225,7 @@ fn wishes(
     };
     let (asks, is_unsettled) = (RefCell::new(Vec::<Vec<Ask>>::new()), Cell::new(false));
     let tests = |_: &World, _: &Program, test: TestId, env: &mut Env| {
-        let answer = match skipped[test] {
+        let answer = match logic.graph.space.plan.skipped[test] {
             true => Some(Value::Bool(false)),
             false => logic.value(test, spot, env)?,
         };
@@ -292,15 +292,11 @@ fn inbox(graph: &Graph, spot: Spot, ghosts: &Ghosts) -> Result<Vec<Delivery>> {
 
 /// Shows `look` the ready agents on the protocol's runs until it says to stop: the smallest
 /// network first, and there the shortest run. Says whether the graph settled all tests so far.
-fn visit_all(
-    logic: &Logic,
-    skipped: &[bool],
-    look: &mut dyn FnMut(Visit) -> Result<bool>,
-) -> Result<bool> {
+fn visit_all(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>) -> Result<bool> {
     let graph = logic.graph;
     let plan = &graph.space.plan;
     if has_ghosts(plan.spec, graph.program) {
-        return visit_with_ghosts(logic, skipped, look);
+        return visit_with_ghosts(logic, look);
     }
     let size = |&state: &u32| graph.states[state].size();
     let states = graph
@@ -316,7 +312,7 @@ fn visit_all(
             continue;
         }
         logic.tick()?;
-        let (wishes, looked_outside) = wishes(logic, skipped, spot, &Vec::new())?;
+        let (wishes, looked_outside) = wishes(logic, spot, &Vec::new())?;
         let run = &|| graph.run_to(spot.state);
         match &wishes {
             Some(wishes) if look(Visit { spot, wishes, run })? => break,
@@ -334,11 +330,7 @@ fn assigns_hidden(program: &Program) -> bool {
     program.any_stmt(|s| matches!(s.kind, StmtKind::Assign { var, .. } if program.vars[var].hidden))
 }
 
-fn visit_with_ghosts(
-    logic: &Logic,
-    skipped: &[bool],
-    look: &mut dyn FnMut(Visit) -> Result<bool>,
-) -> Result<bool> {
+fn visit_with_ghosts(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>) -> Result<bool> {
     let graph = logic.graph;
     let (plan, meter) = (&graph.space.plan, logic.budget.meter());
     let mut is_settled = true;
@@ -360,7 +352,7 @@ fn visit_with_ghosts(
             meter.spend(1)?;
             let (spot, ghosts) = nodes[node].clone();
             let wishes = match graph.record(spot).phase.is_ready() {
-                true => wishes(logic, skipped, spot, &ghosts)?.0,
+                true => wishes(logic, spot, &ghosts)?.0,
                 false => Some(Vec::new()),
             };
             let Some(wishes) = &wishes else {

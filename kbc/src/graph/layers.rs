@@ -120,14 +120,15 @@ impl Graph<'_> {
     pub fn advance(&mut self, mover: &mut Mover, table: Option<&Table>) -> Result<bool> {
         let (last, first_edge) = (self.layers.last(self.states.len()), self.edges.len());
         let stop = match self.next_layer(mover, table) {
+            Ok(_) if mover.is_blocked => None,
             Ok(next) => return self.reduce(next, first_edge, mover.meter.budget),
             Err(stop @ Stop::GaveUp(Limit::Time(_))) => return Err(stop),
-            Err(stop) => stop,
+            Err(stop) => Some(stop),
         };
         self.edges.truncate(first_edge);
         last.clone().for_each(|s| self.ranges[s as usize] = 0..0);
         if last.into_iter().all(|s| self.states[s].is_sure()) {
-            self.cut = Some(stop);
+            self.cut = stop;
         }
         Ok(false)
     }
@@ -155,6 +156,9 @@ impl Graph<'_> {
                 afford(meter, known + next.len(), self.edges.len())
             })?;
             self.ranges[from as usize] = first..self.edges.len() as u32;
+            if mover.is_blocked {
+                break;
+            }
         }
         Ok(next)
     }

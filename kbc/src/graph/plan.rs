@@ -82,6 +82,8 @@ pub enum Memory {
 pub struct Plan<'a> {
     /// The formulas and the deviations are this program's.
     pub spec: &'a Program,
+    /// Those of its tests that are not asked, and count as false.
+    pub skipped: Vec<bool>,
     pub bound: Bound,
     pub sizes: RangeInclusive<usize>,
     pub memory: Memory,
@@ -175,6 +177,7 @@ impl<'a> Plan<'a> {
         let counterfactual = has(|modal| matches!(modal, Modal::Counterfactual(..)));
         Ok(Plan {
             spec,
+            skipped: vec![false; spec.tests.len()],
             bound,
             sizes: context.networks.least..=largest,
             memory,

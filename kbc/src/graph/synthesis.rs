@@ -17,7 +17,7 @@ mod survey;
 mod tree;
 
 use self::lift::Lifter;
-use self::propose::Proposed;
+use self::propose::Proposer;
 use self::search::{Search, Searched};
 use super::act::Mover;
 use super::explore::Graph;
@@ -111,57 +111,45 @@ impl Job<'_> {
             return self.standard().map(Ok);
         }
         let lifter = Lifter::new(self.spec);
-        if !self.is_closed() {
-            let Proposed { found, stop, .. } = self.propose(&lifter)?;
-            return if found.is_empty() {
-                Err(stop)
-            } else {
-                Ok(Ok((found, self.is_causal())))
-            };
-        } else if self.is_causal() {
+        if self.is_closed() && self.is_causal() {
             return Ok(Ok((vec![self.round_by_round(&lifter)?], true)));
         }
-        // Off its path a table may be anything, so guards give the more sensible protocols.
-        let propose = || self.propose(&lifter);
-        let mut proposed = self.is_counterfactual().then(propose).transpose()?;
-        if let Some(Proposed { found, .. }) = proposed.take_if(|p| !self.all && !p.found.is_empty())
-        {
-            return Ok(Ok((found, false)));
+        let mut guards = Proposer::new(self, &lifter)?;
+        // An open family has no table. Off its path a table may be anything, so with
+        // counterfactuals guards give the more sensible protocols.
+        if !self.is_closed() || self.is_counterfactual() {
+            guards.learn_all()?;
+            guards.enumerate()?;
+            if !self.is_closed() || (!self.all && !guards.found.is_empty()) {
+                return Ok(Ok((guards.finish(None)?, self.is_causal())));
+            }
         }
-        // A short search settles most programs, and guards most of the others.
-        let (mut patience, mut is_last) = (
-            self.budget.effort.saturating_mul(WORK_PER_CANDIDATE / 16),
-            false,
-        );
+        // A short search settles most programs, and learned guards most of the others.
+        let mut patience = self.budget.effort.saturating_mul(WORK_PER_CANDIDATE / 16);
+        let mut is_last = false;
         loop {
             let search = |plan: &Plan| Search::new(self, &lifter, plan, patience)?.run();
-            let searched = self.table_plan(&lifter)?.with_clock(self.budget, search);
-            let (searched, gap, ran_out) = match searched? {
-                Searched::None(circle) => return Ok(Err(circle)),
-                Searched::Some {
-                    found,
-                    gap: Some(gap),
-                    ran_out,
-                } if self.all || found.is_empty() => (found, gap, ran_out),
-                Searched::Some { found, gap, .. } => return Ok(Ok((found, gap.is_none()))),
-            };
-            let guards = proposed.take().map_or_else(propose, Ok)?;
-            let has_any = !guards.found.is_empty() || !searched.is_empty();
+            let (found, gap, ran_out) =
+                match self.table_plan(&lifter)?.with_clock(self.budget, search)? {
+                    Searched::None(circle) => return Ok(Err(circle)),
+                    Searched::Some {
+                        found,
+                        gap: Some(gap),
+                        ran_out,
+                    } if self.all || found.is_empty() => (found, gap, ran_out),
+                    Searched::Some { found, gap, .. } => return Ok(Ok((found, gap.is_none()))),
+                };
+            guards.learn_all()?;
+            let has_any = !guards.found.is_empty() || !found.is_empty();
             if ran_out && !is_last && !guards.is_conclusive && (self.all || !has_any) {
                 (patience, is_last) = (patience.saturating_mul(if has_any { 4 } else { 16 }), true);
-                proposed = Some(guards);
-            } else if has_any {
-                return Ok(Ok((
-                    guards.found.into_iter().chain(searched).collect(),
-                    false,
-                )));
-            } else {
-                return Err(if guards.is_conclusive {
-                    guards.stop
-                } else {
-                    gap
-                });
+                continue;
             }
+            if self.all || !has_any {
+                guards.enumerate()?;
+            }
+            guards.found.extend(found);
+            return Ok(Ok((guards.finish(Some(gap))?, false)));
         }
     }
 
@@ -175,6 +163,14 @@ impl Job<'_> {
             states,
             ..self.budget.clone()
         }
+    }
+
+    /// Without perfect recall, even a decision that nothing reads adds to what an agent knows.
+    fn passive_tests(&self) -> Vec<bool> {
+        let remembers = self.spec.context.recall == Recall::Perfect;
+        (self.spec.passive_tests().into_iter())
+            .map(|passive| passive && remembers)
+            .collect()
     }
 
     fn is_closed(&self) -> bool {
@@ -218,6 +214,9 @@ impl Job<'_> {
         let program = &lifter.program;
         let mut plan = Plan::new(program, program, &questions(program), self.bound)?;
         lifter.prepare(&mut plan);
+        if !self.is_causal() {
+            plan.skipped = self.passive_tests();
+        }
         plan.notes_acts |= super::plan::chooses(program);
         // Answers feed back into the state, so no depth of knowledge can be ignored.
         plan.merge_depth = plan.merge_depth.map(|_| usize::MAX);

@@ -45,6 +45,7 @@ impl Table {
             Question::Value(expr) => actual_value(world, program, expr, env),
             Question::Holds(_) => Ok(match self.0.get(&Entry::new(world, test, env)) {
                 Some(&answer) => Value::Bool(answer),
+                None if world.space.plan.skipped[test] => Value::Bool(false),
                 None => world.guess(),
             }),
         }

@@ -12,7 +12,7 @@ use crate::graph::table::Table;
 use crate::graph::world::{Tests, World};
 use crate::guards::atoms::{self, Sizes};
 use crate::guards::{Row, fit, forget_unused};
-use crate::program::{BinaryOp, Expr, ExprKind, Program, Question, Recall, TestId, Value};
+use crate::program::{BinaryOp, Expr, ExprKind, LocalId, Program, Question, Recall, TestId, Value};
 use crate::semantics::{Env, eval};
 use crate::stop::{Budget, Result, Stop};
 
@@ -47,6 +47,32 @@ impl Sample {
 
 pub type Samples = BTreeSet<Sample>;
 
+struct Quick {
+    aggregates: Vec<(LocalId, Expr)>,
+    atoms: Vec<Expr>,
+}
+
+impl Quick {
+    fn new(program: &mut Program, atoms: &[Expr]) -> Quick {
+        let (mut aggregates, mut atoms) = (Vec::<(LocalId, Expr)>::new(), atoms.to_vec());
+        let mut take_out = |expr: &mut Expr| {
+            if matches!(expr.kind, ExprKind::Fold { .. }) && expr.free_locals().is_empty() {
+                let known = aggregates.iter().find(|(_, other)| other == expr);
+                let local = known.map(|(local, _)| *local).unwrap_or_else(|| {
+                    let local = program.add_local("aggregate", expr.ty.clone());
+                    aggregates.push((local, expr.clone()));
+                    local
+                });
+                expr.kind = ExprKind::Local(local);
+            }
+        };
+        atoms
+            .iter_mut()
+            .for_each(|atom| atom.rewrite(&mut take_out));
+        Quick { aggregates, atoms }
+    }
+}
+
 pub struct Lifter {
     /// The program, with variables that remember messages.
     pub program: Program,
@@ -55,6 +81,8 @@ pub struct Lifter {
     pub atoms: Vec<Vec<Expr>>,
     /// For each test, how many atoms do not tell the size.
     pub unsized_atoms: Vec<usize>,
+    /// For each test, the same atoms with their aggregates taken out, to be evaluated once.
+    quick: Vec<Quick>,
     terms: Vec<Vec<Expr>>,
     extras: Extras,
 }
@@ -99,7 +127,12 @@ impl Lifter {
             .chain(&terms)
             .flatten()
             .for_each(|expr| extras.note(expr));
+        let quick = atoms
+            .iter()
+            .map(|atoms| Quick::new(&mut program, atoms))
+            .collect();
         Lifter {
+            quick,
             program,
             own_vars: spec.vars.len(),
             atoms,
@@ -171,8 +204,19 @@ impl Lifter {
                     return Ok(answer);
                 }
                 was_asked.set(true);
+                let quick = &self.quick[test];
+                let mut has_all = true;
+                for (local, aggregate) in &quick.aggregates {
+                    let value = eval(program, world, world.focus, aggregate, env);
+                    has_all &= value.map(|value| env[*local] = value).is_ok();
+                }
+                let atoms = if has_all {
+                    &quick.atoms
+                } else {
+                    &self.atoms[test]
+                };
                 let mut value = |expr| eval(program, world, world.focus, expr, env).ok();
-                let atoms = self.atoms[test]
+                let atoms = atoms
                     .iter()
                     .map(|atom| Some(value(atom)?.is_true()))
                     .collect();

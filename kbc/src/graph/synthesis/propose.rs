@@ -19,6 +19,8 @@ use crate::program::{Expr, Program, Question, TestId, Value};
 use crate::semantics::{Env, guard};
 use crate::stop::{Budget, Limit, Result, Stop};
 
+const WORK_PER_TRIAL: u64 = 1_000;
+const WORK_PER_STATE: u64 = 4;
 const MOST_LESSONS: usize = 24;
 /// How many sizes beyond the bound guards may need correcting at, before they count as fitted to
 /// the size.
@@ -27,7 +29,7 @@ const TERMS: usize = 3;
 const MOST_LITERALS: usize = 5;
 const CONFLICTS: u64 = 20_000;
 /// How many more candidates are tried once one has passed, for one with fewer messages.
-const AFTERTHOUGHTS: u64 = 32;
+const AFTERTHOUGHTS: u64 = 128;
 
 /// What the graph of some guards shows.
 #[derive(Default)]
@@ -41,71 +43,72 @@ struct Trial {
     first_wrong: Samples,
     /// The guards' answers on the protocol's runs, and off them.
     given: [Samples; 2],
-    states: u64,
+    /// What it cost, in states that are only built.
+    work: u64,
 }
 
-struct Proposer<'p> {
+pub struct Proposer<'p> {
     job: &'p Job<'p>,
     lifter: &'p Lifter,
     /// The tests that are left until the others have guards, since no action depends on them.
     passive: Vec<bool>,
     sizes: Sizes,
-    /// Why some guards could not be judged.
-    stop: Option<Stop>,
-    is_conclusive: bool,
-}
-
-pub struct Proposed {
+    /// Guards that are always false, for each of the two ways of looking that is yet to be tried.
+    to_learn: Option<Vec<Expr>>,
+    to_enumerate: Option<Vec<Expr>>,
     /// Checked at the bound and, on an open family, one size up.
     pub found: Vec<Implementation>,
-    /// Why there are no more.
-    pub stop: Stop,
-    /// Whether some guards led to that stop, and were right for as far as their graph went.
+    /// Why some guards could not be judged.
+    stop: Option<Stop>,
+    /// Whether those guards were right for as far as their graph went.
     pub is_conclusive: bool,
 }
 
-impl Job<'_> {
-    pub(super) fn propose(&self, lifter: &Lifter) -> Result<Proposed> {
-        let mut proposer = Proposer {
-            job: self,
+impl<'p> Proposer<'p> {
+    pub fn new(job: &'p Job, lifter: &'p Lifter) -> Result<Self> {
+        let never = lifter.fit(&Samples::new(), Sizes::Forbidden, job.budget)?;
+        Ok(Proposer {
+            job,
             lifter,
-            passive: self.spec.passive_tests(),
-            sizes: if self.is_closed() {
+            passive: job.passive_tests(),
+            sizes: if job.is_closed() {
                 Sizes::Allowed
             } else {
                 Sizes::Forbidden
             },
+            to_enumerate: never.clone().filter(|_| !job.is_causal()),
+            to_learn: never,
+            found: Vec::new(),
             stop: None,
             is_conclusive: false,
-        };
-        let mut found = Vec::new();
-        // Without samples, a test is false.
-        if let Some(never) = lifter.fit(&Samples::new(), Sizes::Forbidden, self.budget)? {
-            let mut learned =
-                proposer.learn(never.clone(), &proposer.passive.clone(), self.bound)?;
-            let may_swing = !self.is_causal() && !proposer.is_conclusive;
-            if learned.is_none() && may_swing {
-                learned = proposer.correct(never.clone())?;
-            }
-            found.extend(
-                learned
-                    .map(|guards| proposer.complete(guards))
-                    .transpose()?
-                    .flatten(),
-            );
-            if may_swing && (found.is_empty() || self.all || self.is_counterfactual()) {
-                proposer.enumerate(&never, &mut found)?;
-            }
-        }
-        Ok(Proposed {
-            is_conclusive: proposer.is_conclusive && found.is_empty(),
-            found,
-            stop: proposer.stop.unwrap_or(Stop::GaveUp(Limit::ShortGuards)),
         })
     }
-}
 
-impl Proposer<'_> {
+    /// The implementations, or the best reason why there are none.
+    pub fn finish(self, gap: Option<Stop>) -> Result<Vec<Implementation>> {
+        let gap = gap.filter(|_| !self.is_conclusive);
+        match self.found.is_empty() {
+            true => Err(gap
+                .or(self.stop)
+                .unwrap_or(Stop::GaveUp(Limit::ShortGuards))),
+            false => Ok(self.found),
+        }
+    }
+
+    /// Looks for guards by learning and correcting, unless that has been done.
+    pub fn learn_all(&mut self) -> Result<()> {
+        let Some(never) = self.to_learn.take() else {
+            return Ok(());
+        };
+        let mut learned = self.learn(never.clone(), &self.passive.clone(), self.job.bound)?;
+        if learned.is_none() && !self.job.is_causal() && !self.is_conclusive {
+            learned = self.correct(never)?;
+        }
+        let found = learned.map(|guards| self.complete(guards)).transpose()?;
+        self.found.extend(found.flatten());
+        Ok(())
+    }
+
     fn trial(
         &self,
         guards: &[Expr],
@@ -127,10 +130,10 @@ impl Proposer<'_> {
                 return Err(stop.clone());
             }
             let mut trial = Trial {
-                states: graph.states.len() as u64,
+                work: WORK_PER_TRIAL + WORK_PER_STATE * graph.states.len() as u64,
                 ..Trial::default()
             };
-            let checked = first_mismatch(&Logic::new(&graph, budget), skipped);
+            let checked = first_mismatch(&Logic::new(&graph, budget));
             let mut trusted = u32::MAX;
             match checked {
                 Err(stop @ Stop::GaveUp(Limit::Time(_))) => return Err(stop),
@@ -257,7 +260,7 @@ impl Proposer<'_> {
             // A fault here may be the guards' alone.
             let gave_up = trial.stop.filter(|stop| matches!(stop, Stop::GaveUp(_)));
             self.stop = gave_up.or(self.stop.take());
-            work += trial.states;
+            work += trial.work;
             lessons.retain(|old| !trial.first_wrong.iter().any(|new| new.is_beside(old)));
             lessons.extend(trial.first_wrong);
             if !self.refit(&mut guards, &self.passive, &lessons)? {
@@ -336,9 +339,17 @@ impl Proposer<'_> {
         self.learn(guards, none, bound)
     }
 
-    /// Tries guards by length.
-    fn enumerate(&mut self, never: &[Expr], found: &mut Vec<Implementation>) -> Result<()> {
+    /// Tries guards by length, unless that has been done or would add nothing.
+    pub fn enumerate(&mut self) -> Result<()> {
         let (job, lifter) = (self.job, self.lifter);
+        let is_wanted = self.found.is_empty() || job.all || job.is_counterfactual();
+        let Some(never) = self
+            .to_enumerate
+            .take()
+            .filter(|_| is_wanted && !self.is_conclusive)
+        else {
+            return Ok(());
+        };
         let is_searched = |test: usize| {
             !self.passive[test] && matches!(job.spec.tests[test].question, Question::Holds(_))
         };
@@ -354,9 +365,9 @@ impl Proposer<'_> {
         let (mut left, mut work) = (job.budget.effort, self.patience());
         let (mut literals, budget) = (0, job.budget_within(super::MODEST));
         while literals <= MOST_LITERALS {
-            if !found.is_empty() {
-                left = left.min(AFTERTHOUGHTS * if job.all { 8 } else { 1 });
-                work = work.min(super::MODEST / 2);
+            if !self.found.is_empty() {
+                left = left.min(AFTERTHOUGHTS * if job.all { 2 } else { 1 });
+                work = work.min(super::MODEST);
             }
             if left == 0 || work == 0 {
                 self.stop = Some(job.out_of_effort());
@@ -367,8 +378,13 @@ impl Proposer<'_> {
                 continue;
             };
             left -= 1;
-            budget.report(|| format!("trying guards of {literals} atoms: {} found", found.len()));
-            let mut guards = never.to_vec();
+            budget.report(|| {
+                format!(
+                    "trying guards of {literals} atoms: {} found",
+                    self.found.len()
+                )
+            });
+            let mut guards = never.clone();
             for (&test, dnf) in tests.iter().zip(&proposal) {
                 guards[test] = dnf.to_expr(&lifter.atoms[test]);
             }
@@ -379,7 +395,7 @@ impl Proposer<'_> {
             else {
                 break;
             };
-            work = work.saturating_sub(trial.states);
+            work = work.saturating_sub(trial.work);
             let implementation = trial
                 .passes
                 .then(|| self.complete(guards))
@@ -394,7 +410,7 @@ impl Proposer<'_> {
             });
             let rows = rows.unique().collect_vec();
             solver.forbid(rows.iter().map(|(guard, value, row)| (*guard, row, *value)));
-            found.extend(implementation);
+            self.found.extend(implementation);
         }
         Ok(())
     }

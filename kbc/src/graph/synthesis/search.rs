@@ -73,8 +73,10 @@ pub struct Search<'s> {
     patience: u64,
     /// The states built so far.
     work: u64,
-    /// The most states that a graph needed to hold all that can be reached.
+    /// Room enough for all the states that could be reached, in the graphs where they were found.
     enough: usize,
+    /// The most that the first few tables may spend on finding that out.
+    most_doubts: usize,
     solutions: Vec<Table>,
     signatures: FxHashSet<Vec<(Entry, bool)>>,
     /// The first of the tables that were refuted, and the number of them all.
@@ -91,7 +93,8 @@ impl<'s> Search<'s> {
             table: Table::default(),
             patience,
             work: 0,
-            enough: 0,
+            enough: FEW_DOUBTS,
+            most_doubts: FEW_DOUBTS,
             solutions: Vec::new(),
             signatures: FxHashSet::default(),
             defeats: Vec::new(),
@@ -109,10 +112,17 @@ impl<'s> Search<'s> {
             return Ok(Searched::None(circle));
         }
         for table in &self.solutions {
-            self.graph.explore(Some(table), 0, job.budget)?;
-            let mut failure = None;
+            self.graph.explore(Some(table), FEW_DOUBTS, job.budget)?;
+            // The skipped tests change no run, so they can be answered now.
+            let (mut table, mut failure) = (table.clone(), None);
+            let none = vec![false; job.spec.tests.len()];
+            let skipped = std::mem::replace(&mut self.graph.space.plan.skipped, none);
+            let logic = Logic::trusting(&self.graph, job.budget);
+            let answers = survey(&logic, &table, self.graph.all())?.forced;
+            table.0.extend(answers);
+            self.graph.space.plan.skipped = skipped;
             found.extend(attempt(
-                job.express(self.lifter, &self.graph, table),
+                job.express(self.lifter, &self.graph, &table),
                 &mut failure,
             )?);
             gap = failure.or(gap);
@@ -133,7 +143,8 @@ impl<'s> Search<'s> {
             self.guess()?;
             self.table.0 = stack[0].added.iter().cloned().collect();
             let most = (self.patience.saturating_sub(self.work) / 4).min(budget.states / 2);
-            stack[0] = self.settle(0, Vec::new(), most as usize)?;
+            self.most_doubts = most as usize;
+            stack[0] = self.settle(0, Vec::new(), self.most_doubts)?;
         }
         let most = if self.job.all {
             MOST_LISTED
@@ -190,14 +201,12 @@ impl<'s> Search<'s> {
     /// The table with each answer to `entry`, the one to be tried first last.
     fn children(&mut self, parent: &Node, entry: &Entry, layer: u32) -> Result<[Node; 2]> {
         let shared = self.table.0.len();
+        let is_first = parent.chosen.is_empty() && self.solutions.is_empty();
+        let doubts = self.enough.max(if is_first { self.most_doubts } else { 0 });
         let mut child = |answer| {
             self.table.0.truncate(shared);
             self.table.0.insert(entry.clone(), answer);
-            self.settle(
-                shared,
-                [&parent.chosen[..], &[shared]].concat(),
-                self.enough,
-            )
+            self.settle(shared, [&parent.chosen[..], &[shared]].concat(), doubts)
         };
         let mut children = [child(false)?, child(true)?];
         // An answer whose opposite defeats itself from this layer on is the same wherever it recurs.
@@ -237,19 +246,20 @@ impl<'s> Search<'s> {
 
     /// Adds to the table all that follows from it.
     fn settle(&mut self, shared: usize, chosen: Vec<usize>, most_doubts: usize) -> Result<Node> {
-        let mut doubts = FEW_DOUBTS;
+        let mut doubts = 0;
         let status = loop {
             self.explore(doubts)?;
             let graph = &self.graph;
             let mut survey = self.survey(&Logic::new(graph, self.job.budget))?;
             if !graph.open {
-                self.enough = self.enough.max(graph.states.len());
+                self.enough = self.enough.max(2 * graph.states.len());
             }
             let layer = |asking: &Asking| graph.layers.of(asking.spot.state);
             if let Some(refuted) = survey.refuted.last() {
                 break Status::Refuted(layer(refuted));
             } else if !survey.forced.is_empty() {
                 self.table.0.extend(survey.forced);
+                doubts = 0;
                 continue;
             }
             survey.used.sort();
@@ -264,7 +274,9 @@ impl<'s> Search<'s> {
                 (_, Some(stop @ Stop::GaveUp(_))) | (None, Some(stop)) => {
                     break Status::Stuck(stop.clone());
                 }
-                _ if graph.open && doubts < most_doubts => doubts = (doubts * 32).min(most_doubts),
+                _ if graph.open && doubts < most_doubts => {
+                    doubts = (doubts * 32).max(FEW_DOUBTS).min(most_doubts)
+                }
                 (Some(open), _) => {
                     let layer = layer(&open);
                     break Status::Open(open.entry, layer, is_complete.then_some(survey.used));

@@ -48,7 +48,7 @@ pub fn survey(logic: &Logic, table: &Table, states: impl Iterator<Item = u32>) -
         let tests = |world: &World, program: &Program, test: TestId, env: &mut Env| {
             if let Question::Value(expr) = &program.tests[test].question {
                 return actual_value(world, program, expr, env);
-            } else if world.has_guessed() {
+            } else if world.has_guessed() || graph.space.plan.skipped[test] {
                 return Ok(Value::Bool(false));
             }
             let entry = Entry::new(world, test, env);
