@@ -6,12 +6,16 @@
 
 mod act;
 mod agent;
+mod beliefs;
 mod clock;
 mod components;
+mod deliver;
 mod deviate;
 mod evidence;
 mod explore;
 mod fair;
+mod formula;
+mod goals;
 mod ids;
 mod implements;
 mod initial;
@@ -27,6 +31,7 @@ mod synthesis;
 mod table;
 mod temporal;
 mod view;
+mod visit;
 mod world;
 
 pub use implements::check;

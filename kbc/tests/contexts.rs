@@ -189,10 +189,50 @@ fn endless_states_give_up_and_name_the_budget() {
     let body = "message Token; var sure: bool = false;
         on start { send(L, Token); }
         on Token { sure = K[I](size == 2); send(L, Token); }";
-    says(
-        &program("networks: ring(2);", body).json("synth p.kb --rounds 12", 3),
-        "--rounds",
-    );
+    let with_clock = program("networks: ring(2); recall: clock;", body);
+    says(&with_clock.json("synth p.kb --rounds 12", 3), "--rounds");
+}
+
+#[test]
+fn asynchronous_agents_that_never_stop_remember_all() {
+    let context = "networks: ring(3); input: bool; initially: count(first) == 1;";
+    let body = "message Token(bit: bool); var first: bool;
+        on start { if first { send(L, Token(input)); } }
+        on Token(bit) { send(L, Token(input)); }";
+    let learns = "exists v: K[I](R.input == v)";
+    assert!(is_true(
+        context,
+        body,
+        &format!("eventually(always({learns}))")
+    ));
+    assert!(is_true(
+        context,
+        body,
+        &format!("eventually(K[I](At[L]({learns})))")
+    ));
+    assert!(!is_true(
+        context,
+        body,
+        &format!("always(K[I](At[L]({learns})))")
+    ));
+    assert!(!is_true(
+        context,
+        body,
+        "eventually(exists v: K[I](L.input == v))"
+    ));
+    let forgetful = format!("{context} recall: none;");
+    assert!(!is_true(
+        &forgetful,
+        body,
+        &format!("eventually(always({learns}))")
+    ));
+
+    let deciding = format!("{body} on step {{ if K[I](R.input) {{ decide(true); }} }}");
+    assert!(is_true(
+        context,
+        &deciding,
+        "R.input -> eventually(decided)"
+    ));
 }
 
 #[test]

@@ -137,10 +137,12 @@ impl<'m> Mover<'m> {
             }
         }
         let round_zero = space.agent(state, agents[0]).phase == Phase::RoundZero;
-        match self.program.environment.is_some() && !round_zero {
-            true => self.environment(space, turns, agents),
-            false => Ok(turns),
+        if self.program.environment.is_some() && !round_zero {
+            turns = self.environment(space, turns, agents)?;
         }
+        let doubtful = turns.iter().filter(|turn| !turn.state.is_sure()).count();
+        self.doubts = self.doubts.saturating_sub(doubtful);
+        Ok(turns)
     }
 
     fn apply(&self, space: &mut Space, turn: &mut Turn, agent: usize, outcome: &Outcome) {

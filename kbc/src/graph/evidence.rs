@@ -3,8 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::explore::{Edge, Graph, Spot};
+use super::formula::Scope;
 use super::knowledge::inside;
-use super::logic::{Logic, Scope};
+use super::logic::Logic;
 use super::plan::Memory;
 use crate::model::run::Move;
 use crate::model::verdict::{Deed, Evidence};
@@ -29,6 +30,9 @@ impl<'g> Logic<'g> {
             return Ok(Some(Evidence::Everywhere { horizon }));
         }
         // A merged local state stands for several histories, and the doubt must share the agent's.
+        if plan.longest_history == Some(0) {
+            return Ok(None);
+        }
         let twins = (plan.layered && plan.memory == Memory::History).then(|| graph.twins(at));
         spots.retain(|spot| twins.as_ref().is_none_or(|twins| twins.contains_key(spot)));
         spots.sort_by_key(|spot| graph.states[spot.state].size());

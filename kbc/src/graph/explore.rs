@@ -93,19 +93,24 @@ impl<'a> Graph<'a> {
     /// The graph of a standard protocol, as far as the budget goes.
     pub fn of(plan: &Plan<'a>, protocol: &'a Program, budget: &Budget) -> Result<Self> {
         let mut graph = Graph::new(plan, protocol, budget)?;
-        graph.explore(None, 0, budget)?;
+        graph.explore_protocol(budget)?;
         match graph.cut.take() {
             Some(fault @ Stop::Fault(_)) => Err(fault),
             cut => Ok(Graph { cut, ..graph }),
         }
     }
 
-    /// Forgets all states but the first points. Local states keep their numbers.
-    pub fn restart(&mut self) {
+    /// Forgets all states. Local states keep their numbers.
+    pub(super) fn clear(&mut self) {
         self.states = Pool::default();
         (self.parents, self.ranges, self.edges) = Default::default();
         self.members.iter_mut().for_each(Vec::clear);
         (self.layers, self.open, self.cut) = (Layers::default(), true, None);
+    }
+
+    /// Forgets all states but the first points.
+    pub fn restart(&mut self) {
+        self.clear();
         for state in self.first_points.clone() {
             self.add(state, None);
         }
@@ -115,18 +120,14 @@ impl<'a> Graph<'a> {
     }
 
     /// Builds the graph afresh. Where `table` lacks an answer both are tried, until about
-    /// `doubts` states lie beyond such a guess.
+    /// `doubts` acts lie beyond such a guess.
     pub fn explore(&mut self, table: Option<&Table>, doubts: usize, budget: &Budget) -> Result<()> {
         self.restart();
         let meter = budget.meter();
         let mut mover = Mover::new(self.program, &meter);
         mover.doubts = doubts;
         if self.space.plan.layered {
-            while self.advance(&mut mover, table)? {
-                let last = self.layers.last(self.states.len());
-                let doubted = last.filter(|&s| !self.states[s].is_sure()).count();
-                mover.doubts = mover.doubts.saturating_sub(doubted);
-            }
+            while self.advance(&mut mover, table)? {}
             return Ok(());
         }
         let mut next = 0;
@@ -139,7 +140,8 @@ impl<'a> Graph<'a> {
                 self.open = true;
                 let ends_all = match stop {
                     Stop::GaveUp(Limit::Time(_)) => return Err(stop),
-                    Stop::GaveUp(limit) => matches!(limit, Limit::States(_)),
+                    Stop::GaveUp(Limit::States(_)) => true,
+                    Stop::GaveUp(_) => self.space.plan.longest_history.is_some(),
                     Stop::Fault(_) => table.is_none(),
                 };
                 if ends_all || (is_sure && self.cut.is_none()) {
@@ -156,7 +158,8 @@ impl<'a> Graph<'a> {
 
     fn expand(&mut self, mover: &mut Mover, table: Option<&Table>, from: u32) -> Result<()> {
         let state = self.states[from].clone();
-        let rounds = mover.meter.budget.rounds;
+        let (longest, rounds) = (self.space.plan.longest_history, mover.meter.budget.rounds);
+        let rounds = longest.map_or(rounds, |longest| longest.min(rounds));
         if (0..state.size()).any(|agent| self.space.steps(state.class(agent)) > rounds) {
             return Err(mover.too_long());
         }
@@ -170,16 +173,23 @@ impl<'a> Graph<'a> {
             self.open = true;
             return Ok(());
         }
+        self.add_edges(from, found);
+        Ok(())
+    }
+
+    /// Gives a state its successors, each with the label of its edge.
+    pub(super) fn add_edges(
+        &mut self,
+        from: u32,
+        successors: impl IntoIterator<Item = (u32, State)>,
+    ) {
         let first = self.edges.len() as u32;
-        for (label, next) in found {
-            let (is_sure, known) = (next.is_sure(), self.states.len());
+        for (label, next) in successors {
             let to = self.add(next, Some(Edge { to: from, label }));
-            let is_new_doubt = !is_sure && self.states.len() > known;
-            mover.doubts = mover.doubts.saturating_sub(is_new_doubt.into());
+
             self.edges.push(Edge { to, label });
         }
         self.ranges[from as usize] = first..self.edges.len() as u32;
-        Ok(())
     }
 
     pub(super) fn add(&mut self, state: State, parent: Option<Edge>) -> u32 {
@@ -198,6 +208,11 @@ impl<'a> Graph<'a> {
             }
         }
         number
+    }
+
+    /// A measure of the work that it took.
+    pub fn weight(&self) -> u64 {
+        self.states.len().max(self.edges.len() / 2) as u64
     }
 
     pub fn all(&self) -> Range<u32> {
@@ -302,7 +317,7 @@ pub fn afford(meter: &Meter, states: usize, edges: usize) -> Result<()> {
     if states as u64 > budget.states || edges as u64 / EDGES_PER_STATE > budget.states {
         return Err(Stop::GaveUp(Limit::States(budget.states)));
     }
-    if edges % (1 << 18) == 0 {
+    if edges.is_multiple_of(1 << 18) {
         budget.report(|| format!("exploring: {states} states"));
     }
     match edges % 256 {

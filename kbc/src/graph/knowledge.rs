@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 
 use super::agent::Phase;
 use super::explore::Spot;
+use super::formula::{Formula, Scope};
 use super::ids::{placements, relative};
-use super::logic::{Formula, Logic, Scope};
+use super::logic::Logic;
 use super::pool::Pool;
 use super::space::{Class, State};
 use crate::diagnostic::Diagnostic;
@@ -21,12 +22,17 @@ type Standpoint = (Class, Vec<Value>);
 /// A network, and the local states of some of its agents.
 type Joint = (usize, Vec<Class>);
 
+/// The states in which a group holds the same, by what it holds.
+type Joints = FxHashMap<Joint, Vec<u32>>;
+/// The first spot at which a group holds what it does, that group, and the bound values.
+type JointStandpoint = (Spot, Vec<usize>, Vec<Value>);
+
 #[derive(Default)]
 pub struct Knowledge<'g> {
     answers: RefCell<FxHashMap<(Formula<'g>, Scope, Standpoint), bool>>,
-    joint_answers: RefCell<FxHashMap<(Formula<'g>, Scope, Spot, Vec<usize>, Vec<Value>), bool>>,
-    /// For each group of agents, the states by what the group holds.
-    joints: RefCell<FxHashMap<Vec<usize>, Rc<FxHashMap<Joint, Vec<u32>>>>>,
+    joint_answers: RefCell<FxHashMap<(Formula<'g>, Scope, JointStandpoint), bool>>,
+
+    joints: RefCell<FxHashMap<Vec<usize>, Rc<Joints>>>,
     /// The outermost `K` or `B` that was evaluated last, where, and with which locals.
     pub last: RefCell<Option<(&'g Expr, Spot, Vec<Value>)>>,
 }
@@ -237,7 +243,7 @@ impl<'g> Logic<'g> {
             (state.network(), agents.map(|&a| state.class(a)).collect())
         };
         let index = || {
-            let mut index: FxHashMap<Joint, Vec<u32>> = FxHashMap::default();
+            let mut index = Joints::default();
             (graph.all()).for_each(|state| index.entry(joint(state)).or_default().push(state));
             Rc::new(index)
         };
@@ -253,7 +259,7 @@ impl<'g> Logic<'g> {
             state: alike[0],
             ..spot
         };
-        let key = (Formula(body), scope, first, group, values.clone());
+        let key = (Formula(body), scope, (first, group, values.clone()));
         if let Some(&holds) = self.knowledge.joint_answers.borrow().get(&key) {
             return Ok(holds);
         }

@@ -3,15 +3,12 @@
 use itertools::Itertools;
 
 use super::act::{Mover, Sent, Turn};
-use super::agent::{Agent, Phase};
-use super::clock::Clock;
+use super::agent::Phase;
 use super::plan::Memory;
 use super::space::{EMPTY, Label, NO_PAST, Post, Space, State};
 use super::table::Table;
-use super::world::World;
 use crate::model::run::Move;
 use crate::program::{Links, Timing, Trigger};
-use crate::semantics::{Delivery, accepts, observe};
 use crate::stop::Result;
 
 /// Takes each successor, with the label of the edge to it.
@@ -44,7 +41,9 @@ impl Mover<'_> {
     ) -> Result<()> {
         let mut emit = |space: &mut Space, label: Label, mut next: State| {
             let acted = match label.step {
-                Some(Move::Act { agent, .. }) => Some(agent),
+                Some(Move::Act { agent, .. }) if space.plan.longest_history != Some(0) => {
+                    Some(agent)
+                }
                 _ => None,
             };
             for agent in 0..state.size() {
@@ -274,112 +273,6 @@ impl Mover<'_> {
             next.set_queue(sent.link, space.queues.intern(queue));
         }
         Ok(next)
-    }
-
-    fn accepts(
-        &self,
-        space: &Space,
-        state: &State,
-        link: usize,
-        letter: u32,
-    ) -> Result<Option<Delivery>> {
-        let (wire, letter) = (
-            space.network(state).topology.links[link],
-            &space.letters[letter],
-        );
-        let world = World::new(space, state, wire.to);
-        let (payload, new_info) = (letter.payload.as_ref(), letter.view.is_some());
-        accepts(
-            self.program,
-            &world,
-            wire.to,
-            wire.in_name,
-            payload,
-            new_info,
-        )
-    }
-
-    /// The agent's record once it is ready with this mail: deliveries, their letters and links.
-    fn received(
-        &self,
-        space: &Space,
-        state: &State,
-        agent: usize,
-        mail: Vec<(Delivery, u32, usize)>,
-    ) -> Result<Agent> {
-        let links = &space.network(state).topology.links;
-        let open = |(delivery, letter, link): (_, u32, usize)| {
-            (delivery, &space.letters[letter], &links[link])
-        };
-        let mut record = space.agent(state, agent).clone();
-        record.receive(mail.into_iter().map(open).collect(), space.plan.kept);
-        record.earlier = space.plan.kept.earlier.then(|| state.record(agent));
-        if space.plan.kept.round {
-            record.round = space.plan.clock.after(record.round);
-            if record.round > self.meter.budget.rounds.into() && !Clock::is_late(record.round) {
-                return Err(self.too_long());
-            }
-        }
-        Ok(record)
-    }
-
-    /// The receiver's record once it is ready with one letter, if it takes it.
-    fn deliver(
-        &mut self,
-        space: &mut Space,
-        state: &State,
-        link: usize,
-        letter: u32,
-    ) -> Result<Option<u32>> {
-        let wire = space.network(state).topology.links[link];
-        let key = (state.record(wire.to), letter, [wire.out_name, wire.in_name]);
-        if let Some(&known) = self.deliveries.get(&key) {
-            return Ok(known);
-        }
-        let record = (self.accepts(space, state, link, letter)?)
-            .map(|delivery| self.received(space, state, wire.to, vec![(delivery, letter, link)]))
-            .transpose()?
-            .map(|record| space.agents.intern(record));
-        self.deliveries.insert(key, record);
-        Ok(record)
-    }
-
-    /// Makes the agent ready with all that it takes from its links.
-    fn deliver_all(&self, space: &mut Space, state: &mut State, agent: usize) -> Result<()> {
-        let topology = space.network(state).topology.clone();
-        let blocks = self.program.context.links != Links::Unordered;
-        let mut mail = Vec::new();
-        for &link in &topology.incoming[agent] {
-            let mut waiting = Vec::new();
-            for &letter in &space.queues[state.queue(link)] {
-                let is_next = !blocks || waiting.is_empty();
-                match is_next
-                    .then(|| self.accepts(space, state, link, letter))
-                    .transpose()?
-                {
-                    Some(Some(delivery)) => mail.push((delivery, letter, link)),
-                    _ => waiting.push(letter),
-                }
-            }
-            if state.queue(link) != EMPTY {
-                state.set_queue(link, space.queues.intern(waiting));
-            }
-        }
-        let record = self.received(space, state, agent, mail)?;
-        state.set_record(agent, space.agents.intern(record));
-        Ok(())
-    }
-
-    fn observe(&self, space: &mut Space, state: &mut State, agents: &[usize]) -> Result<()> {
-        if self.program.observations.is_empty() {
-            return Ok(());
-        }
-        let before = state.clone();
-        for &agent in agents {
-            let readings = observe(self.program, &World::new(space, &before, agent), agent)?;
-            space.update(state, agent, |record| record.readings = readings);
-        }
-        Ok(())
     }
 }
 

@@ -92,6 +92,8 @@ pub struct Plan<'a> {
     /// Within a round, points are merged if formulas of this depth cannot tell them apart.
     /// `None` keeps all apart.
     pub merge_depth: Option<usize>,
+    /// Exploring ends at a history that is longer. With 0, no history is kept.
+    pub longest_history: Option<u32>,
     pub kept: Extras,
     /// Those of `kept` that are part of a local state.
     pub shown: Extras,
@@ -188,6 +190,7 @@ impl<'a> Plan<'a> {
                 _ if has(|modal| matches!(modal, Modal::Common(_))) => Some(usize::MAX),
                 _ => Some(depth),
             },
+            longest_history: None,
             kept,
             shown,
             clock,

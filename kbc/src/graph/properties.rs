@@ -4,7 +4,8 @@ use itertools::Itertools;
 
 use super::components::components;
 use super::explore::{Graph, Spot};
-use super::logic::{Logic, Scope};
+use super::formula::Scope;
+use super::logic::Logic;
 use super::plan::Plan;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::Bound;

@@ -15,6 +15,7 @@ mod propose;
 mod search;
 mod survey;
 mod tree;
+mod trial;
 
 use self::lift::Lifter;
 use self::propose::Proposer;

@@ -59,6 +59,9 @@ enum Answer {
 /// A probe or a test, and the values of its terms.
 type Reading = (TestId, Vec<Value>);
 
+/// A reading, its answer if it is a test's, and which of the test's ids that is.
+type Asked = (Reading, Option<Value>, Option<usize>);
+
 /// One way in which a step goes.
 struct Trace {
     /// The letter of each probe in order, and the node after it.
@@ -180,7 +183,7 @@ impl Learner<'_> {
     /// Runs the probed step of a ready agent, and enters what happens after the first probe.
     fn traces(&mut self, spot: Spot, met: &Value) -> Result<Option<Vec<Trace>>> {
         let (graph, probed) = (self.graph, &self.probed);
-        let events: RefCell<Vec<Vec<(Reading, Option<Value>, Option<usize>)>>> = RefCell::default();
+        let events: RefCell<Vec<Vec<Asked>>> = RefCell::default();
         let answers = self.table.answers();
         let tests = |world: &World, program: &Program, test: TestId, env: &mut Env| {
             let is_probe = test >= probed.own_tests;

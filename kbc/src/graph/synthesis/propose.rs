@@ -6,21 +6,15 @@
 
 use itertools::Itertools;
 
-use super::lift::{Lifter, Sample, Samples};
+use super::lift::{Lifter, Samples};
 use super::{Implementation, Job, attempt};
-use crate::graph::explore::Graph;
-use crate::graph::implements::{check, first_mismatch, plan};
-use crate::graph::logic::Logic;
-use crate::graph::world::World;
+use crate::graph::implements::check;
 use crate::guards::atoms::Sizes;
 use crate::guards::{Outcome, Solver};
 use crate::model::Bound;
-use crate::program::{Expr, Program, Question, TestId, Value};
-use crate::semantics::{Env, guard};
-use crate::stop::{Budget, Limit, Result, Stop};
+use crate::program::{Expr, Question};
+use crate::stop::{Limit, Result, Stop};
 
-const WORK_PER_TRIAL: u64 = 1_000;
-const WORK_PER_STATE: u64 = 4;
 const MOST_LESSONS: usize = 24;
 /// How many sizes beyond the bound guards may need correcting at, before they count as fitted to
 /// the size.
@@ -31,25 +25,9 @@ const CONFLICTS: u64 = 20_000;
 /// How many more candidates are tried once one has passed, for one with fewer messages.
 const AFTERTHOUGHTS: u64 = 128;
 
-/// What the graph of some guards shows.
-#[derive(Default)]
-struct Trial {
-    passes: bool,
-    /// Why the graph is not finished, if it is not.
-    stop: Option<Stop>,
-    /// The true answers on the protocol's runs.
-    answers: Samples,
-    /// Those of them at the first local state where a guard is wrong.
-    first_wrong: Samples,
-    /// The guards' answers on the protocol's runs, and off them.
-    given: [Samples; 2],
-    /// What it cost, in states that are only built.
-    work: u64,
-}
-
 pub struct Proposer<'p> {
-    job: &'p Job<'p>,
-    lifter: &'p Lifter,
+    pub job: &'p Job<'p>,
+    pub lifter: &'p Lifter,
     /// The tests that are left until the others have guards, since no action depends on them.
     passive: Vec<bool>,
     sizes: Sizes,
@@ -106,92 +84,6 @@ impl<'p> Proposer<'p> {
         }
         let found = learned.map(|guards| self.complete(guards)).transpose()?;
         self.found.extend(found.flatten());
-        Ok(())
-    }
-
-    fn trial(
-        &self,
-        guards: &[Expr],
-        skipped: &[bool],
-        bound: Bound,
-        budget: &Budget,
-    ) -> Result<Trial> {
-        let (protocol, mut spec) = (self.lifter.guarded(guards), self.lifter.program.clone());
-        spec.implicit_decide &= skipped.contains(&true);
-        let mut plan = plan(&spec, &protocol, skipped, bound)?;
-        self.lifter.prepare(&mut plan);
-        plan.with_clock(budget, |plan| {
-            let mut graph = Graph::new(plan, &protocol, budget)?;
-            graph.explore(None, 0, budget)?;
-            if let Some(stop @ Stop::GaveUp(Limit::Rounds(_))) = &graph.cut
-                && plan.clock.escapes
-                && plan.clock.last < budget.rounds.into()
-            {
-                return Err(stop.clone());
-            }
-            let mut trial = Trial {
-                work: WORK_PER_TRIAL + WORK_PER_STATE * graph.states.len() as u64,
-                ..Trial::default()
-            };
-            let checked = first_mismatch(&Logic::new(&graph, budget));
-            let mut trusted = u32::MAX;
-            match checked {
-                Err(stop @ Stop::GaveUp(Limit::Time(_))) => return Err(stop),
-                Err(stop) => trial.stop = Some(stop),
-                Ok(checked) => {
-                    trial.passes = checked.mismatch.is_none();
-                    // Up to the first mismatch, the rounds are those of the implementation.
-                    let first = checked.mismatch.filter(|_| self.job.is_causal());
-                    trusted = first.map_or(u32::MAX, |mismatch| mismatch.run.moves.len() as u32);
-                }
-            }
-            self.sample(&graph, skipped, trusted, &mut trial)?;
-            Ok(trial)
-        })
-    }
-
-    fn sample(
-        &self,
-        graph: &Graph,
-        skipped: &[bool],
-        trusted: u32,
-        trial: &mut Trial,
-    ) -> Result<()> {
-        let (lifter, budget) = (self.lifter, self.job.budget);
-        let logic = Logic::trusting(graph, budget);
-        let key = |&spot: &_| {
-            (
-                graph.class(spot),
-                graph.states[spot.state].record(spot.agent()),
-                graph.is_on_path(spot.state),
-            )
-        };
-        let by_size = graph
-            .all()
-            .sorted_by_key(|&state| graph.states[state].size());
-        for spot in graph.ready(by_size).unique_by(key) {
-            logic.tick()?;
-            let is_met = graph.is_on_path(spot.state)
-                && graph.space.plan.meets(graph.states[spot.state].size());
-            let given = |world: &World, program: &Program, test, env: &mut Env| {
-                guard(program, world, world.focus, test, env)
-            };
-            let (mut said, mut answers) = (Samples::new(), Samples::new());
-            lifter.sample(graph, spot, &given, &mut said, budget)?;
-            let truth = |_: &World, _: &Program, test: TestId, env: &mut Env| match skipped[test] {
-                true => Ok(Value::Bool(false)),
-                false => logic.value(test, spot, env).map(Option::unwrap_or_default),
-            };
-            if is_met && graph.layers.of(spot.state) <= trusted {
-                lifter.sample(graph, spot, &truth, &mut answers, budget)?;
-            }
-            let is_wrong = |truth: &Sample| !skipped[truth.test] && !said.contains(truth);
-            if trial.first_wrong.is_empty() && answers.iter().any(is_wrong) {
-                trial.first_wrong = answers.clone();
-            }
-            trial.answers.extend(answers);
-            trial.given[usize::from(!is_met)].extend(said);
-        }
         Ok(())
     }
 

@@ -143,7 +143,9 @@ impl<'s> Search<'s> {
             self.guess()?;
             self.table.0 = stack[0].added.iter().cloned().collect();
             let most = (self.patience.saturating_sub(self.work) / 4).min(budget.states / 2);
-            self.most_doubts = most as usize;
+            // Proving that an implementation is the only one is not worth much.
+            let is_wanted = self.job.all || self.solutions.is_empty();
+            self.most_doubts = if is_wanted { most as usize } else { FEW_DOUBTS };
             stack[0] = self.settle(0, Vec::new(), self.most_doubts)?;
         }
         let most = if self.job.all {
@@ -226,7 +228,7 @@ impl<'s> Search<'s> {
         }
         self.graph
             .explore(Some(&self.table), doubts, self.job.budget)?;
-        self.work += self.graph.states.len() as u64;
+        self.work += self.graph.weight();
         Ok(())
     }
 
@@ -252,7 +254,7 @@ impl<'s> Search<'s> {
             let graph = &self.graph;
             let mut survey = self.survey(&Logic::new(graph, self.job.budget))?;
             if !graph.open {
-                self.enough = self.enough.max(2 * graph.states.len());
+                self.enough = self.enough.max(4 * graph.weight() as usize);
             }
             let layer = |asking: &Asking| graph.layers.of(asking.spot.state);
             if let Some(refuted) = survey.refuted.last() {
