@@ -5,6 +5,8 @@
 
 mod needs;
 mod stage;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 

@@ -50,6 +50,8 @@ pub use point::{Agent, Phase, Point};
 pub use properties::verify;
 pub use replay::{Replay, unreplayable};
 pub use runs::Event;
+#[cfg(test)]
+pub use runs::Runs;
 pub use system::Model;
 
 use crate::model::Bound;

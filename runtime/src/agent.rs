@@ -121,7 +121,8 @@ impl<P: Protocol, S> Agent<P, S> {
         }
     }
 
-    /// Whether, as the step began, this neighbour had been sent or had itself sent all of the view.
+    /// Whether, as the step began, the last views sent to and received from this neighbour, with the
+    /// link between them, covered the view.
     pub fn has_view(&self, name: Name) -> bool {
         self.is_nbr(name) && (self.own.view.as_ref()).is_some_and(|view| view.is_shared_with(name))
     }

@@ -5,7 +5,10 @@ use std::ops::{Deref, DerefMut};
 
 use crate::draw::Rng;
 use crate::view::Snapshot;
-use crate::{Agent, Delivery, Event, Fault, Name, Protocol, World};
+use crate::{Agent, Delivery, Event, Fault, Name, Network, Protocol, World};
+
+/// Limits on memory are checked between steps, so one step must not exhaust it.
+const MOST_SENDS: usize = Network::MAX_AGENTS;
 
 /// A message on its way. A view in it is shared with its sender, not copied.
 pub struct Envelope<P: Protocol> {
@@ -44,6 +47,7 @@ pub(crate) enum Place<'a, P: Protocol> {
 pub struct Step<'a, P: Protocol> {
     place: Place<'a, P>,
     outbox: &'a mut Outbox<P>,
+    sends: usize,
 }
 
 impl<'a, P: Protocol> Step<'a, P> {
@@ -55,7 +59,11 @@ impl<'a, P: Protocol> Step<'a, P> {
         outbox: &'a mut Outbox<P>,
     ) -> Result<(), Fault> {
         let round_zero = matches!(event, Event::RoundZero);
-        let mut step = Step { place, outbox };
+        let mut step = Step {
+            place,
+            outbox,
+            sends: 0,
+        };
         protocol.step(&mut step, event)?;
         step.settle(round_zero);
         Ok(())
@@ -79,6 +87,11 @@ impl<'a, P: Protocol> Step<'a, P> {
     fn post(&mut self, to: Name, message: Option<P::Message>, new_info: bool) -> Result<(), Fault> {
         if !self.is_nbr(to) {
             let message = format!("an agent sends to `{to}`, but has no link to it");
+            return Err(Fault::new(message));
+        }
+        self.sends += 1;
+        if self.sends > MOST_SENDS {
+            let message = format!("a step may send at most {MOST_SENDS} messages");
             return Err(Fault::new(message));
         }
         let view = new_info.then(|| self.snapshot(to)).transpose()?;

@@ -99,6 +99,10 @@ struct Port {
     sent: usize,
     /// How many of the later facts it has sent itself, apart from the link and its ends.
     echoed: usize,
+    /// How much of its log it takes to hold those.
+    reach: usize,
+    /// How much of its log came last, which is less than `heard` if that was overtaken.
+    last: usize,
 }
 
 #[derive(Debug)]
@@ -147,7 +151,7 @@ impl<I: Clone> View<I> {
         self.now.facts > self.last_sent
     }
 
-    /// A number that grows whenever anything in the view or its ports changes.
+    /// A number that grows whenever the view does, or more of one passes over a link.
     pub fn progress(&self) -> usize {
         let passed = self.ports.values().map(|port| port.heard + port.sent);
         self.now.facts + self.old.facts + passed.sum::<usize>()
@@ -167,7 +171,7 @@ impl<I: Clone> View<I> {
         self.old = self.now;
         for to in self.sending.drain(..) {
             let port = self.ports.entry(to).or_default();
-            (port.sent, port.echoed) = (self.now.facts, 0);
+            (port.sent, port.echoed, port.reach) = (self.now.facts, 0, 0);
             self.last_sent = self.now.facts;
         }
     }
@@ -178,9 +182,11 @@ impl<I: Clone> View<I> {
         let between = Link::new(sender, (self.log.owner, from), two_way);
         let Port { heard, sent, .. } = *self.ports.entry(from).or_default();
         let mut fresh = Vec::new();
-        let mut echoed = 0;
+        let (mut echoed, mut reach) = (0, 0);
         // The two logs are never locked together, since their owners may be on two threads.
-        for fact in snapshot.log.facts().get(heard..snapshot.len).unwrap_or(&[]) {
+        for (read, fact) in
+            (heard + 1..).zip(snapshot.log.facts().get(heard..snapshot.len).unwrap_or(&[]))
+        {
             let place = self.place(fact).unwrap_or_else(|| {
                 fresh.push(fact.clone());
                 self.index(fact)
@@ -189,7 +195,9 @@ impl<I: Clone> View<I> {
                 Fact::Agent { id, .. } => id == sender.0 || id == self.log.owner,
                 Fact::Link(link) => link == between,
             };
-            echoed += usize::from(place >= sent && !is_between);
+            if place >= sent && !is_between {
+                (echoed, reach) = (echoed + 1, read);
+            }
         }
         let link = Fact::Link(between);
         if self.place(&link).is_none() {
@@ -200,6 +208,8 @@ impl<I: Clone> View<I> {
         let port = self.ports.entry(from).or_default();
         port.heard = heard.max(snapshot.len);
         port.echoed += echoed;
+        port.reach = port.reach.max(reach);
+        port.last = snapshot.len;
     }
 
     fn place(&self, fact: &Fact<I>) -> Option<usize> {
@@ -235,14 +245,16 @@ impl<I: Clone> View<I> {
         place
     }
 
-    /// Whether each fact has been sent to this neighbour, came from it, or is the link to it or
+    /// Whether each fact was in the last view to or from this neighbour, or is the link to it or
     /// one of its ends.
     pub fn is_shared_with(&self, name: Name) -> bool {
         self.ports.get(&name).is_some_and(|port| {
             let places = |(id, link)| [0, self.agents[&id].0 as usize, link];
             let between = port.link.into_iter().flat_map(places);
             let unsent = between.filter(|&place| place >= port.sent).count();
-            port.sent + port.heard > 0 && port.sent + port.echoed + unsent == self.now.facts
+            port.sent + port.heard > 0
+                && port.reach <= port.last
+                && port.sent + port.echoed + unsent == self.now.facts
         })
     }
 }
