@@ -137,6 +137,8 @@ pub enum ExprKind {
     Generic(Ident, Box<Expr>),
     /// `n.x`
     Member(Box<Expr>, Ident),
+    /// `s.contains(x)`
+    Method(Box<Expr>, Ident, Vec<Expr>),
     /// `t.0`
     Part(Box<Expr>, u64),
     Not(Box<Expr>),
@@ -172,6 +174,7 @@ pub struct Binder {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BinaryOp {
     Counterfactual,
+    Iff,
     Implies,
     Eq,
     Ne,
@@ -185,6 +188,7 @@ pub enum BinaryOp {
     /// `lo..hi`
     Until,
     Union,
+    Xor,
     Intersection,
     Add,
     Sub,
@@ -198,6 +202,7 @@ impl BinaryOp {
     pub fn symbol(self) -> &'static str {
         match self {
             BinaryOp::Counterfactual => "~>",
+            BinaryOp::Iff => "<->",
             BinaryOp::Implies => "->",
             BinaryOp::Eq => "==",
             BinaryOp::Ne => "!=",
@@ -209,6 +214,7 @@ impl BinaryOp {
             BinaryOp::Through => "..=",
             BinaryOp::Until => "..",
             BinaryOp::Union => "|",
+            BinaryOp::Xor => "^",
             BinaryOp::Intersection => "&",
             BinaryOp::Add => "+",
             BinaryOp::Sub => "-",
@@ -222,10 +228,12 @@ impl BinaryOp {
         use BinaryOp as Op;
         match self {
             Op::Counterfactual => Level::Counterfactual,
+            Op::Iff => Level::Iff,
             Op::Implies => Level::Implies,
             Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::In => Level::Comparison,
             Op::Through | Op::Until => Level::Range,
             Op::Union => Level::Union,
+            Op::Xor => Level::Xor,
             Op::Intersection => Level::Intersection,
             Op::Add | Op::Sub => Level::Sum,
             Op::Mul | Op::Div | Op::Rem => Level::Product,
@@ -238,12 +246,14 @@ impl BinaryOp {
 pub(crate) enum Level {
     Quantifier,
     Counterfactual,
+    Iff,
     Implies,
     Or,
     And,
     Comparison,
     Range,
     Union,
+    Xor,
     Intersection,
     Sum,
     Product,
@@ -272,6 +282,7 @@ impl Expr {
             K::Generic(_, e) | K::Member(e, _) | K::Part(e, _) => vec![e],
             K::Not(e) | K::Negate(e) | K::From(e) => vec![e],
             K::Indexed(_, a, b) | K::Binary(_, a, b) | K::Assign(a, b) => vec![a, b],
+            K::Method(owner, _, all) => [&**owner].into_iter().chain(all).collect(),
             K::If(a, b, c) => vec![a, b, c],
             K::Call(_, all) | K::And(all) | K::Or(all) | K::Tuple(all) | K::Set(all) => {
                 all.iter().collect()

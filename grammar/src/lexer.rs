@@ -21,8 +21,8 @@ enum Token {
     #[regex(r"[\p{XID_Start}_]\p{XID_Continue}*")]
     #[regex(r"[0-9][0-9A-Za-z_]*")]
     #[regex(r#""([^"\\\n\r]|\\[^\n\r])*""#)]
-    #[regex(r"[-+*/%!<>=&|.,:;(){}\[\]]")]
-    #[regex(r"~>|->|=>|==|!=|<=|>=|&&|\|\||\+=|-=|\|=|::|\.\.|\.\.=")]
+    #[regex(r"[-+*/%!<>=&|^.,:;(){}\[\]]")]
+    #[regex(r"~>|->|<->|=>|==|!=|<=|>=|&&|\|\||[-+*/%|&^]=|::|\.\.|\.\.=")]
     Plain,
 
     #[token("¬", |_| "!")]
@@ -34,9 +34,15 @@ enum Token {
     #[token("≤", |_| "<=")]
     #[token("≥", |_| ">=")]
     #[token("∈", |_| "in")]
+    #[token("∉", |_| "∉")]
+    #[token("⊤", |_| "true")]
+    #[token("⊥", |_| "false")]
+    #[token("∅", |_| "{ }")]
+    #[token("⊕", |_| "^")]
     #[token("∪", |_| "|")]
     #[token("∩", |_| "&")]
-    #[token("−", |_| "-")]
+    #[regex("−|∖", |_| "-")]
+    #[regex("↔|⇔", |_| "<->")]
     #[regex("→|⇒", |_| "->")]
     #[regex("⇝|↝", |_| "~>")]
     #[regex("◇|◊|⋄|♢", |_| "◇")]
@@ -139,7 +145,6 @@ fn stray(source: &str, start: u32) -> Error {
         '#' => error.help("comments start with `//`"),
         '~' => error.help("negation is `!`, and the counterfactual is `~>`"),
         '\\' => error.help("write `&&` for \"and\", and `||` for \"or\""),
-        '^' => error.help("for \"exclusive or\", write `!=`"),
         _ => error,
     }
 }

@@ -63,9 +63,9 @@ impl<'a> Nesting<'a> {
                 (here.loose, here.tight) = (here.loose + 1, here.tight_at_if);
             }
             "if" => (here.loose, here.tight_at_if) = (here.loose + 1, here.tight),
-            "->" | "~>" => here.loose += 1,
+            "->" | "<->" | "~>" => here.loose += 1,
             "+" | "-" | "*" | "/" | "%" | "|" | "&" | "!" | "." | "<" | ".." => here.tight += 1,
-            "'s" | "◇" | "□" | "○" => here.tight += 1,
+            "^" | "∉" | "'s" | "◇" | "□" | "○" => here.tight += 1,
             _ => {}
         }
         if matches!(token, "exists" | "forall") {

@@ -184,10 +184,13 @@ fn errors_say_what_was_expected_and_where() {
             "expected `:`, found `distinct`",
         ),
         (
-            "protocol P; on step { halt «}»",
-            "expected `;` or `=`, found `}`",
+            "protocol P; on step { halt «halt» }",
+            "expected `;` or `=`, found `halt`",
         ),
-        ("protocol P; on step { f(a) «}»", "expected `;`, found `}`"),
+        (
+            "protocol P; on step { f(a) «b» }",
+            "expected `;`, found `b`",
+        ),
         (
             "protocol P; on step { «1»; }",
             "expected a statement or `}`, found `1`",
@@ -311,4 +314,31 @@ fn wide_input_is_not_deep() {
         ))
         .is_ok()
     );
+}
+
+#[test]
+fn forms_from_other_languages_get_advice() {
+    for (items, advice) in [
+        ("const N: usize = 3;", "takes no type"),
+        ("var best = id;", "needs a type"),
+        ("var all: [bool; 3];", "no arrays"),
+        ("hidden var x: bool;", "instead of `var`"),
+        ("message Offer(Id);", "`message Offer(c: Id"),
+        ("def near(n: Name) = true;", "takes no types"),
+        ("property always(x);", "has a name"),
+        ("property p: K[I] x;", "in parentheses"),
+        ("property p: exists n. n.x;", "`exists x: ..`"),
+        ("on step { match x { _ => {} } }", "no `match`"),
+        ("on step { if let Some(v) = x {} }", "x.unwrap()"),
+        ("on step { let mut x = 1; }", "declare a `var`"),
+        ("on step { let (a, b) = t; }", "`t.0`"),
+        ("on step { while x {} }", "use `for`"),
+        ("on step { s = Set::new(); }", "the empty set"),
+        ("on step { x = b as u8; }", "no casts"),
+        ("on step { if x !in s {} }", "`!(x in s)`"),
+    ] {
+        let error = crate::parse(&format!("protocol P; {items}")).unwrap_err();
+        let help = error.help.as_deref().unwrap_or_default();
+        assert!(help.contains(advice), "{items}: {error:?}");
+    }
 }

@@ -5,20 +5,26 @@
 //! what a handler reads into the agent's own facts and lifts the modal parts out as tests.
 
 mod call;
+mod carry;
 mod context;
 mod declare;
 mod decode;
+mod def;
 mod domain;
 mod expr;
 mod fold;
 mod global;
 mod handler;
 mod local;
+mod method;
 mod modal;
 mod naming;
+mod operator;
 mod pair;
 mod pin;
+mod port;
 mod resolver;
+mod stated;
 mod stmt;
 mod types;
 mod unused;

@@ -53,7 +53,7 @@ fn describe(rule: Rule, all: &[Rule]) -> Option<String> {
     let an_operand = all.contains(&Rule::negate) || all.contains(&Rule::expr);
     let words = match rule {
         Rule::expr | Rule::negate | Rule::argument | Rule::observation => "an expression",
-        Rule::stmt => "a statement",
+        Rule::stmt | Rule::effect => "a statement",
         Rule::item => "a declaration or a handler",
         Rule::ty => "a type",
         Rule::assign => "`=`",
@@ -117,8 +117,45 @@ pub fn explain(normal: &Normal, error: pest::error::Error<Rule>) -> Error {
     {
         error = error.label(before, "a `;` may be missing after this");
     }
-    error.help = hint(&rules, here.map_or("", text)).map(str::to_owned);
+    let (earlier, later) = normal.text.split_at(offset);
+    let ends_clause = |token: &&str| matches!(*token, ";" | "{" | "}");
+    let earlier = earlier.split_terminator(' ').rev();
+    let mut clause = Vec::from_iter(earlier.take_while(|token| !ends_clause(token)));
+    clause.reverse();
+    clause.extend(later.split(' ').next());
+    let help = borrowed(&clause).or_else(|| hint(&rules, here.map_or("", text)));
+    error.help = help.map(str::to_owned);
     error
+}
+
+/// Advice on a form from Rust or from logic. The error is at the last of these tokens.
+fn borrowed(clause: &[&str]) -> Option<&'static str> {
+    Some(match clause {
+        [.., "match", _] | [.., "match", "(", _, ")", "{"] => {
+            "there is no `match`: use `if`, `else if` and `==`"
+        }
+        [.., "if", "let"] => "write `if x.is_some() { let v = x.unwrap(); .. }`",
+        ["let", "mut", _] => "a `let` cannot change: declare a `var`, or bind the name again",
+        [.., "let", "("] => "bind the tuple, and read its parts as `t.0` and `t.1`",
+        ["while" | "loop", _] => "a step always ends: use `for`, or `on step` to act again",
+        ["const", _, ":"] => "a constant takes no type: write `const N = 4;`",
+        ["var" | "hidden", _, "=" | ";"] => "a variable needs a type, as in `var x: 0..=3 = 0;`",
+        ["hidden", "var", _] => "`hidden` stands instead of `var`",
+        ["message", ..] => {
+            "a message is declared as `message Ack;` or `message Offer(c: Id, hops: 0..=3);`"
+        }
+        ["def", .., ":" | "{" | "->"] if !clause.contains(&"=") => {
+            "a `def` takes no types and no block: write `def name(a, b) = ..;`"
+        }
+        ["property", .., _] if !clause[..clause.len() - 1].contains(&":") => {
+            "a property has a name, as in `property safe: always(..);`"
+        }
+        [.., "Set" | "HashSet" | "BTreeSet", "::", _, "("] => "the empty set is `{}`",
+        [.., "K" | "B" | "At", "[", _, "]", _] => "the formula stands in parentheses: `K[I](..)`",
+        [.., "exists" | "forall", _, "." | "(" | "{"] => "write `exists x: ..` or `forall x: ..`",
+        [.., "as"] => "there are no casts: for a `bool`, write `if b { 1 } else { 0 }`",
+        _ => return None,
+    })
 }
 
 fn hint(rules: &[Rule], found: &str) -> Option<&'static str> {
@@ -130,6 +167,10 @@ fn hint(rules: &[Rule], found: &str) -> Option<&'static str> {
              `def`, `on`, `environment` or `property`"
         }
         "=" if wants(Rule::comparison) => "to compare, write `==`",
+        "[" if wants(Rule::negate) || wants(Rule::ty) => {
+            "there are no arrays: use a set `{a, b}` or a tuple `(a, b)`"
+        }
+        "!" | "not" if wants(Rule::comparison) => "for \"not in\", write `!(x in s)`",
         "=>" if wants(Rule::implies) => "implication is `->`",
         "and" | "or" if wants(Rule::and) => "write `&&` for \"and\", and `||` for \"or\"",
         "if" | "else" | "let" | "for" | "in" | "exists" | "forall" | "true" | "false"

@@ -15,12 +15,14 @@ static PRATT: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
     PrattParser::new()
         .op(Op::prefix(Rule::quantifier))
         .op(right(Rule::counterfactual))
+        .op(right(Rule::iff))
         .op(right(Rule::implies))
         .op(left(Rule::or))
         .op(left(Rule::and))
         .op(left(Rule::comparison))
         .op(left(Rule::range) | Op::postfix(Rule::onwards))
         .op(left(Rule::union))
+        .op(left(Rule::xor))
         .op(left(Rule::intersection))
         .op(left(Rule::sum))
         .op(left(Rule::product))
@@ -30,13 +32,17 @@ static PRATT: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
 });
 
 #[rustfmt::skip]
-const OPERATORS: [BinaryOp; 18] = {
+const OPERATORS: [BinaryOp; 20] = {
     use BinaryOp::*;
     [
-        Counterfactual, Implies, Eq, Ne, Lt, Le, Gt, Ge, In, Through, Until, Union, Intersection,
-        Add, Sub, Mul, Div, Rem,
+        Counterfactual, Iff, Implies, Eq, Ne, Lt, Le, Gt, Ge, In, Through, Until, Union, Xor,
+        Intersection, Add, Sub, Mul, Div, Rem,
     ]
 };
+
+pub(super) fn operator(symbol: &str) -> Option<BinaryOp> {
+    OPERATORS.into_iter().find(|op| op.symbol() == symbol)
+}
 
 /// An expression, and its extent with any parentheses around it.
 struct Operand {
@@ -124,11 +130,16 @@ impl Tree<'_> {
 
     fn postfix(self, operand: Operand, op: Pair) -> Result<Operand> {
         let span = operand.outer.to(self.span(&op));
-        let kind = match Parts::of(op).next() {
+        let mut parts = Parts::of(op);
+        let kind = match parts.next() {
             None => ExprKind::From(operand.boxed()),
-            Some(name) if name.as_rule() == Rule::ident => {
-                ExprKind::Member(operand.boxed(), self.ident(name))
-            }
+            Some(name) if name.as_rule() == Rule::ident => match parts.next() {
+                None => ExprKind::Member(operand.boxed(), self.ident(name)),
+                Some(operands) => {
+                    let operands = Parts::of(operands).each(Rule::expr, |e| self.expr(e))?;
+                    ExprKind::Method(operand.boxed(), self.ident(name), operands)
+                }
+            },
             Some(index) => ExprKind::Part(operand.boxed(), self.integer(&index)?),
         };
         Ok(Operand::new(kind, span))
@@ -148,9 +159,12 @@ impl Tree<'_> {
             (Rule::possessive, _) => {
                 ExprKind::Indexed(self.word("At", &op), left.into(), right.into())
             }
+            _ if token(&op) == "∉" => {
+                let kind = ExprKind::Binary(BinaryOp::In, left.into(), right.into());
+                ExprKind::Not(Expr { kind, span }.into())
+            }
             _ => {
-                let binary = OPERATORS.into_iter().find(|o| o.symbol() == token(&op));
-                let binary = binary.expect("the grammar has no other operator");
+                let binary = operator(token(&op)).expect("the grammar has no other operator");
                 if bare && left.level() == binary.level() {
                     self.refuse_chain(binary.level(), &op)?;
                 }

@@ -1,7 +1,8 @@
 //! Items and statements.
 
+use super::expr::operator;
 use super::{Pair, Parts, Result, Rule, Tree, token};
-use crate::ast::{BinaryOp, Binding, Def, Expr, Handler, Item, ItemKind, Setting};
+use crate::ast::{Binding, Def, Expr, Handler, Item, ItemKind, Setting};
 use crate::ast::{Stmt, StmtKind, Var};
 
 impl Tree<'_> {
@@ -81,7 +82,11 @@ impl Tree<'_> {
     }
 
     fn block(self, block: Pair) -> Result<Vec<Stmt>> {
-        Parts::of(block).each(Rule::stmt, |stmt| self.stmt(Parts::of(stmt).any()))
+        Parts::of(block).each(Rule::stmt, |stmt| {
+            let span = self.span(&stmt);
+            let kind = self.stmt(Parts::of(stmt).any())?.kind;
+            Ok(Stmt { kind, span })
+        })
     }
 
     fn stmt(self, stmt: Pair) -> Result<Stmt> {
@@ -106,7 +111,11 @@ impl Tree<'_> {
             Rule::choose => {
                 let mut branches = Vec::new();
                 while let Some(guard) = parts.next() {
-                    branches.push((self.expr(guard)?, self.block(parts.any())?));
+                    let (guard, arm) = (self.expr(guard)?, parts.any());
+                    branches.push(match arm.as_rule() {
+                        Rule::block => (guard, self.block(arm)?),
+                        _ => (guard, vec![self.stmt(arm)?]),
+                    });
                 }
                 StmtKind::Choose(branches)
             }
@@ -115,12 +124,7 @@ impl Tree<'_> {
                 match parts.next() {
                     None => StmtKind::Act(place),
                     Some(assign) => {
-                        let op = match token(&assign) {
-                            "+=" => Some(BinaryOp::Add),
-                            "-=" => Some(BinaryOp::Sub),
-                            "|=" => Some(BinaryOp::Union),
-                            _ => None,
-                        };
+                        let op = token(&assign).strip_suffix('=').and_then(operator);
                         StmtKind::Assign(place, op, self.expr(parts.any())?)
                     }
                 }

@@ -49,6 +49,10 @@ impl Printer {
                 self.list("(", std::slice::from_ref(body), ")");
             }
             K::Member(owner, name) => self.postfix(owner, Level::Atom, &format!(".{}", name.text)),
+            K::Method(owner, name, arguments) => {
+                self.postfix(owner, Level::Atom, &format!(".{}", name.text));
+                self.list("(", arguments, ")");
+            }
             K::Part(tuple, index) => self.postfix(tuple, Level::Atom, &format!(".{index}")),
             K::From(least) => self.postfix(least, Level::Union, ".."),
             K::Not(inner) | K::Negate(inner) => {

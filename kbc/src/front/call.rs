@@ -1,7 +1,6 @@
-//! Calls: `def`s, which are inlined, and the built-in functions.
+//! Calls, and the built-in functions.
 
 use kbc_grammar::ast;
-use kbc_runtime::Name;
 
 use super::expr::{binary, fold_constant, inner, ordered, within};
 use super::resolver::{Meaning, Resolver, formula, node, suggest};
@@ -114,18 +113,13 @@ impl<'a> Resolver<'a> {
                     Ok(binary(BinaryOp::Max, x, negated, Type::Int, span))
                 })?
             }
-            "port" => match u32::try_from(self.integer(argument)?) {
-                Ok(k) => self.name(
-                    Name::Port(k),
-                    ast::Span {
-                        end: span.end,
-                        ..name.span
-                    },
-                )?,
-                Err(_) => {
-                    return Err(self.error(argument.span, "no such port", "ports count from 0"));
-                }
-            },
+            "port" => self.port(
+                argument,
+                ast::Span {
+                    end: span.end,
+                    ..name.span
+                },
+            )?,
             "old" => {
                 let mut value = self.hinted(argument, hint)?;
                 self.age(&mut value)?;
@@ -213,46 +207,5 @@ impl<'a> Resolver<'a> {
             _ => {}
         }
         (walk::children_mut(expr).into_iter()).try_for_each(|child| self.age(child))
-    }
-
-    /// Arguments are passed by value, and the body sees no other local.
-    pub fn inline(
-        &mut self,
-        def: &'a ast::Def,
-        arguments: &[ast::Expr],
-        hint: &Type,
-        span: Span,
-    ) -> Result<Expr> {
-        let name = &*def.name.text;
-        arity(name, def.params.len(), arguments.len(), span)?;
-        self.refuse_recursion(name, span)?;
-        let arguments = (arguments.iter().map(|a| self.expr(a))).collect::<Result<Vec<_>>>()?;
-
-        let outer = std::mem::take(&mut self.scope);
-        let bound: Vec<_> = (def.params.iter().zip(arguments))
-            .filter_map(|(param, value)| self.name_value(&param.text, value, true))
-            .collect();
-        self.used_defs.insert(name);
-        self.inlining.push(name);
-        let body = self.deeper(bound.len(), def.body.span, |r| r.hinted(&def.body, hint));
-        self.inlining.pop();
-        self.scope = outer;
-
-        let body = body.map_err(|error| match self.inlining.is_empty() {
-            true => error.label(span, format!("in this use of `{name}`")),
-            false => error,
-        })?;
-        for (local, value) in &bound {
-            self.refuse_fixed_formula(*local, value, &body)?;
-        }
-        Ok((bound.into_iter()).rfold(body, |body, bound| within(Some(bound), body)))
-    }
-
-    pub fn refuse_recursion(&self, name: &str, span: Span) -> Result<()> {
-        if self.inlining.contains(&name) {
-            let message = format!("`{name}` is defined in terms of itself");
-            return Err(Diagnostic::new(message).label(span, "a `def` cannot be recursive"));
-        }
-        Ok(())
     }
 }

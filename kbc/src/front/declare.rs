@@ -164,9 +164,6 @@ impl<'a> Resolver<'a> {
         define: Option<&str>,
     ) -> Result<Expr> {
         let value = self.constant(value)?;
-        if !matches!(value.ty, Type::Int | Type::Bool) {
-            return Err(self.mismatch(&value, "an integer or a `bool`"));
-        }
         let Some(text) = define else {
             return Ok(value);
         };

@@ -1,6 +1,6 @@
-//! Literals and operators, with constants folded.
+//! Literals and compound values, with constants folded.
 
-use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
+use kbc_grammar::ast::{self, ExprKind as Ast};
 
 use super::resolver::{Resolver, constant, formula, node};
 use super::types::{HOLE, check_size, has, has_hole, join};
@@ -27,7 +27,9 @@ impl Resolver<'_> {
     /// `hint` only picks among the meanings of a bare variant.
     pub fn hinted(&mut self, expr: &ast::Expr, hint: &Type) -> Result<Expr> {
         let mut resolved = self.deeper(1, expr.span, |r| r.compound(expr, hint))?;
-        resolved.span = self.span(expr.span);
+        if !self.is_argument(expr) {
+            resolved.span = self.span(expr.span);
+        }
         check_size(&resolved.ty, resolved.span)?;
         Ok(fold_constant(resolved))
     }
@@ -40,6 +42,7 @@ impl Resolver<'_> {
             Ast::Name(_) | Ast::Path(..) => self.word(expr, hint),
             Ast::Member(owner, name) => self.member(owner, name, span),
             Ast::Call(name, arguments) => self.call(name, arguments, hint, span),
+            Ast::Method(owner, name, arguments) => self.method(owner, name, arguments, expr.span),
             Ast::Indexed(name, who, body) => self.indexed(name, who, body, span),
             Ast::Exists(binder) => self.fold(FoldOp::Any, binder, true, span),
             Ast::Forall(binder) => self.fold(FoldOp::All, binder, false, span),
@@ -104,7 +107,7 @@ impl Resolver<'_> {
         Ok(node(kind, ty, span))
     }
 
-    fn both(&mut self, a: &ast::Expr, b: &ast::Expr, hint: &Type) -> Result<(Expr, Expr)> {
+    pub fn both(&mut self, a: &ast::Expr, b: &ast::Expr, hint: &Type) -> Result<(Expr, Expr)> {
         let a = self.hinted(a, hint)?;
         let b = self.hinted(b, if has_hole(&a.ty) { hint } else { &a.ty })?;
         Ok((a, b))
@@ -130,7 +133,7 @@ impl Resolver<'_> {
         substitute: bool,
     ) -> Option<(LocalId, Expr)> {
         if substitute && matches!(value.kind, ExprKind::Const(_) | ExprKind::Local(_)) {
-            self.scope.push((name.to_owned(), value));
+            self.alias(name, value);
             return None;
         }
         super::types::close(&mut value.ty);
@@ -175,74 +178,6 @@ impl Resolver<'_> {
         Ok(node(ExprKind::Set(all), Type::Set(ty.into()), span))
     }
 
-    fn binary(
-        &mut self,
-        op: Op,
-        a: &ast::Expr,
-        b: &ast::Expr,
-        hint: &Type,
-        span: Span,
-    ) -> Result<Expr> {
-        match op {
-            Op::Counterfactual => self.counterfactual(a, b, span),
-            Op::Implies => {
-                let (a, b) = (self.formula(a)?, self.formula(b)?);
-                let premise = a.span;
-                Ok(formula(ExprKind::Or(vec![not(a, premise), b]), span))
-            }
-            Op::In => self.membership(a, b, span),
-            Op::Through | Op::Until => Err(misplaced("a range", span)),
-            _ => {
-                let (a, b) = self.both(a, b, hint)?;
-                self.operate(op, a, b, span)
-            }
-        }
-    }
-
-    /// Applies an operator that takes two values of one type.
-    pub fn operate(&mut self, op: Op, mut a: Expr, mut b: Expr, span: Span) -> Result<Expr> {
-        let on_sets = [&a, &b].iter().any(|e| matches!(e.ty, Type::Set(_)));
-        let op = match op {
-            Op::Eq => return self.compare(BinaryOp::Eq, a, b, span),
-            Op::Ne => return self.compare(BinaryOp::Ne, a, b, span),
-            Op::Lt => return self.compare(BinaryOp::Lt, a, b, span),
-            Op::Le => return self.compare(BinaryOp::Le, a, b, span),
-            Op::Gt => return self.compare(BinaryOp::Gt, a, b, span),
-            Op::Ge => return self.compare(BinaryOp::Ge, a, b, span),
-            Op::Union => BinaryOp::Union,
-            Op::Intersection => BinaryOp::Intersection,
-            Op::Sub if on_sets => BinaryOp::Difference,
-            Op::Sub => BinaryOp::Sub,
-            Op::Mul => BinaryOp::Mul,
-            Op::Div => BinaryOp::Div,
-            Op::Rem => BinaryOp::Rem,
-            _ => BinaryOp::Add,
-        };
-        use BinaryOp::{Difference, Intersection, Union};
-        if !matches!(op, Union | Intersection | Difference) {
-            self.conform(&mut a, &Type::Int)?;
-            self.conform(&mut b, &Type::Int)?;
-            return Ok(binary(op, a, b, Type::Int, span));
-        }
-        if !on_sets {
-            let error = self.mismatch(&a, "a set");
-            return Err(error.help("`|` and `&` join sets; formulas take `||` and `&&`"));
-        }
-        let ty = self.agree(&mut a, &mut b)?;
-        Ok(binary(op, a, b, ty, span))
-    }
-
-    pub fn compare(&mut self, op: BinaryOp, mut a: Expr, mut b: Expr, span: Span) -> Result<Expr> {
-        if a.ty == Type::Agent || b.ty == Type::Agent {
-            (a, b) = (as_agent(a), as_agent(b));
-        }
-        self.agree(&mut a, &mut b)?;
-        if !matches!(op, BinaryOp::Eq | BinaryOp::Ne) {
-            ordered(&a)?;
-        }
-        Ok(binary(op, a, b, Type::Bool, span))
-    }
-
     /// Resolves an expression that may read only constants.
     pub fn constant(&mut self, expr: &ast::Expr) -> Result<Expr> {
         let outer = std::mem::replace(&mut self.constant, true);
@@ -281,7 +216,7 @@ impl Resolver<'_> {
     }
 }
 
-fn misplaced(what: &str, span: Span) -> Diagnostic {
+pub fn misplaced(what: &str, span: Span) -> Diagnostic {
     Diagnostic::new(format!("expected a value, found {what}")).label(span, "this is not a value")
 }
 
@@ -367,4 +302,17 @@ pub fn fold_constant(mut expr: Expr) -> Expr {
         expr.kind = ExprKind::Const(value);
     }
     expr
+}
+
+/// The value of the first case whose condition holds, or else that of the last.
+pub fn first_of(mut cases: Vec<(Expr, Expr)>) -> Option<Expr> {
+    let (_, last) = cases.pop()?;
+    Some(cases.into_iter().rfold(last, |rest, (condition, value)| {
+        let (ty, span) = (value.ty.clone(), value.span);
+        node(
+            ExprKind::If(condition.into(), value.into(), rest.into()),
+            ty,
+            span,
+        )
+    }))
 }

@@ -1,5 +1,7 @@
 //! Quantifiers and aggregates.
 
+use std::borrow::Cow;
+
 use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
 
 use super::expr::{binary, inner, int, ordered};
@@ -64,7 +66,9 @@ impl Resolver<'_> {
         exists: bool,
         span: Span,
     ) -> Result<Expr> {
-        let given = binder.domain.as_ref().map(|d| self.domain(d)).transpose()?;
+        let written =
+            (binder.domain.as_ref().map(Cow::Borrowed)).or_else(|| self.stated_domain(op, binder));
+        let given = written.map(|d| self.domain(&d)).transpose()?;
         let (given, ty) = given.unzip();
         let (local, mut body) = self.scoped(|r| {
             let local = r.bind(&binder.name.text, ty.unwrap_or(HOLE));
@@ -157,7 +161,7 @@ impl Resolver<'_> {
             let (domain, ty) = self.domain(&group)?;
             let local = self.program.add_local(element_name(&ty), ty);
             let body = self.scoped(|r| {
-                r.scope.push((ELEMENT.to_owned(), r.read(local, span)));
+                r.alias(ELEMENT, r.read(local, span));
                 r.expr(&elementwise)
             })?;
             // Ids are distinct, so to count them is to count the agents.
@@ -166,17 +170,21 @@ impl Resolver<'_> {
             return self.finish_fold(op, local, domain, body, span);
         }
         let operand = self.expr(argument)?;
-        if let Type::Set(_) = operand.ty {
-            let mut ty = inner(&operand.ty);
-            close(&mut ty);
-            let local = self.program.add_local(element_name(&ty), ty);
-            let body = match op {
-                FoldOp::Count => each,
-                _ => self.read(local, operand.span),
-            };
-            return self.finish_fold(op, local, Domain::Set(operand.into()), body, span);
+        match operand.ty {
+            Type::Set(_) => self.over_set(op, operand, span),
+            _ => self.over_agents(op, operand, span),
         }
-        self.over_agents(op, operand, span)
+    }
+
+    pub fn over_set(&mut self, op: FoldOp, set: Expr, span: Span) -> Result<Expr> {
+        let mut ty = inner(&set.ty);
+        close(&mut ty);
+        let local = self.program.add_local(element_name(&ty), ty);
+        let body = match op {
+            FoldOp::Count => constant(Value::Bool(true), Type::Bool, span),
+            _ => self.read(local, set.span),
+        };
+        self.finish_fold(op, local, Domain::Set(set.into()), body, span)
     }
 
     fn over_agents(&mut self, op: FoldOp, operand: Expr, span: Span) -> Result<Expr> {

@@ -25,9 +25,10 @@ impl Resolver<'_> {
         Ok(expr)
     }
 
-    pub fn place(&self, expr: &mut Expr, place: Place) -> Result<()> {
+    pub fn place(&mut self, expr: &mut Expr, place: Place) -> Result<()> {
         close_all(expr);
-        self.check_global(expr, place, place == Place::Property)
+        self.check_global(expr, place, place == Place::Property)?;
+        self.carry_agents(expr)
     }
 
     /// `over_runs` says that a temporal operator may stand here.
@@ -92,25 +93,7 @@ impl Resolver<'_> {
             }
             _ => {}
         }
-        let Some(body) = modal.epistemic_body() else {
-            return Ok(());
-        };
-        let is_agent = |ty: &Type| has(ty, &|ty| *ty == Type::Agent);
-        let mut outside = body.free_locals().into_iter();
-        let Some(agent) = outside.find(|&local| is_agent(&self.program.locals[local].ty)) else {
-            return Ok(());
-        };
-        let read = walk::find(body, &|e| e.kind == ExprKind::Local(agent)).unwrap_or(body);
-        let name = &self.program.locals[agent].name;
-        Err(
-            Diagnostic::new(format!("the agent `{name}` is bound outside this modality"))
-                .label(read.span, "agents know each other only by names and ids")
-                .label(
-                    expr.span,
-                    "this ranges over other networks, where it is no one",
-                )
-                .help("use a name, as in `forall n in Nbr: K[I](n.x)`, or bind its id with `let`"),
-        )
+        Ok(())
     }
 
     pub fn check_f(&self, f: &Expr) -> Result<()> {

@@ -1,5 +1,7 @@
 //! Handlers, the environment, and the `decide` that a program with an `f` may leave out.
 
+use std::borrow::Cow;
+
 use kbc_grammar::ast::{self, ExprKind as Ast, ItemKind};
 use kbc_runtime::Name;
 
@@ -72,7 +74,14 @@ impl Resolver<'_> {
             decide_before_halt: self.program.implicit_decide && trigger != Trigger::Step,
             live: fields.iter().copied().chain(from).collect(),
         };
-        if let Some(when) = &handler.when {
+        let mut written = Cow::Borrowed(&handler.body);
+        if let (Some(when), None) = (&handler.when, from) {
+            let kind = ast::StmtKind::If(when.clone(), handler.body.clone(), Vec::new());
+            written = Cow::Owned(vec![ast::Stmt {
+                kind,
+                span: when.span,
+            }]);
+        } else if let Some(when) = &handler.when {
             conditions.push(self.when(when, &mut site)?);
         }
         let when = match conditions.len() {
@@ -83,7 +92,7 @@ impl Resolver<'_> {
         if self.program.implicit_decide && trigger == Trigger::Step {
             body.push(self.supplied_decide(&[])?);
         }
-        body.extend(self.block(&handler.body, &mut site));
+        body.extend(self.block(&written, &mut site));
         self.program.handlers.push(Handler {
             trigger,
             fields,
@@ -103,14 +112,19 @@ impl Resolver<'_> {
             "new_info" => self.need_view(name, *span).map(|()| Trigger::NewInfo)?,
             _ => Trigger::Message(self.message(name, *span, &["start", "step", "new_info"])?),
         };
-        if let (Trigger::Start | Trigger::Step, Some(extra)) =
-            (trigger, handler.from.as_ref().or(handler.when.as_ref()))
-        {
-            let message = format!("`on {name}` takes no `from` and no `when`");
+        if let (Trigger::Start | Trigger::Step, Some(extra)) = (trigger, &handler.from) {
+            let message = format!("`on {name}` takes no `from`");
             return Err(self.error(extra.span, message, "no message is being delivered"));
         }
         let mut earlier = self.program.handlers.iter();
         match earlier.find(|earlier| earlier.trigger == trigger && earlier.when.is_none()) {
+            Some(earlier) if matches!(trigger, Trigger::Start | Trigger::Step) => Err(self
+                .error(
+                    *span,
+                    format!("`{name}` already has a handler"),
+                    "this is a second",
+                )
+                .label(earlier.span, "join it to this one")),
             Some(earlier) => Err(self
                 .error(
                     *span,

@@ -55,6 +55,61 @@ fn is_open_question(expr: &Expr) -> bool {
     } if body.is_modal())
 }
 
+/// Whether, outside `K[I]` and `B[I]`, it only counts and compares agents, names and locals.
+fn is_introspective(expr: &Expr) -> bool {
+    use ExprKind as K;
+    match &expr.kind {
+        K::Modal(modal) => matches!(modal, Modal::Knows(_) | Modal::Believes(_)),
+        K::Fold {
+            domain: Domain::Among(_),
+            body,
+            ..
+        } => is_introspective(body),
+        K::Fold {
+            domain: Domain::Ids,
+            ..
+        } => false,
+        kind => {
+            (matches!(kind, K::Fold { .. } | K::Agent(_) | K::IsNbr(_)) || !walk::reads_state(expr))
+                && expr.children().into_iter().all(is_introspective)
+        }
+    }
+}
+
+/// Lets a standard quantifier, as in `exists v: v == x + 1 && ..`, range over a set of its terms.
+fn list_candidates(expr: &mut Expr) {
+    let ExprKind::Fold { domain, .. } = &mut expr.kind else {
+        return;
+    };
+    let partial = |e: &Expr| {
+        matches!(
+            e.kind,
+            ExprKind::At(..)
+                | ExprKind::Neighbour { .. }
+                | ExprKind::Own {
+                    what: Own::Decision,
+                    ..
+                }
+        )
+    };
+    if let Domain::Among(terms) = domain
+        && let Some(first) = terms.first()
+        && !terms
+            .iter()
+            .any(|term| pin::may_fail(term) || term.any(&mut { partial }))
+    {
+        let ty = (terms.iter()).fold(first.ty.clone(), |ty, term| {
+            join(&ty, &term.ty).unwrap_or(ty)
+        });
+        let set = node(
+            ExprKind::Set(std::mem::take(terms)),
+            Type::Set(ty.into()),
+            expr.span,
+        );
+        *domain = Domain::Set(set.into());
+    }
+}
+
 /// Takes `n.id` or `n.input` from the view. Says whether `expr` was one of them.
 pub fn read_view(expr: &mut Expr) -> bool {
     let ExprKind::At(name, fact) = &mut expr.kind else {
@@ -93,7 +148,13 @@ impl Resolver<'_> {
         if !stays_outside && (is_question(expr) || is_open_question(expr)) {
             return self.lift(expr, live);
         }
+        if self.asks_of_all_agents(expr) {
+            let span = expr.span;
+            *expr = modal(Modal::Believes, walk::take(expr), span);
+            return self.lift(expr, live);
+        }
         self.read_observation(expr)?;
+        list_candidates(expr);
         if self.program.context.distinct_ids {
             read_view(expr);
         }
@@ -123,6 +184,21 @@ impl Resolver<'_> {
             result?;
         }
         Ok(())
+    }
+
+    /// Whether it asks what I know of each agent, and I have a name or a path for each. Then my
+    /// local state settles it, so it holds just if I believe it.
+    fn asks_of_all_agents(&self, expr: &Expr) -> bool {
+        let family = self.program.context.networks;
+        let can_list = match family.shape {
+            Shape::Complete | Shape::Single => true,
+            Shape::Ring | Shape::Biring => family.most == Some(family.least),
+            Shape::Line | Shape::Star => false,
+        };
+        let over_agents = |e: &Expr| matches!(&e.kind, ExprKind::Fold { domain: Domain::Agents, body, .. } if body.is_modal());
+        let starts_here = over_agents(expr)
+            || matches!(&expr.kind, ExprKind::Binary(..)) && expr.any(&mut { over_agents });
+        can_list && expr.ty == Type::Bool && starts_here && is_introspective(expr)
     }
 
     /// Whether this node reads beyond the agent's local state.

@@ -2,13 +2,13 @@
 
 use kbc_grammar::ast::{self, ExprKind as Ast};
 
+use super::Result;
 use super::call::arity;
 use super::expr::{as_agent, binary, not};
 use super::resolver::{Meaning, Resolver, formula, suggest};
 use super::word::at;
-use super::{Result, walk};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::program::{Action, BinaryOp, Deviation, Expr, ExprKind, LocalId, MessageId, Modal};
+use crate::program::{Action, BinaryOp, Deviation, Expr, ExprKind, MessageId, Modal};
 use crate::program::{Type, VarId};
 
 pub fn modal(operator: fn(Box<Expr>) -> Modal, body: Expr, span: Span) -> Expr {
@@ -102,6 +102,7 @@ impl Resolver<'_> {
         let span = self.span(action.span);
         match &action.kind {
             Ast::Name(word) if word == "halt" => Ok(Action::Halt),
+            Ast::Call(name, none) if name.text == "halt" && none.is_empty() => Ok(Action::Halt),
             Ast::Name(word) if word == "skip" => Ok(Action::Skip),
             Ast::Call(name, arguments) if name.text == "send" => self.send(arguments, span),
             Ast::Call(name, arguments) if name.text == "decide" => {
@@ -171,7 +172,14 @@ impl Resolver<'_> {
             }
             _ => return Err(malformed()),
         };
-        let to = self.typed(to, &Type::Name)?;
+        let mut to = self.hinted(to, &Type::Name)?;
+        self.conform(&mut to, &Type::Name)
+            .map_err(|error| match to.ty {
+                Type::Set(_) => error.help("send to each in turn: `for n in Nbr { send(n, ..); }`"),
+                _ => {
+                    error.help("an agent sends to its names for its neighbours, which are in `Nbr`")
+                }
+            })?;
         self.check_neighbour(&to, "send to")?;
         if let Some(view) = view {
             self.need_view("new_info", view.span)?;
@@ -210,31 +218,6 @@ impl Resolver<'_> {
         arity(name, declared.len(), fields.len(), self.span(span))?;
         let fields = (fields.iter().zip(declared)).map(|(field, (_, ty))| self.stored(field, &ty));
         Ok((message, fields.collect::<Result<_>>()?))
-    }
-
-    /// `def knows(p) = K[I](p);` looks like an operator, but `p` is a value by then, and every
-    /// agent knows a value.
-    pub fn refuse_fixed_formula(&self, local: LocalId, argument: &Expr, body: &Expr) -> Result<()> {
-        let is_fixed = |e: &Expr| {
-            let ExprKind::Modal(modal) = &e.kind else {
-                return false;
-            };
-            let operand = match modal {
-                Modal::Next(body) | Modal::Eventually(body) => Some(&**body),
-                _ => modal.epistemic_body(),
-            };
-            operand.is_some_and(|e| walk::mentions(e, local) && !e.any(&mut walk::reads_state))
-        };
-        match (argument.ty == Type::Bool).then(|| walk::find(body, &is_fixed)) {
-            Some(Some(operator)) => Err(Diagnostic::new("a formula cannot be passed to a `def`")
-                .label(
-                    argument.span,
-                    "this is evaluated here, to `true` or `false`",
-                )
-                .label(operator.span, "so this would see only that value")
-                .help("write the formula under the operator itself")),
-            _ => Ok(()),
-        }
     }
 }
 

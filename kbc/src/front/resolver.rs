@@ -1,8 +1,11 @@
 //! The state of resolution: what names mean, and how much work is left.
 
+use std::rc::Rc;
+
 use kbc_grammar::ast;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::def::Argument;
 use super::{Result, Source, handler, locate, walk};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::program::{Context, Family, Links, Ranking, Recall, Shape, Timing};
@@ -26,6 +29,14 @@ pub enum Meaning<'a> {
     Pending,
 }
 
+/// What a parameter or a bound name stands for.
+#[derive(Clone)]
+pub enum Bound<'a> {
+    /// A `Local` or a `Const`.
+    Value(Expr),
+    Argument(Rc<Argument<'a>>),
+}
+
 pub struct Resolver<'a> {
     pub source: &'a Source<'a>,
     pub program: Program,
@@ -35,8 +46,8 @@ pub struct Resolver<'a> {
     pub enums: FxHashMap<&'a str, EnumId>,
     pub variants: FxHashMap<&'a str, Vec<(EnumId, u32)>>,
     pub messages: FxHashMap<&'a str, MessageId>,
-    /// The locals in scope, innermost last. Each stands for a `Local` or a `Const`.
-    pub scope: Vec<(String, Expr)>,
+    /// The locals in scope, innermost last.
+    pub scope: Vec<(String, Bound<'a>)>,
     /// The `def`s that are being inlined, outermost first.
     pub inlining: Vec<&'a str>,
     pub used_defs: FxHashSet<&'a str>,
@@ -210,8 +221,18 @@ impl<'a> Resolver<'a> {
     pub fn bind(&mut self, name: &str, ty: Type) -> LocalId {
         let local = self.program.add_local(name, ty);
         let read = self.read(local, Span::default());
-        self.scope.push((name.to_owned(), read));
+        self.alias(name, read);
         local
+    }
+
+    /// Lets a name stand for a `Local` or a `Const`.
+    pub fn alias(&mut self, name: &str, value: Expr) {
+        self.scope.push((name.to_owned(), Bound::Value(value)));
+    }
+
+    pub fn bound(&self, name: &str) -> Option<&Bound<'a>> {
+        let found = self.scope.iter().rfind(|(local, _)| local == name);
+        found.filter(|_| name != "_").map(|(_, bound)| bound)
     }
 
     pub fn read(&self, local: LocalId, span: Span) -> Expr {

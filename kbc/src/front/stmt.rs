@@ -7,7 +7,7 @@ use super::global::Place;
 use super::resolver::{Resolver, node};
 use super::types::{HOLE, has, join};
 use super::word::at;
-use super::{Result, walk};
+use super::{Result, method, walk};
 use crate::diagnostic::Diagnostic;
 use crate::program::{Action, Expr, ExprKind, LocalId, Stmt, StmtKind, Type};
 
@@ -76,7 +76,10 @@ impl Resolver<'_> {
                 None => None,
             },
             ast::StmtKind::Assign(place, op, value) => Some(self.assign(place, *op, value, site)?),
-            ast::StmtKind::Act(action) => self.act(action, site)?,
+            ast::StmtKind::Act(action) => match method::update(action, self.span(action.span))? {
+                Some((place, op, value)) => Some(self.assign(place, op, &value, site)?),
+                None => self.act(action, site)?,
+            },
             ast::StmtKind::If(condition, then, otherwise) => {
                 let condition = self.condition(condition, site);
                 let (then, otherwise) = (self.block(then, site), self.block(otherwise, site));

@@ -4,6 +4,7 @@ mod errors;
 mod meaning;
 mod pair;
 mod robustness;
+mod spelling;
 
 use super::load;
 use crate::diagnostic::Diagnostic;

@@ -32,7 +32,7 @@ impl<'a> Resolver<'a> {
 
     fn assume(&mut self, name: &ast::Ident) {
         let unknown = constant(Value::Undefined, HOLE, Span::default());
-        self.scope.push((name.text.clone(), unknown));
+        self.alias(&name.text, unknown);
     }
 
     fn check_names(&mut self, expr: &ast::Expr) -> Result<()> {

@@ -4,7 +4,7 @@ use kbc_grammar::ast::{self, ExprKind as Ast};
 use kbc_runtime::Name;
 
 use super::expr::{as_agent, value};
-use super::resolver::{Meaning, Resolver, constant, formula, node, suggest};
+use super::resolver::{Bound, Meaning, Resolver, constant, formula, node, suggest};
 use super::types::HOLE;
 use super::{Result, call, walk};
 use crate::diagnostic::{Diagnostic, Span};
@@ -57,13 +57,14 @@ impl Resolver<'_> {
                 self.builtin_word(&name.text, expr.span)
             }
             Ast::Path(outer, name) => self.qualified_variant(outer, name),
-            Ast::Name(name) => match self.scope.iter().rfind(|(local, _)| local == name) {
+            Ast::Name(name) => match self.bound(name).cloned() {
                 // Its type may have been inferred since it was bound.
-                Some((_, bound)) if name != "_" => Ok(match bound.kind {
+                Some(Bound::Value(bound)) => Ok(match bound.kind {
                     ExprKind::Local(local) => self.read(local, bound.span),
-                    _ => bound.clone(),
+                    _ => bound,
                 }),
-                _ => self.declared(name, hint, expr.span),
+                Some(Bound::Argument(argument)) => self.write_out(&argument, hint),
+                None => self.declared(name, hint, expr.span),
             },
             _ => self.hinted(expr, hint),
         }

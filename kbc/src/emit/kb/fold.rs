@@ -22,6 +22,14 @@ fn is_about_element(body: &Expr, local: LocalId) -> bool {
         if who.kind == K::Local(local) && fact.any(&mut { is_fact }) && !fact.any(&mut |e| !is_plain(e)))
 }
 
+/// `s` or `old(s)`
+fn is_variable(set: &ast::Expr) -> bool {
+    match &set.kind {
+        Ast::Call(old, aged) if old.text == "old" => aged.iter().all(is_variable),
+        kind => matches!(kind, Ast::Name(_)),
+    }
+}
+
 impl Writer<'_> {
     pub fn domain(&mut self, domain: &Domain) -> ast::Expr {
         match domain {
@@ -97,9 +105,7 @@ impl Writer<'_> {
             }
             (Domain::Agents | Domain::Seen { .. } | Domain::Nbr, _) if counts_all => Some(group),
             (Domain::Nbr, _) if is_element && op == FoldOp::Collect => Some(group),
-            (Domain::Set(_), _)
-                if matches!(group.kind, Ast::Name(_)) && group != self.word("Nbr") =>
-            {
+            (Domain::Set(_), _) if is_variable(&group) && group != self.word("Nbr") => {
                 let of_elements = is_element && !matches!(op, FoldOp::Count | FoldOp::Collect);
                 (counts_all || of_elements).then_some(group)
             }

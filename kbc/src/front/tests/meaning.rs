@@ -8,7 +8,7 @@ use crate::front::{decode, parse_value, walk};
 use crate::program::{Domain, Expr, ExprKind, Program, StmtKind, Trigger, Type, Value};
 
 /// The condition of the last `if` in `on step`, with each test replaced by its name.
-fn split(condition: &str) -> (String, Program) {
+pub fn split(condition: &str) -> (String, Program) {
     let program = loaded(&format!(
         "on step {{ decide(id); if {condition} {{ halt; }} }}"
     ));
@@ -71,7 +71,7 @@ fn a_test_keeps_its_text_on_one_line() {
 }
 
 /// The domain that the outermost quantifier of a property gets.
-fn domain(formula: &str) -> String {
+pub fn domain(formula: &str) -> String {
     let program = loaded(&format!(
         "var best: Option<Id> = None; property p: {formula};"
     ));
@@ -115,7 +115,7 @@ fn a_missing_domain_is_inferred() {
     }
 }
 
-fn property(text: &str) -> String {
+pub fn property(text: &str) -> String {
     let program = loaded(text);
     expr(&program, &program.properties[0].formula)
 }

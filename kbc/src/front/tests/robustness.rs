@@ -100,7 +100,19 @@ fn programs_that_blow_up_are_refused() {
     let doubled = |n| format!("observe o{n} = o{0} + o{0};", n - 1);
     for (text, message) in [
         (defs(40, "#(a) && #(a)"), "has over 1000000 terms"),
-        (defs(40, "#(!a) && #(!a)"), "has over 10000 bound names"),
+        (
+            defs(40, "#(x + 1) + #(x + 1)"),
+            "has over 10000 bound names",
+        ),
+        (defs(40, "#(a && a)"), "has over 1000000 terms"),
+        (
+            format!(
+                "property p: forall a in Agents: K[a]({}a.secret{});",
+                "K[a](".repeat(20),
+                ")".repeat(20)
+            ),
+            "carried into modalities",
+        ),
         (defs(2000, "!#(a)"), "nests over 300 deep"),
         (
             defs(2000, "!#(a)")
