@@ -100,6 +100,9 @@ impl std::error::Error for Error {}
 pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {
     with_workers(None, || {
         let program = front::load(source, &options.defines).map_err(Error)?;
+        if program.is_standard() {
+            return Ok(Compiled(Implementation::of_standard(program)));
+        }
         let mut budget = Budget::default();
         budget.timeout = options.timeout.unwrap_or(budget.timeout);
         let bound = match options.bound {

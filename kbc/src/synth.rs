@@ -65,7 +65,7 @@ pub fn synthesise(
         size: family.most.unwrap_or(bound.size),
         ..bound
     };
-    let only = |protocol, tier, exhaustive| {
+    let only = |protocol, tier| {
         let implementation = Implementation {
             protocol,
             tier,
@@ -74,20 +74,17 @@ pub fn synthesise(
         };
         Ok(Synthesis::Found(Found {
             implementations: vec![implementation],
-            exhaustive,
+            exhaustive: false,
             differences: Vec::new(),
         }))
     };
-    if program.is_standard() {
-        return only(program.clone(), Tier::Lifted, true);
-    }
-    if history::supports(program, program) {
+    if !program.is_standard() && history::supports(program, program) {
         let closed = family.most.is_some();
         let mut attempts = vec![(Sizes::Forbidden, Tier::Lifted)];
         attempts.extend(closed.then_some((Sizes::Allowed, Tier::Exact)));
         for (sizes, tier) in attempts.into_iter().filter(|_| !(all && closed)) {
             match lifted::lifted(program, bound, sizes, budget) {
-                Ok(Some(protocol)) => return only(protocol, tier, false),
+                Ok(Some(protocol)) => return only(protocol, tier),
                 Ok(None) if !closed => return Err(Stop::GaveUp(Limit::ShortGuards)),
                 Err(stop) if !closed || matches!(stop, Stop::GaveUp(Limit::Time(_))) => {
                     return Err(stop);

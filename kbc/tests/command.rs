@@ -105,6 +105,24 @@ fn a_value_out_of_range_gives_no_verdict() {
 }
 
 #[test]
+fn a_program_without_tests_is_searched_for_faults() {
+    let contradiction =
+        "protocol P; context { networks: single; initially: x && !x; } hidden x: bool;";
+    let overflow =
+        "protocol P; context { networks: single; } var x: 0..=1 = 1; on start { x += 1; }";
+    for (text, cause) in [(contradiction, "initially"), (overflow, "would be 2")] {
+        let refused = Sandbox::with(text).json("synth p.kb", 2);
+        assert!(
+            refused["errors"][0]["message"]
+                .as_str()
+                .unwrap()
+                .contains(cause),
+            "{refused}"
+        );
+    }
+}
+
+#[test]
 fn output_is_the_same_on_any_number_of_threads() {
     let sandbox = Sandbox::new();
     for arguments in [
