@@ -65,6 +65,8 @@ pub struct Traits {
 #[derive(Debug)]
 pub struct Facts {
     pub temporal: bool,
+    /// It speaks of the future somewhere, so its trends hold only while the protocol is followed.
+    pub looks_ahead: bool,
     pub trend: Trend,
     /// The trend while the agent that it is relative to takes no step.
     pub trend_at_rest: Trend,
@@ -134,10 +136,18 @@ impl Analysis {
         }
         let by_view = self.traits.sends_carry_views && body.is_some_and(|b| of_network(b, true));
         self.traits.needs_histories |= body.is_some() && depth > 1 && !by_view;
-        // Off its path, a belief can be taken back.
-        let revisable = matches!(modal, Some(Modal::Believes(_))) && in_counterfactual && !by_view;
+        let looks_ahead = expr.any(&mut |e| {
+            matches!(
+                e.kind,
+                ExprKind::Modal(Modal::Eventually(_) | Modal::Counterfactual(..))
+            )
+        });
+        // Where runs may deviate, a belief can be taken back, and so can a forecast.
+        let fallible = matches!(modal, Some(Modal::Believes(_))) || (body.is_some() && looks_ahead);
+        let revisable = fallible && in_counterfactual && !by_view;
         let facts = Facts {
             temporal: expr.is_temporal(),
+            looks_ahead,
             trend: if revisable {
                 Trend::Unknown
             } else {
