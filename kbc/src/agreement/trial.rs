@@ -150,7 +150,7 @@ pub fn try_seeds(
         let started = Instant::now();
         let outcome = attempt(&case, &tally, &compare);
         if started.elapsed().as_secs() >= 15 {
-            println!("this took {:?}: {case}", started.elapsed());
+            println!("seed {seed} took {:?}", started.elapsed());
         }
         match outcome {
             Ok(()) => tally.count("passed"),

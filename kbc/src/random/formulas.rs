@@ -42,6 +42,7 @@ impl<'s> Place<'s> {
         let views = s.has_views();
         let atom = s.dice.among(&[
             (true, "flag ; !flag ; x == 0 ; x > 0 ; fuel == 0"),
+            (s.has_links(), "got == 0 ; got > 0 ; got == 2"),
             (s.has_clock(), "round == 1 ; round >= 2 ; at_start"),
             (s.input, "input == 1"),
             (s.ids, "best == id ; best > id"),
@@ -73,9 +74,12 @@ impl<'s> Place<'s> {
     pub fn message(&self) -> String {
         let s = self.setting;
         let payload = s.dice.among(&[
-            (true, s.favourite),
-            (true, s.favourite),
-            (true, s.favourite),
+            (!s.relays, s.favourite),
+            (!s.relays, s.favourite),
+            (!s.relays, s.favourite),
+            (s.relays, "Ping"),
+            (s.relays, "Ping ; Bit(flag)"),
+            (s.relays, "Ping ; Bit(flag)"),
             (true, "Ping ; Bit(flag)"),
             (s.ids, "Cand(id) ; Cand(best)"),
             (!self.ids.is_empty(), "Cand($c)"),
@@ -112,8 +116,11 @@ impl<'s> Place<'s> {
         let plain = || format!("{operator}[I]({})", inside.formula(3));
         match s.asks {
             Asks::Anything => s.dice.weighted(&[
-                (8, &plain),
-                (when(s.counterfactuals, 8), &|| {
+                (6, &plain),
+                (12, &|| {
+                    format!("{operator}[I]({})", inside.chain(2 + s.dice.below(4)))
+                }),
+                (when(s.counterfactuals, 5), &|| {
                     format!("{operator}[I]({})", inside.counterfactual(3))
                 }),
                 (when(s.is_finite(), 3), &|| {
@@ -136,6 +143,10 @@ impl<'s> Place<'s> {
                 &format!("always({p} || {q}) ; eventually({p} || {q})"),
             ),
             (true, &format!("always({p} -> eventually({q}))")),
+            (
+                true,
+                &format!("{} ; eventually({})", place.chain(3), place.chain(2)),
+            ),
             (
                 true,
                 &format!("always(eventually({p})) ; eventually(always({p}))"),
@@ -262,6 +273,46 @@ impl<'s> Place<'s> {
                         &format!("(forall {fresh}: {fresh} <= best -> {body})"),
                     ),
                 ]))
+            }),
+        ])
+    }
+
+    /// Operators alone, one inside the other, so that each of them matters.
+    fn chain(&self, length: usize) -> String {
+        let s = self.setting;
+        let Some(length) = length.checked_sub(1) else {
+            return self.fill(&s.dice.among(&[
+                (true, &self.atom()),
+                (
+                    true,
+                    "got > 0 ; got == 2 ; got == 1 ; flag ; At[$n](got > 0)",
+                ),
+                // These stay true, which a fast engine makes use of.
+                (true, "decided ; decided ; At[$n](decided)"),
+                (s.has_views(), "all_known ; decided ; At[$n](all_known)"),
+            ]));
+        };
+        let around = |operators: &[(bool, &str)], place: &Place| {
+            let operator = self.fill(&s.dice.among(operators));
+            format!("{operator}({})", place.chain(length))
+        };
+        let knowers = [
+            (true, "K[$n] ; B[$n] ; K[I] ; B[I] ; !K[$n] ; !B[$n]"),
+            (s.general, "K[$n] ; E ; C ; D ; !E ; !C ; !D"),
+        ];
+        let times = [
+            (true, "eventually ; eventually ; always"),
+            (s.general, "eventually ; next"),
+        ];
+        let may_deviate = s.counterfactuals && length >= 2;
+        s.dice.weighted(&[
+            (1, &|| around(&[(true, "! ; At[$n]")], self)),
+            (when(self.depth > 0, 4), &|| {
+                around(&knowers, &self.with(|p| p.depth -= 1))
+            }),
+            (when(s.is_finite(), 4), &|| around(&times, self)),
+            (when(may_deviate, 3 * length as u32), &|| {
+                format!("({} ~> {})", self.antecedent(), self.chain(length))
             }),
         ])
     }

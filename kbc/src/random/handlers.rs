@@ -9,6 +9,9 @@ use super::setting::{Setting, Views};
 use super::{Asks, when};
 use crate::program::Shape;
 
+/// Every message handler begins with this.
+const COUNTS: &str = "got = min(got + 1, 2);";
+
 pub struct Skeleton<'s> {
     setting: &'s Setting<'s>,
     /// Whether tests are only asked, so that the protocol is sure to implement the program.
@@ -24,7 +27,7 @@ impl<'s> Skeleton<'s> {
         Skeleton {
             setting,
             faithful: setting.dice.percent(30),
-            circulates: can_loop && setting.dice.percent(60),
+            circulates: can_loop && !setting.relays && setting.dice.percent(70),
             tests_left: Cell::new(2),
         }
     }
@@ -43,6 +46,9 @@ impl<'s> Skeleton<'s> {
     fn handlers(&self) -> String {
         let (s, dice) = (self.setting, self.setting.dice);
         let outer = Place::new(s);
+        if s.relays {
+            return self.relay(&outer);
+        }
         let mut text = String::new();
         if s.has_links() && (!s.sync || dice.percent(30)) {
             let send = self.send(&outer);
@@ -75,7 +81,7 @@ impl<'s> Skeleton<'s> {
                 let (to, message) = (dice.pick(s.receivers()), place.message());
                 body += &format!(" send({to}, {message});");
             }
-            text += &format!("on {trigger} from s{waits} {{ {learns}{body} }}\n");
+            text += &format!("on {trigger} from s{waits} {{ {COUNTS} {learns}{body} }}\n");
         }
 
         let mut step = vec![self.decide()];
@@ -97,14 +103,41 @@ impl<'s> Skeleton<'s> {
             text += "«¦var private: bool = false;\n»";
             step.push("«¦private = private != flag;»".into());
         }
+        text + &self.on_step(&outer, step)
+    }
+
+    /// `Ping` sets off `Bit`, which may set off `Cand`.
+    fn relay(&self, outer: &Place) -> String {
+        let (s, dice) = (self.setting, self.setting.dice);
+        let heard = outer.with(|place| place.names.push("s".into()));
+        let send = |place: &Place, payload: &str| {
+            let rides = s.views == Views::All || (s.has_views() && dice.percent(50));
+            let view = if rides { ", new_info" } else { "" };
+            self.send_of(place, &format!("{payload}{view}"))
+        };
+        let begins = dice.among(&[(true, "true"), (s.input, "input == 1"), (s.general, "flag")]);
+        let (first, second) = (send(outer, "Ping"), send(&heard, "Bit(flag)"));
+        let mut text = format!("on start {{ if {begins} {{ {first} }} }}\n");
+        text += &format!("on Ping from s {{ {COUNTS} {second} }}\n");
+        let goes_on = s.ids && s.shape == Shape::Ring && dice.percent(30);
+        let third = Vec::from_iter(goes_on.then(|| send(&heard, "Cand(best)"))).concat();
+        text += &format!("on Bit(b) from s {{ {COUNTS} flag = true; {third} }}\n");
+        if goes_on {
+            text += "on Cand(c) { best = max(best, c); x = 1; }\n";
+        }
+        let step = vec![self.decide(), format!("«if {} {{}}¦»", outer.test())];
+        text + &self.on_step(outer, step)
+    }
+
+    fn on_step(&self, outer: &Place, mut step: Vec<String>) -> String {
         // Once the system is built, more tests cost little.
-        for _ in 0..dice.below(3) {
+        for _ in 0..self.setting.dice.below(3) {
             step.insert(0, format!("«if {} {{}}¦»", outer.test()));
         }
-        if let Some(last) = s.last_round {
+        if let Some(last) = self.setting.last_round {
             step.push(format!("if round >= {last} {{ halt; }}"));
         }
-        format!("{text}on step {{\n    {}\n}}\n", step.join("\n    "))
+        format!("on step {{\n    {}\n}}\n", step.join("\n    "))
     }
 
     /// The protocol always has a `decide`. A program with an `f` may leave it out.
@@ -119,7 +152,9 @@ impl<'s> Skeleton<'s> {
                     Some("max(id)") => "best",
                     Some(_) => "x + 1",
                 };
-                format!("if {} {{ decide({value}); }}", Place::new(s).guard())
+                let (any, heard) = (Place::new(s).guard(), "got > 0 ; got == 2 ; flag");
+                let guard = s.dice.among(&[(true, &any), (s.has_links(), heard)]);
+                format!("if {guard} {{ decide({value}); }}")
             }
         };
         match s.f.is_some() && s.asks == Asks::Anything && s.dice.percent(25) {

@@ -32,6 +32,8 @@ pub struct Setting<'d> {
     pub views: Views,
     /// Most sends and most `do`s name this payload, so that they often match.
     pub favourite: &'static str,
+    /// Whether each message just sets off the next kind, so that much hangs on every send.
+    pub relays: bool,
     pub hidden: bool,
     pub chooses: bool,
     pub counterfactuals: bool,
@@ -108,6 +110,7 @@ impl<'d> Setting<'d> {
                 false => Views::None,
             },
             favourite: dice.pick(&["Ping", "Bit(flag)", "Cand(best)"][..2 + usize::from(ids)]),
+            relays: shape != Single && dice.percent(40),
             hidden,
             chooses,
             counterfactuals,
@@ -190,7 +193,7 @@ impl<'d> Setting<'d> {
         let lines = [
             format!("context {{{settings} }}"),
             "message Ping;\nmessage Bit(b: bool);".into(),
-            "var x: 0..=2 = 0;\nvar fuel: 0..=2 = 0;".into(),
+            "var x: 0..=2 = 0;\nvar fuel: 0..=2 = 0;\nvar got: 0..=2 = 0;".into(),
             dice.among(&[
                 (true, "var flag: bool = false;"),
                 (self.input, "var flag: bool = input == 1;"),

@@ -237,8 +237,9 @@ impl<'a> Model<'a> {
             return Ok(known);
         }
         let most = self.meter.budget.rounds as usize;
-        let longest = point.links.iter().map(Vec::len).max();
-        // Without a clock, only a link that fills up shows that its sender will never stop.
+        let inboxes = point.agents.iter().map(|me| me.inbox.len());
+        let longest = point.links.iter().map(Vec::len).chain(inboxes).max();
+        // Without a clock, only messages that pile up show that the points will never run out.
         let flooded = !self.runs.memory.counts_rounds && longest > Some(most);
         if flooded || point.agents.iter().any(|me| me.round as usize > most) {
             return Err(self.out_of_rounds());
