@@ -223,6 +223,10 @@ impl Program {
                 || inits.chain(&self.context.f).any(|e| e.any(&mut is_id)))
     }
 
+    pub fn has_counterfactual(&self) -> bool {
+        self.asks(|e| matches!(e.kind, ExprKind::Modal(Modal::Counterfactual(..))))
+    }
+
     pub fn sends_views(&self) -> bool {
         self.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Send { new_info: true, .. }))
     }

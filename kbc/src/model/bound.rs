@@ -11,7 +11,7 @@ use crate::stop::Result;
 const LARGEST: usize = 64;
 const SMALLEST_DEFAULT: usize = 3;
 const LARGEST_DEFAULT: usize = 5;
-/// Where schedules or losses multiply the runs.
+/// Where schedules, losses or deviations multiply the runs.
 const LARGEST_DEFAULT_IF_BRANCHING: usize = 3;
 /// A default bound keeps the first points of the largest model below this.
 const AFFORDABLE: f64 = 50_000.0;
@@ -59,7 +59,10 @@ impl Bound {
             (_, Some(most)) => Ok(at(size.map_or(most, |size| size.min(most)))),
             (Some(size), None) => Ok(at(size)),
             (None, None) => {
-                let one_schedule = context.timing == Timing::Sync || family.shape == Shape::Ring;
+                let one_schedule = match context.timing {
+                    Timing::Sync => !program.has_counterfactual(),
+                    Timing::Async => family.shape == Shape::Ring,
+                };
                 let largest =
                     match one_schedule && context.links == Links::Fifo && context.crashes == 0 {
                         true => LARGEST_DEFAULT,

@@ -7,7 +7,7 @@ use crate::guards::atoms::{self, Sizes};
 use crate::guards::forget_unused;
 use crate::history::Engine;
 use crate::model::Bound;
-use crate::program::{Expr, ExprKind, Modal, Program, Question, Value};
+use crate::program::{Expr, ExprKind, Program, Question, Value};
 use crate::stop::{Budget, Result};
 
 /// How many sizes beyond the bound guards may need correcting at, before they count as fitted to
@@ -51,7 +51,7 @@ pub fn lifted(
     };
 
     // Asking a counterfactual again and again only swings between "all" and "none".
-    let learned = match has_counterfactual(&spec) {
+    let learned = match spec.has_counterfactual() {
         true => Ok(false),
         false => settle(&mut protocol, &passive),
     };
@@ -79,7 +79,7 @@ pub fn lifted(
             } else {
                 LONGEST_LIFTED
             };
-            let worthwhile = open || has_counterfactual(&spec);
+            let worthwhile = open || spec.has_counterfactual();
             match worthwhile.then(|| search(&trial, &mut protocol, bound, longest)) {
                 Some(Ok(true)) => {}
                 // A fault in the program is a better explanation than a search that found nothing.
@@ -93,10 +93,6 @@ pub fn lifted(
     }
     forget_unused(&mut protocol, program.vars.len());
     Ok(Some(protocol))
-}
-
-fn has_counterfactual(program: &Program) -> bool {
-    program.asks(|e| matches!(e.kind, ExprKind::Modal(Modal::Counterfactual(..))))
 }
 
 /// Learns guards, then goes up in size until they need no correction.
