@@ -52,10 +52,11 @@ fn is_round(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Own { what, .. } if what == Own::Round)
 }
 
-/// If this compares `round` with a bounded value, a round after which the answer stays the same.
+/// If this compares `round` with a bounded value, or caps it at one, a round after which the
+/// result stays the same.
 fn compared_round(expr: &Expr) -> Option<u64> {
-    use BinaryOp::{Eq, Ge, Gt, Le, Lt, Ne};
-    let ExprKind::Binary(Eq | Ne | Lt | Le | Gt | Ge, a, b) = &expr.kind else {
+    use BinaryOp::{Eq, Ge, Gt, Le, Lt, Min, Ne};
+    let ExprKind::Binary(Eq | Ne | Lt | Le | Gt | Ge | Min, a, b) = &expr.kind else {
         return None;
     };
     let (round, other) = if is_round(a) { (a, b) } else { (b, a) };

@@ -156,6 +156,22 @@ impl Emitter<'_> {
                     true => quote!(is_none_or),
                     false => quote!(is_some_and),
                 };
+                let (option, other) = match left.is_partial {
+                    true => (&left, &right),
+                    false => (&right, &left),
+                };
+                if !other.is_partial && !can_fail(other) {
+                    let (value, other) = (
+                        self.scope.clone().fresh("value"),
+                        other.operand(Binds::Prefix),
+                    );
+                    let test = match left.is_partial {
+                        true => quote!(#value #symbol #other),
+                        false => quote!(#other #symbol #value),
+                    };
+                    let option = option.clone().owned().receiver();
+                    return Code::atom(quote!(#option.#method(|#value| #test)));
+                }
                 let [left, right] = [left, right].map(|side| side.optional().owned());
                 let left = left.receiver();
                 let (a, b) = (closed("a"), closed("b"));

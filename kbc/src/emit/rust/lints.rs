@@ -97,6 +97,21 @@ fn assignment(stmt: &Stmt) -> Option<(String, String)> {
     }
 }
 
+/// Whether every way through the block ends in a `return`.
+fn returns(block: &Block) -> bool {
+    fn always(expr: &Expr) -> bool {
+        match expr {
+            Expr::Block(inner) => returns(&inner.block),
+            Expr::If(branch) => {
+                let mut other = branch.else_branch.iter();
+                returns(&branch.then_branch) && other.any(|(_, other)| always(other))
+            }
+            _ => matches!(expr, Expr::Return(_)),
+        }
+    }
+    matches!(block.stmts.last(), Some(Stmt::Expr(last, _)) if always(last))
+}
+
 fn assigns_truth(block: &Block) -> bool {
     matches!(&block.stmts[..], [only] if assignment(only).is_some_and(|(_, v)| v == "true" || v == "false"))
 }
@@ -173,7 +188,7 @@ impl<'a> Visit<'a> for Lints {
                 self.note(is_extreme, &["absurd_extreme_comparisons"]);
             }
             Expr::ForLoop(repeat) => {
-                self.note(text(&repeat.body).contains("return Ok"), &["never_loop"]);
+                self.note(returns(&repeat.body), &["never_loop"]);
                 let once = matches!(&*repeat.expr, Expr::Array(all) if all.elems.len() == 1);
                 self.note(once, &["single_element_loop"]);
             }
