@@ -28,9 +28,10 @@ fn json_gives_each_kind_of_value_its_own_form() {
          --set pair=(1,{Red,Green}),(0,{}),(false,{Green})",
         0,
     );
-    let first = json!([1, [true, ["Red", "Green"]], "Some(Red)"]);
-    let last = json!([1, [false, ["Green"]], "Some(Red)"]);
+    let first = json!([1, [true, ["Red", "Green"]], "Red"]);
+    let last = json!([1, [false, ["Green"]], "Red"]);
     assert_eq!(of_agents(&run, "decision"), [first, json!(null), last]);
+    assert_eq!(of_agents(&run, "decided"), [true, false, true]);
     assert_eq!(of_agents(&run, "round"), [json!(2), json!(null), json!(1)]);
     assert_eq!(of_agents(&run, "id"), vec![json!(null); 3]);
     assert_eq!(run["messages"], 0);

@@ -280,13 +280,8 @@ impl Query<'_> {
                 let turns = std::mem::take(&mut *future.lock().expect("no holder panics"));
                 Ok(failed.then(|| keep(world, turns)))
             };
-            match self
-                .scope
-                .analysis
-                .of(self.body)
-                .trend_at_rest
-                .never_falls()
-            {
+            let facts = scope.analysis.of(self.body);
+            match facts.trend_at_rest.never_falls() && !(facts.looks_ahead && runs == Runs::All) {
                 true => fails(world, &mut env),
                 false => self.while_at_rest(world, &scope, runs, &mut env, &mut fails),
             }

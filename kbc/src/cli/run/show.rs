@@ -124,6 +124,7 @@ pub fn json(program: &Program, network: &Network, outcome: &Outcome<Interpreter>
             let decision = agent.decision().zip(program.decision.as_ref());
             let mut json = json!({
                 "id": context.distinct_ids.then_some(id),
+                "decided": decision.is_some(),
                 "decision": decision.map(|(decision, ty)| as_json(&decision.value, ty, program)),
             });
             if context.timing == Timing::Sync {
@@ -148,6 +149,8 @@ pub fn json(program: &Program, network: &Network, outcome: &Outcome<Interpreter>
 /// An option is spelled out, as in `"None"`, so that `null` always means no decision.
 fn as_json(value: &Value, ty: &Type, program: &Program) -> Json {
     match (value, ty) {
+        (Value::None, _) => Json::Null,
+        (Value::Some(inner), Type::Option(ty)) => as_json(inner, ty, program),
         (Value::Bool(truth), _) => json!(truth),
         (Value::Int(n), _) => json!(n),
         (Value::Id(id), _) => json!(id),
