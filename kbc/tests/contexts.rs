@@ -371,3 +371,48 @@ fn check_follows_variables_that_only_the_program_has() {
     assert_eq!(check("at_start && input || came_from(R)", 1), "needless");
     assert_eq!(check("at_start && input", 1), "missing");
 }
+
+#[test]
+fn a_test_in_a_handler_sees_the_rest_of_the_round() {
+    let body = "message M(v: 0..=2);
+        on start { for n in Nbr { send(n, M(input)); } }
+        on M(v) from n { if K[I](sum(input) > 3) { decide(n); } }";
+    is_exact("networks: complete(3); timing: sync; input: 0..=2;", body);
+}
+
+#[test]
+fn knowledge_is_dropped_once_nothing_asks() {
+    let context = "networks: ring(2); timing: sync; links: lossy; input: bool;";
+    let body = "message M(v: bool); on step { send(L, M(input)); }";
+    let pooled = "(all(input) -> D(all(input)))";
+    let sandbox = program(
+        context,
+        &format!("{body} property p: always(round == 7 -> {pooled});"),
+    );
+    assert_eq!(sandbox.json("verify p.kb", 0)["rounds"], Value::Null);
+    let doubts = "always(round == 7 && all(input) -> !D(all(input)))";
+    assert!(!is_true(context, body, doubts));
+}
+
+#[test]
+fn a_counterfactual_may_be_about_any_action() {
+    let body = "var x: 0..=3 = 0;
+        on step { let y = x + 1; if x < 3 && B[I](do(x = y) ~> next(x < 3)) { x = y; } }";
+    assert!(is_true(SINGLE, body, "eventually(always(x == 2))"));
+    let body = "on step { if round == 2 { halt; } }";
+    assert!(is_true(SINGLE, body, "next(!do(halt) ~> always(!halted))"));
+    assert!(is_true(SINGLE, body, "do(halt) ~> next(halted)"));
+    assert!(!is_true(SINGLE, body, "do(skip) ~> always(!halted)"));
+}
+
+#[test]
+fn the_ranking_decides_what_a_surprised_agent_believes() {
+    // After silence, one dropped message explains `false`, and it takes two to explain `true`.
+    let body =
+        "message A; message Z; on start { if L in Nbr { send(L, A); if input { send(L, Z); } } }";
+    let formula = "L in Nbr && !input -> (!do(send(L, A)) ~> next(B[L](!R.input)))";
+    let context =
+        |ranking| format!("networks: line(2); timing: sync; input: bool; ranking: {ranking};");
+    assert!(is_true(&context("deviations"), body, formula));
+    assert!(!is_true(&context("characteristic"), body, formula));
+}

@@ -12,7 +12,7 @@ use super::space::{Acted, Class, Space, State};
 use super::table::Table;
 use super::world::{Effect, Tests, World};
 use crate::model::verdict::Deed;
-use crate::program::{Program, Ranking, Value, VarId};
+use crate::program::{Program, Value, VarId};
 use crate::semantics::environment;
 use crate::stop::{Limit, Meter, Result, Stop};
 
@@ -167,7 +167,7 @@ impl<'m> Mover<'m> {
             });
         }
         let rank = state.rank() + outcome.deviations;
-        let counted = self.program.context.ranking == Ranking::Deviations;
+        let counted = space.plan.deviations.are_counted;
         state.set_rank(if counted { rank } else { rank.min(1) });
         if outcome.guessed {
             turn.guessed = true;

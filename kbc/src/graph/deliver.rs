@@ -8,7 +8,6 @@ use super::world::World;
 use crate::program::Links;
 use crate::semantics::{Delivery, accepts, observe};
 use crate::stop::Result;
-use itertools::Itertools;
 
 impl Mover<'_> {
     fn accepts(

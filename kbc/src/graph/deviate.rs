@@ -133,15 +133,25 @@ pub fn additions(world: &World) -> Vec<Deed> {
         ids => ids,
     };
     let spec = plan.spec;
+    let few_values = |ty: &Type| match ty {
+        Type::Agent => (0..world.state.size() as u32).map(Value::Agent).collect(),
+        ty if ty.count(&spec.enums).is_some_and(|count| count > 256) => Vec::new(),
+        ty => ty.values(&spec.enums, ids, &record.nbr),
+    };
     let mut deeds = Vec::new();
     for kind in plan.deviations.kinds.iter().filter(|kind| kind.does) {
         let arguments = kind.action.exprs().into_iter();
         let locals: Vec<_> = arguments.flat_map(Expr::free_locals).unique().collect();
-        let values = |&local: &usize| match &spec.locals[local].ty {
-            Type::Agent => (0..world.state.size() as u32).map(Value::Agent).collect(),
-            ty if ty.count(&spec.enums).is_some_and(|count| count > 256) => Vec::new(),
-            ty => ty.values(&spec.enums, ids, &record.nbr),
-        };
+        let values = |&local: &usize| few_values(&spec.locals[local].ty);
+        // An integer has no finite type, but the variable that it goes into has.
+        if let Action::Assign(var, _) = kind.action
+            && locals
+                .iter()
+                .any(|&local| spec.locals[local].ty == Type::Int)
+        {
+            let all = few_values(&spec.vars[var].ty).into_iter();
+            deeds.extend(all.map(|value| Deed::Assign(var, value)));
+        }
         for binding in locals.iter().map(values).multi_cartesian_product() {
             let mut env = new_env(spec);
             (locals.iter().zip(binding)).for_each(|(&local, value)| env[local] = value);

@@ -10,7 +10,6 @@ use crate::model::Bound;
 use crate::model::deeds::{Deeds, compare};
 use crate::model::verdict::{Deed, Kind, Mismatch};
 use crate::program::{Program, Question};
-use crate::semantics::Situation;
 use crate::stop::{Budget, Result};
 
 pub struct Checked {
@@ -23,7 +22,7 @@ pub struct Checked {
 /// network, and there after the shortest run.
 pub fn check(spec: &Program, protocol: &Program, bound: Bound, budget: &Budget) -> Result<Checked> {
     let skipped = spec.passive_tests();
-    plan(spec, protocol, &skipped, bound)?.with_clock(budget, |plan| {
+    plan(spec, protocol, &skipped, bound)?.with_retries(budget, |plan| {
         let graph = Graph::of(plan, protocol, budget)?;
         first_mismatch(&Logic::new(&graph, budget))
     })
@@ -40,7 +39,7 @@ pub fn rulings(
     use crate::model::verdict::{Reason, Ruling};
 
     let skipped = vec![false; spec.tests.len()];
-    plan(spec, protocol, &skipped, bound)?.with_clock(budget, |plan| {
+    plan(spec, protocol, &skipped, bound)?.with_retries(budget, |plan| {
         let graph = Graph::of(plan, protocol, budget)?;
         graph.cut.clone().map_or(Ok(()), Err)?;
         let (logic, mut rulings) = (Logic::new(&graph, budget), Vec::new());

@@ -58,6 +58,7 @@ impl<'g> Logic<'g> {
         let Some(body) = modal.epistemic_body() else {
             return self.on_all_runs(formula, spot, env, outer);
         };
+        self.graph.need_knowledge(spot.state)?;
         let scope = inside(outer);
         if self.is_wary(scope) && self.graph.lacks_members() {
             return Ok(false);

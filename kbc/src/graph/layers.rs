@@ -5,6 +5,7 @@
 //! successors, so once a reduced layer repeats an earlier one, the graph is closed with a loop.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -18,6 +19,9 @@ use crate::stop::{Budget, Limit, Result, Stop};
 
 /// If only knowledge keeps changing, this share of the states that the budget allows is spent.
 const SHARE_FOR_KNOWLEDGE: u64 = 16;
+
+/// A layer with no more states than this keeps its local states.
+const COSTLY: usize = 1_000;
 
 /// A state up to the names of its local states: its body, and a colour for each agent.
 type Shape = (u32, Vec<u32>);
@@ -37,6 +41,8 @@ pub struct Layers {
     pub loops_to: Option<u32>,
     /// The first layer in which a local state stands for several.
     pub merged_from: Option<u32>,
+    /// The first layer without local states.
+    pub blind_from: Option<u32>,
 }
 
 impl Layers {
@@ -170,7 +176,17 @@ impl Graph<'_> {
             .iter()
             .map(|s| layers.bodies.intern(s.body()))
             .collect_vec();
-        let shapes = shapes(&states, &bodies, self.space.plan.merge_depth, budget)?;
+        let (plan, number) = (&self.space.plan, layers.len());
+        let is_costly = last - layers.starts[number as usize - 1] as usize
+            > COSTLY.max(2 * bodies.iter().unique().count());
+        if is_costly && number >= plan.needed_layers {
+            layers.blind_from.get_or_insert(number);
+        }
+        let blind = |(state, &body): (&&State, &u32)| (body, vec![u32::MAX; state.size()]);
+        let shapes = match layers.blind_from {
+            Some(_) => states.iter().zip(&bodies).map(blind).collect(),
+            None => shapes(&states, &bodies, plan.merge_depth, budget)?,
+        };
         let (places, _) = ranks(&shapes);
         let kept = (0..states.len())
             .sorted_by_key(|&s| places[s])
@@ -215,6 +231,20 @@ impl Graph<'_> {
             }
         }
         Ok(true)
+    }
+
+    /// Stops the work if the state has no local states, so that it is done again with them.
+    pub fn need_knowledge(&self, state: u32) -> Result<()> {
+        let layer = self
+            .layers
+            .blind_from
+            .map(|first| (first, self.layers.of(state)));
+        let Some((_, layer)) = layer.filter(|(first, layer)| first <= layer) else {
+            return Ok(());
+        };
+        let wanted = &self.space.plan.wanted_layers;
+        wanted.fetch_max(layer + 1 + layer / 4, Ordering::Relaxed);
+        Err(Stop::GaveUp(Limit::Rounds(layer)))
     }
 
     /// The synchronous round of a state in a layer.

@@ -1,14 +1,16 @@
 //! What a model must keep track of, for the formulas that will be asked of it.
 
-use std::ops::RangeInclusive;
+mod deviations;
 
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use self::deviations::Deviations;
 use super::clock::Clock;
 use crate::diagnostic::Diagnostic;
 use crate::model::Bound;
-use crate::program::{
-    Action, Deviation, Domain, Expr, ExprKind, Modal, Own, Program, Ranking, Recall, Stmt,
-    StmtKind, Timing,
-};
+use crate::program::{Domain, Expr, ExprKind, Modal, Own, Program, Recall, Stmt, StmtKind, Timing};
 use crate::stop::{Budget, Limit, Result, Stop};
 
 /// The facts about an agent that cost states, and so are kept only if something reads them.
@@ -94,6 +96,10 @@ pub struct Plan<'a> {
     pub merge_depth: Option<usize>,
     /// Exploring ends at a history that is longer. With 0, no history is kept.
     pub longest_history: Option<u32>,
+    /// From this layer on, local states are dropped if they grow costly: most programs stop asking.
+    pub needed_layers: u32,
+    /// More than that, once a formula has asked about a layer without them.
+    pub wanted_layers: Arc<AtomicU32>,
     pub kept: Extras,
     /// Those of `kept` that are part of a local state.
     pub shown: Extras,
@@ -105,16 +111,6 @@ pub struct Plan<'a> {
     pub rotates: bool,
     /// Whether only the ends of runs matter, so that moves which commute need only one order.
     pub ends_only: bool,
-}
-
-/// The runs besides the protocol's own.
-#[derive(Clone, Default)]
-pub struct Deviations<'a> {
-    pub kinds: Vec<&'a Deviation>,
-    /// The most additions to one act.
-    pub additions: usize,
-    /// No point is needed whose rank is higher, unless one step from the protocol's runs.
-    pub highest_rank: u32,
 }
 
 pub fn has_modal(formulas: &[&Expr], test: impl Fn(&Modal) -> bool) -> bool {
@@ -191,12 +187,14 @@ impl<'a> Plan<'a> {
                 _ => Some(depth),
             },
             longest_history: None,
+            needed_layers: 0,
+            wanted_layers: Arc::default(),
             kept,
             shown,
             clock,
             notes_acts: counterfactual || has(|modal| matches!(modal, Modal::Does(_))),
             deviations: match counterfactual {
-                true => Deviations::new(spec, protocol, formulas),
+                true => Deviations::new(spec, protocol, formulas, largest as u32),
                 false => Deviations::default(),
             },
             rotates: !context.distinct_ids && !joint && programs.into_iter().all(ignores_order),
@@ -209,15 +207,19 @@ impl<'a> Plan<'a> {
         size <= self.bound.size
     }
 
-    /// Runs `work`, and again with a longer clock whenever a late round was stored.
-    pub fn with_clock<T>(
+    /// Runs `work`, and again with more kept whenever it asked for knowledge that was dropped, or
+    /// stored a late round.
+    pub fn with_retries<T>(
         mut self,
         budget: &Budget,
         mut work: impl FnMut(&Plan<'a>) -> Result<T>,
     ) -> Result<T> {
         let most = u64::from(budget.rounds);
         loop {
-            match work(&self) {
+            let result = work(&self);
+            let wanted = self.wanted_layers.load(Ordering::Relaxed);
+            match result {
+                _ if wanted > self.needed_layers => self.needed_layers = wanted,
                 Err(Stop::GaveUp(Limit::Rounds(_)))
                     if self.clock.escapes && self.clock.last < most =>
                 {
@@ -234,62 +236,4 @@ pub fn ignores_order(program: &Program) -> bool {
     let mut about_others = |e: &Expr| matches!(e.kind, ExprKind::At(..) | ExprKind::Agent(_));
     let reads_others = |stmt: &Stmt| matches!(&stmt.kind, StmtKind::Assign { value, .. } if value.any(&mut about_others));
     program.environment.is_none() && !program.any_stmt(reads_others)
-}
-
-/// The two sides of each counterfactual in `expr`.
-fn counterfactuals<'a>(expr: &'a Expr, found: &mut Vec<(&'a [Deviation], &'a Expr)>) {
-    if let ExprKind::Modal(Modal::Counterfactual(left, right)) = &expr.kind {
-        found.push((left, right));
-    }
-    (expr.children().into_iter()).for_each(|child| counterfactuals(child, found));
-}
-
-impl<'a> Deviations<'a> {
-    fn new(spec: &'a Program, protocol: &Program, formulas: &[&Expr]) -> Self {
-        let (mut named, mut asked) = (Vec::new(), Vec::new());
-        let properties = spec.properties.iter().map(|property| &property.formula);
-        (questions(spec).into_iter().chain(properties))
-            .for_each(|e| counterfactuals(e, &mut named));
-        formulas.iter().for_each(|e| counterfactuals(e, &mut asked));
-        let rights: Vec<&Expr> = asked.iter().map(|(_, right)| *right).collect();
-        let longest = asked.iter().map(|(left, _)| left.len()).max().unwrap_or(0);
-
-        let nested = has_modal(&rights, |m| matches!(m, Modal::Counterfactual(..)));
-        let knows = has_modal(&rights, |m| {
-            matches!(m, Modal::Knows(_) | Modal::Distributed(_))
-        });
-        let believes = rights.iter().any(|right| right.modal_depth() > 0);
-        // Belief never looks at a rank above that of the point where it is held.
-        let highest_rank = match spec.context.ranking {
-            _ if nested || knows => u32::MAX,
-            _ if !believes => 0,
-            Ranking::Characteristic => u32::MAX,
-            _ if asked
-                .iter()
-                .flat_map(|(left, _)| *left)
-                .any(|d| d.action == Action::Skip) =>
-            {
-                u32::MAX
-            }
-            Ranking::Deviations => {
-                let mut sends = 0;
-                protocol.any_stmt(|stmt| {
-                    sends += usize::from(matches!(stmt.kind, StmtKind::Send { .. }));
-                    false
-                });
-                (longest * sends.max(1)) as u32
-            }
-        };
-        let mut kinds: Vec<&Deviation> = Vec::new();
-        for deviation in named.into_iter().flat_map(|(left, _)| left) {
-            if !kinds.contains(&deviation) {
-                kinds.push(deviation);
-            }
-        }
-        Deviations {
-            kinds,
-            additions: (highest_rank as usize).max(longest),
-            highest_rank,
-        }
-    }
 }

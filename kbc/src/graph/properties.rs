@@ -156,14 +156,14 @@ fn verify_claims(
             let mut small = plan.clone();
             small.sizes = size..=size;
             // Whatever else goes wrong there comes up again below.
-            if let Ok(verified) = small.with_clock(budget, |plan| judge(plan, claims, budget))
+            if let Ok(verified) = small.with_retries(budget, |plan| judge(plan, claims, budget))
                 && verified.violation.is_some()
             {
                 return Ok(verified);
             }
         }
     }
-    plan.with_clock(budget, |plan| judge(plan, claims, budget))
+    plan.with_retries(budget, |plan| judge(plan, claims, budget))
 }
 
 fn judge(plan: &Plan, claims: &[(Option<usize>, &Expr)], budget: &Budget) -> Result<Verified> {

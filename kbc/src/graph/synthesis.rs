@@ -130,16 +130,18 @@ impl Job<'_> {
         let mut is_last = false;
         loop {
             let search = |plan: &Plan| Search::new(self, &lifter, plan, patience)?.run();
-            let (found, gap, ran_out) =
-                match self.table_plan(&lifter)?.with_clock(self.budget, search)? {
-                    Searched::None(circle) => return Ok(Err(circle)),
-                    Searched::Some {
-                        found,
-                        gap: Some(gap),
-                        ran_out,
-                    } if self.all || found.is_empty() => (found, gap, ran_out),
-                    Searched::Some { found, gap, .. } => return Ok(Ok((found, gap.is_none()))),
-                };
+            let (found, gap, ran_out) = match self
+                .table_plan(&lifter)?
+                .with_retries(self.budget, search)?
+            {
+                Searched::None(circle) => return Ok(Err(circle)),
+                Searched::Some {
+                    found,
+                    gap: Some(gap),
+                    ran_out,
+                } if self.all || found.is_empty() => (found, gap, ran_out),
+                Searched::Some { found, gap, .. } => return Ok(Ok((found, gap.is_none()))),
+            };
             guards.learn_all()?;
             let has_any = !guards.found.is_empty() || !found.is_empty();
             if ran_out && !is_last && !guards.is_conclusive && (self.all || !has_any) {
@@ -216,7 +218,7 @@ impl Job<'_> {
         let mut plan = Plan::new(program, program, &questions(program), self.bound)?;
         lifter.prepare(&mut plan);
         if !self.is_causal() {
-            plan.skipped = self.passive_tests();
+            (plan.skipped, plan.needed_layers) = (self.passive_tests(), u32::MAX);
         }
         plan.notes_acts |= super::plan::chooses(program);
         // Answers feed back into the state, so no depth of knowledge can be ignored.
@@ -225,7 +227,7 @@ impl Job<'_> {
     }
 
     fn round_by_round(&self, lifter: &Lifter) -> Result<Implementation> {
-        self.table_plan(lifter)?.with_clock(self.budget, |plan| {
+        self.table_plan(lifter)?.with_retries(self.budget, |plan| {
             let mut graph = Graph::new(plan, &lifter.program, self.budget)?;
             let mut table = Table::default();
             let meter = self.budget.meter();
@@ -238,7 +240,10 @@ impl Job<'_> {
                 let answers = survey::survey(&logic, &table, layer)?.forced;
                 table.0.extend(answers);
                 // Deep knowledge may change for ever while all that the guards need has been seen.
-                if graph.layers.recurs && graph.states.len() > next_try {
+                if graph.layers.recurs
+                    && graph.layers.blind_from.is_none()
+                    && graph.states.len() > next_try
+                {
                     next_try = usize::MAX;
                     let lifted = self.lifted(lifter, &graph, &table, Sizes::Forbidden)?;
                     if let Some(found) = lifted.filter(|found| found.rounds.is_none()) {

@@ -34,7 +34,7 @@ pub fn arrange(
                 .map_or(Ok(plan.clock), Err)
         };
         plan.clock =
-            attempt(plan.clone().with_clock(job.budget, build), &mut None)?.unwrap_or(plan.clock);
+            attempt(plan.clone().with_retries(job.budget, build), &mut None)?.unwrap_or(plan.clock);
         graphs.push((index, Graph::of(&plan, program, job.budget)?));
     }
     graphs.sort_by_cached_key(|(index, graph)| (messages(graph), found[*index].exact));

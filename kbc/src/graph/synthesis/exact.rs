@@ -4,6 +4,7 @@
 //! Each guard is a decision tree over that variable and what the agent reads where the test stands.
 //! Without perfect recall the automaton only carries a step's messages to its tests.
 
+mod defer;
 mod probes;
 
 use std::cell::RefCell;
@@ -21,7 +22,7 @@ use crate::graph::space::Class;
 use crate::graph::table::Table;
 use crate::graph::world::World;
 use crate::model::verdict::Deed;
-use crate::program::{Expr, Program, Question, Recall, TestId, Value};
+use crate::program::{Expr, Program, Question, Recall, Test, TestId, Timing, Value};
 use crate::semantics::{Env, Event, eval, step};
 use crate::stop::{Budget, Result};
 
@@ -31,6 +32,8 @@ pub struct Style {
     stores_ids: bool,
     /// Whether the table is followed off the protocol's runs too.
     off_path: bool,
+    /// Whether messages are handled only once all of the round's have been read.
+    defers: bool,
 }
 
 impl Style {
@@ -38,11 +41,15 @@ impl Style {
     pub fn all(spec: &Program, is_counterfactual: bool) -> Vec<Style> {
         let may_store = spec.context.distinct_ids && spec.context.recall == Recall::Perfect;
         let ways = |both: bool| [false, true].into_iter().take(1 + usize::from(both));
-        let styles = ways(is_counterfactual).cartesian_product(ways(may_store));
+        let in_handler = |test: &Test| spec.handlers[test.handler].from.is_some();
+        let may_defer = spec.context.timing == Timing::Sync && spec.tests.iter().any(in_handler);
+        let styles =
+            itertools::iproduct!(ways(is_counterfactual), ways(may_defer), ways(may_store));
         styles
-            .map(|(off_path, stores_ids)| Style {
+            .map(|(off_path, defers, stores_ids)| Style {
                 stores_ids,
                 off_path,
+                defers,
             })
             .collect()
     }
@@ -97,7 +104,7 @@ pub fn exact(
         graph,
         table,
         budget,
-        probed: Probed::new(spec, graph, style.stores_ids),
+        probed: Probed::new(spec, graph, style),
         automaton: Automaton::default(),
         readings: Pool::default(),
         answers: Pool::default(),

@@ -170,6 +170,7 @@ impl Features {
         };
         let peers = || Domain::Seen { old: false };
         self.scalars.push(seen(Summary::AllKnown, Type::Bool));
+        self.scalars.push(seen(Summary::Count, Type::Int));
         self.ids
             .extend([Summary::MaxId, Summary::MinId].map(|summary| seen(summary, Type::Id)));
         let set = Type::Set(Box::new(Type::Id));

@@ -248,11 +248,10 @@ impl<'p> Proposer<'p> {
         let tests = (0..never.len())
             .filter(|&test| is_searched(test))
             .collect_vec();
-        let counts = tests.iter().map(|&test| match self.sizes {
-            Sizes::Allowed => lifter.atoms[test].len(),
-            Sizes::Forbidden => lifter.unsized_atoms[test],
-        });
-        let counts = counts.collect_vec();
+        let counts = tests
+            .iter()
+            .map(|&test| lifter.unsized_atoms[test])
+            .collect_vec();
         let mut solver = Solver::new(&counts, TERMS, MOST_LITERALS);
         let (mut left, mut work) = (job.budget.effort, self.patience());
         let (mut literals, budget) = (0, job.budget_within(super::MODEST));

@@ -41,7 +41,8 @@ pub fn survey(logic: &Logic, table: &Table, states: impl Iterator<Item = u32>) -
     let mut seen = FxHashSet::default();
     for spot in graph.ready(states.filter(|&state| graph.states[state].is_sure())) {
         let binds = graph.is_on_path(spot.state);
-        if !seen.insert((graph.class(spot), binds)) {
+        let sight = graph.space.sight(&graph.states[spot.state], spot.agent());
+        if !seen.insert((graph.class(spot), sight, binds)) {
             continue;
         }
         let failure = RefCell::new(None);

@@ -43,7 +43,7 @@ impl Proposer<'_> {
         spec.implicit_decide &= skipped.contains(&true);
         let mut plan = plan(&spec, &protocol, skipped, bound)?;
         self.lifter.prepare(&mut plan);
-        plan.with_clock(budget, |plan| {
+        plan.with_retries(budget, |plan| {
             let mut graph = Graph::new(plan, &protocol, budget)?;
             graph.explore_protocol(budget)?;
             if let Some(stop @ Stop::GaveUp(Limit::Rounds(_))) = &graph.cut

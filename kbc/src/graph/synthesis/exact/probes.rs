@@ -5,6 +5,8 @@
 use itertools::Itertools;
 
 use super::super::features::{Features, constant, fold, own};
+use super::Style;
+use super::defer::defer;
 use crate::diagnostic::Span;
 use crate::graph::explore::Graph;
 use crate::graph::plan::Memory;
@@ -31,13 +33,17 @@ pub struct Probed {
     pub ids: Vec<Vec<Expr>>,
 }
 
-fn assignment(var: VarId, value: Expr) -> Stmt {
-    let (owner, span) = (None, Span::default());
-    let kind = StmtKind::Assign { owner, var, value };
+pub fn statement(kind: StmtKind) -> Stmt {
+    let span = Span::default();
     Stmt { kind, span }
 }
 
-fn add_var(program: &mut Program, stem: &str, init: Expr) -> VarId {
+pub fn assignment(var: VarId, value: Expr) -> Stmt {
+    let owner = None;
+    statement(StmtKind::Assign { owner, var, value })
+}
+
+pub fn add_var(program: &mut Program, stem: &str, init: Expr) -> VarId {
     let mut name = stem.to_owned();
     while program.vars.iter().any(|var| var.name == name) {
         name.push_str("_so_far");
@@ -135,12 +141,15 @@ fn readable(program: &mut Program, own_vars: usize, graph: &Graph) -> Features {
 }
 
 impl Probed {
-    pub fn new(spec: &Program, graph: &Graph, stores_ids: bool) -> Probed {
+    pub fn new(spec: &Program, graph: &Graph, style: Style) -> Probed {
         let mut program = spec.clone();
         add_handlers(&mut program);
+        if style.defers {
+            defer(&mut program);
+        }
         let mut features = readable(&mut program, spec.vars.len(), graph);
         let id_set = Type::Set(Box::new(Type::Id));
-        let met = stores_ids.then(|| {
+        let met = style.stores_ids.then(|| {
             add_var(
                 &mut program,
                 "met",
@@ -222,7 +231,13 @@ impl Probed {
 
     /// The values of the extra variables at the beginning of a step.
     pub fn supposed(&self, met: &Value) -> Vec<(VarId, Value)> {
-        self.met.map(|var| (var, met.clone())).into_iter().collect()
+        let extra = self.program.vars.iter().enumerate().skip(self.own_vars);
+        let value = |(var, declared): (VarId, &Var)| match &declared.init.as_ref()?.kind {
+            _ if Some(var) == self.met => Some((var, met.clone())),
+            ExprKind::Const(first) => Some((var, first.clone())),
+            _ => None,
+        };
+        extra.filter_map(value).collect()
     }
 
     /// The deliveries, with the added handlers taking those that had none.
