@@ -334,6 +334,12 @@ fn forms_from_other_languages_get_advice() {
         ("on step { let (a, b) = t; }", "`t.0`"),
         ("on step { while x {} }", "use `for`"),
         ("on step { s = Set::new(); }", "the empty set"),
+        ("on step { if not x {} }", "negation"),
+        ("property p: always x;", "in parentheses"),
+        ("property p: s.contains(&x);", "no references"),
+        ("property p: s.any(|x| x);", "no closures"),
+        ("property p: exists! x: x;", "exactly one"),
+        ("var n: 0.. = 0;", "both ends"),
         ("on step { x = b as u8; }", "no casts"),
         ("on step { if x !in s {} }", "`!(x in s)`"),
     ] {

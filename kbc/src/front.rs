@@ -23,6 +23,7 @@ mod operator;
 mod pair;
 mod pin;
 mod port;
+mod question;
 mod resolver;
 mod stated;
 mod stmt;

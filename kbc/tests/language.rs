@@ -56,6 +56,9 @@ fn an_agent_is_the_same_one_inside_a_modality() {
     }
     let nested = format!("forall b in Agents: K[I]({left_knows}) <-> b == L || b == L.L");
     assert!(holds("ring(4)", "L.input", &nested));
+    let neighbours = format!("forall a in Agents: forall b in a.Nbr: {a_knows} && a in b.Nbr");
+    assert!(holds("line(4)", "Nbr.input", &neighbours));
+    assert!(!holds("line(4)", "L.input", &neighbours));
     let everyone = format!("forall b in Agents: {all_know}");
     assert!(holds("complete(3)", "Nbr.input", &everyone));
     assert!(!holds("complete(3)", "port(0).input", &everyone));

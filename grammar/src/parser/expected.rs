@@ -153,6 +153,12 @@ fn borrowed(clause: &[&str]) -> Option<&'static str> {
         [.., "Set" | "HashSet" | "BTreeSet", "::", _, "("] => "the empty set is `{}`",
         [.., "K" | "B" | "At", "[", _, "]", _] => "the formula stands in parentheses: `K[I](..)`",
         [.., "exists" | "forall", _, "." | "(" | "{"] => "write `exists x: ..` or `forall x: ..`",
+        [.., "not", _] => "negation is `!`",
+        [.., "always" | "eventually" | "next", _] => "the formula stands in parentheses",
+        [.., "(" | ",", "&"] => "there are no references: leave out the `&`",
+        [.., "(", "|"] => "there are no closures: write `exists x in s: ..` or `sum(x in s: ..)`",
+        [.., "exists", "!"] => "for \"exactly one\", write `count(x in D: ..) == 1`",
+        ["var" | "hidden", .., "..", "=" | ";"] => "a range needs both ends, as in `0..=9`",
         [.., "as"] => "there are no casts: for a `bool`, write `if b { 1 } else { 0 }`",
         _ => return None,
     })

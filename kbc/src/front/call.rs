@@ -67,6 +67,11 @@ impl<'a> Resolver<'a> {
         match word {
             "K" | "B" | "At" => error(format!("`{word}` needs an agent"), "whose?")
                 .help(format!("write `{word}[I](..)`")),
+            _ if word.starts_with("K_") || word.starts_with("B_") => error(
+                format!("unknown function `{word}`"),
+                "not declared",
+            )
+            .help(format!("write `{}[{}](..)`", &word[..1], &word[2..])),
             "send" | "decide" => error(format!("`{word}` is an action, not a value"), "used here")
                 .help(format!("a formula speaks of it as `do({word}(..))`")),
             _ if self.messages.contains_key(word) => error(

@@ -228,7 +228,9 @@ impl<'a> Resolver<'a> {
     fn var(&mut self, var: &ast::Var, shared: usize) -> Result<VarId> {
         let ty = self.ty(&var.ty)?;
         if var.init.is_none() {
-            self.finite(&ty, var.ty.span, "a variable without an initialiser")?;
+            let help = "give it one, as in `var best: Id = id;` or `var x: Option<Id> = None;`";
+            let finite = self.finite(&ty, var.ty.span, "a variable without an initialiser");
+            finite.map_err(|error| error.help(help))?;
         }
         let declared = Var {
             name: var.name.text.clone(),

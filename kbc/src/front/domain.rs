@@ -114,6 +114,9 @@ impl Resolver<'_> {
         if !matches!(set.ty, Type::Set(_)) && set.ty != HOLE {
             return Err(self.mismatch(&set, "a set or a range"));
         }
+        if inner(&set.ty) == Type::Agent {
+            item = as_agent(item);
+        }
         self.conform(&mut item, &inner(&set.ty))?;
         self.conform(&mut set, &Type::Set(item.ty.clone().into()))?;
         Ok(binary(BinaryOp::In, item, set, Type::Bool, span))

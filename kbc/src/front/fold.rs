@@ -70,6 +70,7 @@ impl Resolver<'_> {
             (binder.domain.as_ref().map(Cow::Borrowed)).or_else(|| self.stated_domain(op, binder));
         let given = written.map(|d| self.domain(&d)).transpose()?;
         let (given, ty) = given.unzip();
+        self.quantified.insert(binder.name.text.clone());
         let (local, mut body) = self.scoped(|r| {
             let local = r.bind(&binder.name.text, ty.unwrap_or(HOLE));
             r.expr(&binder.body).map(|body| (local, body))

@@ -42,7 +42,12 @@ impl Resolver<'_> {
             return Err(
                 Diagnostic::new(format!("{} cannot stand in {whose}", step_word(expr)))
                     .label(expr.span, "only a handler's own code can read this")
-                    .help("in a handler, bind it with `let` first"),
+                    .help(match place {
+                        Place::Property => {
+                            "to compare two points, write `{ let v = x; next(x >= v) }`"
+                        }
+                        _ => "in a handler, bind it with `let` first",
+                    }),
             );
         }
         let each = |all: Vec<&Expr>, place, over_runs| {

@@ -5,110 +5,16 @@ use kbc_runtime::Name;
 use super::expr::{value, within};
 use super::global::Place;
 use super::modal::modal;
+use super::question::{self, is_open_question, is_own_modality, is_question};
 use super::resolver::{Resolver, node};
 use super::types::{close_all, join};
 use super::{Result, naming, pin, walk};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::program::{Attribute, Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Question};
+use crate::program::{Attribute, Domain, Expr, ExprKind, LocalId, Modal, Own, Question};
 use crate::program::{Shape, Test, Type, Value};
 
 const MOST_TESTS: usize = 1000;
 const UNDER_K: &str = "a test must be local: put it under `K[I](..)` or `B[I](..)`";
-
-fn is_own_modality(expr: &Expr) -> bool {
-    use Modal::{Believes, Common, Knows};
-    matches!(
-        expr.kind,
-        ExprKind::Modal(Knows(_) | Believes(_) | Common(_))
-    )
-}
-
-/// Whether it is made of `K[I]` and `B[I]` formulas alone.
-fn is_question(expr: &Expr) -> bool {
-    let fixed = |e: &Expr| !e.any(&mut walk::reads_state);
-    match &expr.kind {
-        ExprKind::Not(inner) => is_question(inner),
-        ExprKind::And(all) | ExprKind::Or(all) => all.iter().all(is_question),
-        ExprKind::Let(_, bound, body) => fixed(bound) && is_question(body),
-        ExprKind::Fold {
-            op: FoldOp::Any | FoldOp::All,
-            domain,
-            body,
-            ..
-        } => match domain {
-            Domain::Values(_) | Domain::Range(..) => {
-                domain.exprs().into_iter().all(fixed) && is_question(body)
-            }
-            _ => is_open_question(expr) && is_question(body),
-        },
-        _ => is_own_modality(expr),
-    }
-}
-
-/// Whether it quantifies over more than an agent can list, and so can only be a test.
-fn is_open_question(expr: &Expr) -> bool {
-    matches!(&expr.kind, ExprKind::Fold {
-        op: FoldOp::Any | FoldOp::All,
-        domain: Domain::Names | Domain::Ids | Domain::Among(_),
-        body,
-        ..
-    } if body.is_modal())
-}
-
-/// Whether, outside `K[I]` and `B[I]`, it only counts and compares agents, names and locals.
-fn is_introspective(expr: &Expr) -> bool {
-    use ExprKind as K;
-    match &expr.kind {
-        K::Modal(modal) => matches!(modal, Modal::Knows(_) | Modal::Believes(_)),
-        K::Fold {
-            domain: Domain::Among(_),
-            body,
-            ..
-        } => is_introspective(body),
-        K::Fold {
-            domain: Domain::Ids,
-            ..
-        } => false,
-        kind => {
-            (matches!(kind, K::Fold { .. } | K::Agent(_) | K::IsNbr(_)) || !walk::reads_state(expr))
-                && expr.children().into_iter().all(is_introspective)
-        }
-    }
-}
-
-/// Lets a standard quantifier, as in `exists v: v == x + 1 && ..`, range over a set of its terms.
-fn list_candidates(expr: &mut Expr) {
-    let ExprKind::Fold { domain, .. } = &mut expr.kind else {
-        return;
-    };
-    let partial = |e: &Expr| {
-        matches!(
-            e.kind,
-            ExprKind::At(..)
-                | ExprKind::Neighbour { .. }
-                | ExprKind::Own {
-                    what: Own::Decision,
-                    ..
-                }
-        )
-    };
-    if let Domain::Among(terms) = domain
-        && let Some(first) = terms.first()
-        && !terms
-            .iter()
-            .any(|term| pin::may_fail(term) || term.any(&mut { partial }))
-    {
-        let ty = (terms.iter()).fold(first.ty.clone(), |ty, term| {
-            join(&ty, &term.ty).unwrap_or(ty)
-        });
-        let set = node(
-            ExprKind::Set(std::mem::take(terms)),
-            Type::Set(ty.into()),
-            expr.span,
-        );
-        *domain = Domain::Set(set.into());
-    }
-}
 
 /// Takes `n.id` or `n.input` from the view. Says whether `expr` was one of them.
 pub fn read_view(expr: &mut Expr) -> bool {
@@ -144,17 +50,16 @@ impl Resolver<'_> {
 
     fn standard(&mut self, expr: &mut Expr, live: &mut Vec<LocalId>) -> Result<()> {
         use ExprKind as K;
+        if question::needs_introspection(expr, self.program.context.networks) {
+            let span = expr.span;
+            *expr = modal(Modal::Believes, walk::take(expr), span);
+        }
         let stays_outside = matches!(expr.kind, K::Not(_) | K::Let(..));
         if !stays_outside && (is_question(expr) || is_open_question(expr)) {
             return self.lift(expr, live);
         }
-        if self.asks_of_all_agents(expr) {
-            let span = expr.span;
-            *expr = modal(Modal::Believes, walk::take(expr), span);
-            return self.lift(expr, live);
-        }
         self.read_observation(expr)?;
-        list_candidates(expr);
+        pin::list_candidates(expr);
         if self.program.context.distinct_ids {
             read_view(expr);
         }
@@ -184,21 +89,6 @@ impl Resolver<'_> {
             result?;
         }
         Ok(())
-    }
-
-    /// Whether it asks what I know of each agent, and I have a name or a path for each. Then my
-    /// local state settles it, so it holds just if I believe it.
-    fn asks_of_all_agents(&self, expr: &Expr) -> bool {
-        let family = self.program.context.networks;
-        let can_list = match family.shape {
-            Shape::Complete | Shape::Single => true,
-            Shape::Ring | Shape::Biring => family.most == Some(family.least),
-            Shape::Line | Shape::Star => false,
-        };
-        let over_agents = |e: &Expr| matches!(&e.kind, ExprKind::Fold { domain: Domain::Agents, body, .. } if body.is_modal());
-        let starts_here = over_agents(expr)
-            || matches!(&expr.kind, ExprKind::Binary(..)) && expr.any(&mut { over_agents });
-        can_list && expr.ty == Type::Bool && starts_here && is_introspective(expr)
     }
 
     /// Whether this node reads beyond the agent's local state.

@@ -64,7 +64,13 @@ impl Resolver<'_> {
             }
             _ => return Err(self.error(body.span, "`cont` takes `new_info`", "this is not it")),
         };
-        Ok(modal(operator, self.formula(body)?, span))
+        let mut body = self.hinted(body, &Type::Bool)?;
+        self.conform(&mut body, &Type::Bool)
+            .map_err(|error| match &*name.text {
+                "next" => error.help("to compare two points, write `{ let v = x; next(x >= v) }`"),
+                _ => error,
+            })?;
+        Ok(modal(operator, body, span))
     }
 
     /// `Calls(n, k, m)`: n's name for k is m.

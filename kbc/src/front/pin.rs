@@ -231,3 +231,37 @@ fn guarded(term: Expr, before: &[&Expr], truth: bool) -> Expr {
         span,
     )
 }
+
+/// Lets a standard quantifier, as in `exists v: v == x + 1 && ..`, range over a set of its terms.
+pub fn list_candidates(expr: &mut Expr) {
+    let ExprKind::Fold { domain, .. } = &mut expr.kind else {
+        return;
+    };
+    let partial = |e: &Expr| {
+        matches!(
+            e.kind,
+            ExprKind::At(..)
+                | ExprKind::Neighbour { .. }
+                | ExprKind::Own {
+                    what: Own::Decision,
+                    ..
+                }
+        )
+    };
+    if let Domain::Among(terms) = domain
+        && let Some(first) = terms.first()
+        && !terms
+            .iter()
+            .any(|term| may_fail(term) || term.any(&mut { partial }))
+    {
+        let ty = (terms.iter()).fold(first.ty.clone(), |ty, term| {
+            join(&ty, &term.ty).unwrap_or(ty)
+        });
+        let set = node(
+            ExprKind::Set(std::mem::take(terms)),
+            Type::Set(ty.into()),
+            expr.span,
+        );
+        *domain = Domain::Set(set.into());
+    }
+}

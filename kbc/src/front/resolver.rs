@@ -51,6 +51,8 @@ pub struct Resolver<'a> {
     /// The `def`s that are being inlined, outermost first.
     pub inlining: Vec<&'a str>,
     pub used_defs: FxHashSet<&'a str>,
+    /// The names that quantifiers have bound so far, for advice.
+    pub quantified: FxHashSet<String>,
     /// How many locals the context, variables, observations and environment have between them.
     pub shared_locals: usize,
 
@@ -111,6 +113,7 @@ impl<'a> Resolver<'a> {
             scope: Vec::new(),
             inlining: Vec::new(),
             used_defs: FxHashSet::default(),
+            quantified: FxHashSet::default(),
             shared_locals: 0,
             global: false,
             constant: false,

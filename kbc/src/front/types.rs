@@ -144,6 +144,10 @@ impl Resolver<'_> {
             (Type::Id, "an integer") | (Type::Int, "`Id`") => {
                 error.help("ids can only be compared with each other")
             }
+            (Type::Option(_), _) if !wanted.starts_with("`Option") => error.help(
+                "`x.unwrap()` opens an option and `Some(v)` makes one; `decision` is not one, \
+                 and `decided` says whether it has a value",
+            ),
             (ty, "`bool`") if ty.is_int() => error.help("compare it, as in `x != 0`"),
             _ => error,
         }

@@ -191,7 +191,10 @@ impl Resolver<'_> {
                 let body = self.read(local, span);
                 self.finish_fold(FoldOp::Collect, local, Domain::Nbr, body, span)
             }
-            "seen" => not_a_value("the collection", "write `seen.id` or `count(seen)`"),
+            "seen" => not_a_value(
+                "the collection",
+                "write `seen.id` or `count(seen)`, and for another agent `At[a](count(seen))`",
+            ),
             "Agents" => not_a_value("the collection", "write `exists a in Agents: ..`"),
             "new_info" => not_a_value("the message", "write `send(n, new_info)`"),
             "halt" | "skip" => not_a_value("the action", &format!("write `do({name})`")),
@@ -210,7 +213,15 @@ impl Resolver<'_> {
         let declared = self.values.keys().chain(self.variants.keys()).copied();
         let locals = self.scope.iter().map(|(local, _)| &**local);
         let error = self.error(at, format!("unknown name `{name}`"), "not declared");
-        suggest(error, name, declared.chain(locals).chain(WORDS))
+        match name {
+            "_" => error.help("there is no wildcard here: write the value, or the condition"),
+            "self" | "me" => error.help("an agent calls itself `I`, and its variable just `x`"),
+            _ if self.quantified.contains(name) => error.help(format!(
+                "a quantifier's variable ends with its body: to act on it, write \
+                 `for {name} in D {{ if .. {{ .. }} }}`"
+            )),
+            _ => suggest(error, name, declared.chain(locals).chain(WORDS)),
+        }
     }
 
     /// A name that some agent of the family has.
@@ -276,7 +287,8 @@ impl Resolver<'_> {
 
     fn as_who(&mut self, mut who: Expr) -> Result<Expr> {
         if who.ty != Type::Agent && self.conform(&mut who, &Type::Name).is_err() {
-            return Err(self.mismatch(&who, "a name or an agent"));
+            let help = "agents are named `I`, `L`, `R` and `port(k)`, or bound by `a in Agents`";
+            return Err(self.mismatch(&who, "a name or an agent").help(help));
         }
         Ok(who)
     }
@@ -307,6 +319,13 @@ impl Resolver<'_> {
                 let owner = self.as_who(owner)?;
                 if value(&owner) == Some(&Value::Name(Name::I)) {
                     return self.declared(&name.text, &HOLE, name.span);
+                }
+                if name.text == "Nbr" && !self.values.contains_key("Nbr") {
+                    // Like `a.L`, these are agents: `a`'s names would mean others to me.
+                    let local = self.program.add_local("n", Type::Name);
+                    let each = as_agent(self.read(local, span));
+                    let all = self.finish_fold(FoldOp::Collect, local, Domain::Nbr, each, span)?;
+                    return Ok(at(owner, all, span));
                 }
                 let fact = self.globally(|r| r.declared(&name.text, &HOLE, name.span))?;
                 // `a.L` is the agent that `a` calls `L`.

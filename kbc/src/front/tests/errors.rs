@@ -45,6 +45,25 @@ fn a_near_miss_is_suggested() {
 }
 
 #[test]
+fn a_likely_wish_gets_advice() {
+    for (text, advice) in [
+        (
+            "on step { if exists v: K[I](f == v) { decide(v); } }",
+            "`for v in D",
+        ),
+        ("on step { send(Nbr, new_info); }", "`for n in Nbr"),
+        ("on step { if decision != None {} }", "`decided` says"),
+        ("on step { if K_I(secret) {} }", "`K[I](..)`"),
+        ("on step { x = self.x; }", "calls itself `I`"),
+        ("property p: always(next(x) >= x);", "next(x >= v)"),
+        ("property p: always(x >= old(x));", "next(x >= v)"),
+    ] {
+        let help = refused(text).remove(0).help.unwrap_or_default();
+        assert!(help.contains(advice), "{text}: {help}");
+    }
+}
+
+#[test]
 fn independent_mistakes_are_reported_together() {
     let errors = refused(
         "property p: one;

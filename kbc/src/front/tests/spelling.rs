@@ -62,6 +62,15 @@ fn the_body_may_state_the_domain() {
 }
 
 #[test]
+fn an_open_quantifier_may_hold_one_over_nbr() {
+    let (_, program) = split("exists v: exists n in Nbr: K[I](n.id == v)");
+    assert_eq!(
+        crate::emit::kb::expr(&program, program.tests[0].question.expr()),
+        "B[I](exists v in Id: exists n in Nbr: K[I](n.id == v))"
+    );
+}
+
+#[test]
 fn the_knower_is_i() {
     for (inside, expected) in [
         ("K[a](a.secret)", "K[a](secret)"),
