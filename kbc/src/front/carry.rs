@@ -47,6 +47,17 @@ fn equal(a: Expr, b: Expr, span: Span) -> Expr {
     binary(BinaryOp::Eq, a, b, Type::Bool, span)
 }
 
+fn quantified(op: FoldOp, local: LocalId, domain: Domain, body: Expr) -> Expr {
+    let (span, body) = (body.span, body.into());
+    let kind = ExprKind::Fold {
+        op,
+        local,
+        domain,
+        body,
+    };
+    formula(kind, span)
+}
+
 fn operand(modality: &mut Expr) -> &mut Expr {
     walk::children_mut(modality).remove(0)
 }
@@ -132,17 +143,8 @@ impl Resolver<'_> {
         if let Some(crashed) = crashed {
             believes = formula(ExprKind::Or(vec![crashed, believes]), span);
         }
-        let body = at(self.read(local, span), believes, span).into();
-        let (op, domain) = (FoldOp::All, Domain::Agents);
-        formula(
-            ExprKind::Fold {
-                op,
-                local,
-                domain,
-                body,
-            },
-            span,
-        )
+        let body = at(self.read(local, span), believes, span);
+        quantified(FoldOp::All, local, Domain::Agents, body)
     }
 
     /// A local for the knower's way to an agent. It is a name if there are no paths, and otherwise
@@ -184,17 +186,8 @@ impl Resolver<'_> {
             return within(Some((handle, steps)), modality);
         }
         let named = reaches(as_agent(self.read(handle, span)));
-        let body = formula(ExprKind::And(vec![named, modality]), span).into();
-        let (op, local, domain) = (FoldOp::Any, handle, Domain::Names);
-        formula(
-            ExprKind::Fold {
-                op,
-                local,
-                domain,
-                body,
-            },
-            span,
-        )
+        let body = formula(ExprKind::And(vec![named, modality]), span);
+        quantified(FoldOp::Any, handle, Domain::Names, body)
     }
 
     fn check_carried(&self, agent: LocalId, is_knower: bool, modality: &Expr) -> Result<()> {
