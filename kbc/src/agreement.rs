@@ -6,7 +6,7 @@ mod regressions;
 mod shrink;
 mod trial;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use self::trial::{Outcome, Trial, ensure, try_seeds};
 use crate::model::Bound;
@@ -14,7 +14,7 @@ use crate::model::verdict::{Mismatch, Ruling};
 use crate::program::{Program, Recall, Value};
 use crate::random::{Asks, Reach};
 use crate::reference::{self, Model};
-use crate::stop::{Budget, Result};
+use crate::stop::{Budget, Limit, Result, Stop};
 use crate::{graph, history, synth, witness};
 
 type Ask<T> = fn(&Program, &Program, Bound, &Budget) -> Result<T>;
@@ -43,12 +43,33 @@ const GRAPH: Engine = Engine {
 };
 
 impl Engine {
-    /// The same verdict on the same size, and the same answers at the same local states.
+    /// The same answers at the same local states, and the same verdict on the same size.
     fn agrees(&self, trial: &Trial) -> Outcome {
-        let Trial { spec, protocol, .. } = trial;
-        let found = (self.check)(spec, protocol, trial.bound, &trial.ample_budget())?;
+        let (Trial { spec, protocol, .. }, ample) = (trial, trial.ample_budget());
+        let found = (self.check)(spec, protocol, trial.bound, &ample)?;
         let budget = trial.budget(found.as_ref().map(|mismatch| &mismatch.run));
         let model = Model::new(spec, protocol, trial.bound, &budget)?;
+        let in_reach = |ruling: &Ruling| {
+            !trial.counts_rounds() || ruling.run.moves.len() < budget.rounds as usize
+        };
+
+        let rulings = match (self.rulings)(spec, protocol, trial.bound, &ample) {
+            // Knowledge never settles, and only the verdict on the first rounds can be compared.
+            Err(Stop::GaveUp(_)) if trial.counts_rounds() => Vec::new(),
+            rulings => rulings?,
+        };
+        let mut covered = BTreeMap::new();
+        for ruling in rulings.iter().filter(|ruling| in_reach(ruling)) {
+            let (asked, answer) = match model.rule(ruling) {
+                Err(Stop::GaveUp(Limit::Rounds(_))) => continue,
+                ruled => ruled?,
+            };
+            let differs = || format!("a ruling should be {answer:?}\n{}", trial.show(ruling));
+            ensure(answer == ruling.answer, differs)?;
+            trial.count(if answer.is_true() { "true" } else { "other" });
+            covered.insert(asked, ruling);
+        }
+
         let wanted = model.first_mismatch()?;
         let sizes = [&found, &wanted].map(|m| m.as_ref().map(|m| m.run.network.size()));
         ensure_same_size("check", sizes)?;
@@ -58,20 +79,6 @@ impl Engine {
             witness::mismatch(spec, protocol, mismatch)?;
         }
 
-        let wanted = model.rulings()?;
-        let rulings = (self.rulings)(spec, protocol, trial.bound, &trial.ample_budget())?;
-        let in_reach =
-            |r: &&Ruling| !trial.counts_rounds() || r.run.moves.len() < budget.rounds as usize;
-        let mut covered = BTreeSet::new();
-        for ruling in rulings.iter().filter(in_reach) {
-            let (asked, answer) = model.rule(ruling)?;
-            let differs = || format!("a ruling should be {answer:?}\n{}", trial.show(ruling));
-            ensure(answer == ruling.answer, differs)?;
-            let needless = || format!("a test is not asked there\n{}", trial.show(ruling));
-            ensure(wanted.contains_key(&asked), needless)?;
-            trial.count(if answer.is_true() { "true" } else { "other" });
-            covered.insert(asked);
-        }
         // Past a mismatch, nothing says what the ghost variables hold.
         if found.is_some() && protocol.vars.iter().any(|var| var.ghost) {
             return Ok(());
@@ -81,13 +88,16 @@ impl Engine {
         let outline = |r: &Ruling| (r.run.moves.len(), r.test, r.answer.is_true());
         let outlines: BTreeSet<_> = rulings.iter().map(outline).collect();
         let last_round = outlines.last().map(|(round, ..)| *round);
-        for (asked, ruling) in wanted.iter().filter(|(_, ruling)| in_reach(ruling)) {
+        for (asked, ruling) in model.rulings()?.iter().filter(|(_, r)| in_reach(r)) {
             let is_merged = trial.counts_rounds()
                 && (outlines.contains(&outline(ruling)) || Some(outline(ruling).0) > last_round);
             let missed = || format!("a local state is missed\n{}", trial.show(ruling));
-            ensure(covered.contains(asked) || is_merged, missed)?;
+            ensure(covered.remove(asked).is_some() || is_merged, missed)?;
         }
-        Ok(())
+        match covered.values().next() {
+            Some(extra) => ensure(false, || format!("no test is asked\n{}", trial.show(extra))),
+            None => Ok(()),
+        }
     }
 
     /// Every test of the trial is true, wherever it is asked.

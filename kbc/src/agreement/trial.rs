@@ -61,7 +61,7 @@ impl Trial<'_> {
         let moves = run.map_or(0, |run| run.moves.len() as u32);
         Budget {
             states: variable("KBC_STATES").map_or(8_000, |states| states.parse().unwrap()),
-            rounds: (moves + 1).max(if self.counts_rounds() { 4 } else { 20 }),
+            rounds: (moves + 1).max(if self.counts_rounds() { 7 } else { 20 }),
             effort: 40,
             timeout: Duration::from_secs(20),
             ..Budget::default()

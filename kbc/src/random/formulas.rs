@@ -44,6 +44,10 @@ impl<'s> Place<'s> {
             (true, "flag ; !flag ; x == 0 ; x > 0 ; fuel == 0"),
             (s.has_links(), "got == 0 ; got > 0 ; got == 2"),
             (s.has_clock(), "round == 1 ; round >= 2 ; at_start"),
+            (
+                s.has_clock() && s.sync,
+                "round % 3 == 0 ; round > 4 ; round == x + 2",
+            ),
             (s.input, "input == 1"),
             (s.ids, "best == id ; best > id"),
             (!self.ids.is_empty(), "$c > id ; $c >= best ; $c != id"),
@@ -123,7 +127,7 @@ impl<'s> Place<'s> {
                 (when(s.counterfactuals, 5), &|| {
                     format!("{operator}[I]({})", inside.counterfactual(3))
                 }),
-                (when(s.is_finite(), 3), &|| {
+                (when(s.futures, 3), &|| {
                     format!("{operator}[I]({})", inside.temporal(3))
                 }),
                 (when(s.f.is_some(), 1), &|| {
@@ -241,7 +245,7 @@ impl<'s> Place<'s> {
         };
         let part = || self.formula(dice.below(size + 1));
         let fresh = format!("v{size}");
-        let future = self.future && s.is_finite();
+        let future = self.future && s.futures;
         dice.weighted(&[
             (2, &|| self.atom()),
             (1, &|| format!("!({})", self.formula(size))),
@@ -310,7 +314,7 @@ impl<'s> Place<'s> {
             (when(self.depth > 0, 4), &|| {
                 around(&knowers, &self.with(|p| p.depth -= 1))
             }),
-            (when(s.is_finite(), 4), &|| around(&times, self)),
+            (when(s.futures, 4), &|| around(&times, self)),
             (when(may_deviate, 3 * length as u32), &|| {
                 format!("({} ~> {})", self.antecedent(), self.chain(length))
             }),
@@ -372,7 +376,7 @@ impl<'s> Place<'s> {
     }
 
     fn counterfactual(&self, size: usize) -> String {
-        let consequent = match self.setting.is_finite() && self.setting.dice.percent(85) {
+        let consequent = match self.setting.futures && self.setting.dice.percent(85) {
             true => self.temporal(size),
             false => self.formula(size),
         };
@@ -391,7 +395,7 @@ impl<'s> Place<'s> {
             "decided",
             "!at_start && x == 0",
         ]);
-        let hope = if s.is_finite() { "eventually" } else { "At[I]" };
+        let hope = if s.futures { "eventually" } else { "At[I]" };
         let p = s.dice.pick(&[parts.formula(1), format!("{hope}({heard})")]);
         let q = parts.formula(1);
         // A closest world's coming deviation is in no other situation, so there not even K is
@@ -412,7 +416,7 @@ impl<'s> Place<'s> {
             ]),
         };
         let mut everywhere = format!("forall e in Agents: At[e]({law})");
-        if s.is_finite() {
+        if s.futures {
             everywhere = format!("always({everywhere})");
         }
         match s.counterfactuals {

@@ -39,6 +39,9 @@ pub struct Setting<'d> {
     pub counterfactuals: bool,
     /// Under `sync`, the round in which every agent halts.
     pub last_round: Option<usize>,
+    /// Whether formulas may speak of the future. Where rounds are counted for ever, the reference
+    /// engine settles few that do.
+    pub futures: bool,
 }
 
 impl<'d> Setting<'d> {
@@ -89,7 +92,8 @@ impl<'d> Setting<'d> {
             (false, true) => dice.pick(&[Some("sum(input)"), None]),
             (false, false) => None,
         };
-        let endless = recall == Recall::None || (load == 0 && dice.percent(40));
+        let multiplies = recall == Recall::Perfect && (links == "lossy" || chooses);
+        let endless = recall == Recall::None || (!multiplies && dice.percent(45));
         Setting {
             dice,
             asks,
@@ -114,6 +118,7 @@ impl<'d> Setting<'d> {
             hidden,
             chooses,
             counterfactuals,
+            futures: !sync || recall == Recall::None || !endless || (open && dice.percent(30)),
             last_round: (sync && !endless).then(|| 2 + usize::from(load < 2)),
         }
     }
@@ -132,11 +137,6 @@ impl<'d> Setting<'d> {
 
     pub fn f_is_id(&self) -> bool {
         self.f == Some("max(id)")
-    }
-
-    /// Whether the reference engine sees whole runs, and so can settle temporal formulas.
-    pub fn is_finite(&self) -> bool {
-        !self.sync || !self.has_clock() || self.last_round.is_some()
     }
 
     /// Names that some agent has.
