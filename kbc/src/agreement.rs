@@ -142,7 +142,12 @@ fn verifies_alike(trial: &Trial) -> Outcome {
 
 /// Whatever synthesis finds implements the program, and it does not deny one that is known.
 fn synthesises_soundly(trial: &Trial) -> Outcome {
-    let synthesis = synth::synthesise(&trial.spec, trial.bound, false, &trial.budget(None))?;
+    let small = Budget {
+        states: 2_000,
+        effort: 20,
+        ..trial.budget(None)
+    };
+    let synthesis = synth::synthesise(&trial.spec, trial.bound, false, &small)?;
     let synth::Synthesis::Found(found) = synthesis else {
         trial.count("none");
         // With perfect recall and the same variables, the case's protocol is a candidate.

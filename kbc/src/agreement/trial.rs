@@ -62,7 +62,6 @@ impl Trial<'_> {
         Budget {
             states: variable("KBC_STATES").map_or(8_000, |states| states.parse().unwrap()),
             rounds: (moves + 1).max(if self.counts_rounds() { 7 } else { 20 }),
-            effort: 40,
             timeout: Duration::from_secs(20),
             ..Budget::default()
         }

@@ -93,6 +93,12 @@ fn lcr_prime_implements_the_election() {
 }
 
 #[test]
+#[ignore = "builds every run with dropped sends on rings of up to five"]
+fn lcr_prime_implements_the_election_at_bound_three() {
+    assert_eq!(outcome(ELECTION, &election(LCR_PRIME), 3), None);
+}
+
+#[test]
 fn its_variants_send_too_much_or_too_little() {
     for (passes, kind) in [
         ("true", Kind::Needless),
