@@ -192,24 +192,24 @@ fn the_history_engine_agrees() {
 
 #[test]
 fn the_graph_engine_agrees() {
-    assert_agrees(&GRAPH, Reach::Everything, 60);
+    assert_agrees(&GRAPH, Reach::Everything, 100);
 }
 
 #[test]
 fn the_graph_engine_verifies_alike() {
-    let tally = try_seeds(60, Reach::Everything, Asks::Anything, verifies_alike);
+    let tally = try_seeds(120, Reach::Everything, Asks::Anything, verifies_alike);
     tally.assert_balanced("holds", "fails");
 }
 
 #[test]
 fn lifted_synthesis_is_sound() {
-    let tally = try_seeds(12, Reach::History, Asks::Anything, synthesises_soundly);
+    let tally = try_seeds(10, Reach::History, Asks::Anything, synthesises_soundly);
     assert!(tally.of("found") > 0);
 }
 
 #[test]
 fn general_synthesis_is_sound() {
-    let tally = try_seeds(15, Reach::Everything, Asks::Anything, synthesises_soundly);
+    let tally = try_seeds(30, Reach::Everything, Asks::Anything, synthesises_soundly);
     assert!(tally.of("found") > 0);
 }
 

@@ -5,6 +5,7 @@
 
 mod formulas;
 mod handlers;
+mod laws;
 mod setting;
 
 use std::cell::RefCell;

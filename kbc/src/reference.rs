@@ -29,6 +29,7 @@ mod implements;
 mod knowledge;
 mod local;
 mod point;
+#[cfg(test)]
 mod properties;
 mod renaming;
 mod replay;
@@ -47,6 +48,7 @@ pub use act::Act;
 #[cfg(test)]
 pub use confirm::confirm_violation;
 pub use point::{Agent, Phase, Point};
+#[cfg(test)]
 pub use properties::verify;
 pub use replay::{Replay, unreplayable};
 pub use runs::Event;

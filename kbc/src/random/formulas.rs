@@ -12,9 +12,9 @@ pub struct Place<'s> {
     pub names: Vec<String>,
     pub ids: Vec<String>,
     /// How many more operators about knowledge may nest.
-    depth: usize,
+    pub depth: usize,
     /// Whether formulas about the future may stand here.
-    future: bool,
+    pub future: bool,
     in_test: bool,
 }
 
@@ -238,7 +238,7 @@ impl<'s> Place<'s> {
         ])
     }
 
-    fn formula(&self, size: usize) -> String {
+    pub fn formula(&self, size: usize) -> String {
         let (s, dice) = (self.setting, self.setting.dice);
         let Some(size) = size.checked_sub(1) else {
             return self.atom();
@@ -357,7 +357,7 @@ impl<'s> Place<'s> {
         format!("{operator}({body})")
     }
 
-    fn antecedent(&self) -> String {
+    pub fn antecedent(&self) -> String {
         let s = self.setting;
         let change = || match self.action() {
             skip if skip == "skip" => "do(skip)".into(),
@@ -381,47 +381,5 @@ impl<'s> Place<'s> {
             false => self.formula(size),
         };
         format!("({} ~> {consequent})", self.antecedent())
-    }
-
-    /// That a law holds for every agent from here on, or from a closest world on.
-    fn law_everywhere(&self) -> String {
-        let s = self.setting;
-        let parts = self.with(|place| place.depth = s.dice.below(2));
-        // What a deviation takes from an agent is mostly what it would have heard.
-        let heard = s.dice.pick(&[
-            "flag",
-            "x > 0",
-            "fuel > 0",
-            "decided",
-            "!at_start && x == 0",
-        ]);
-        let hope = if s.futures { "eventually" } else { "At[I]" };
-        let p = s.dice.pick(&[parts.formula(1), format!("{hope}({heard})")]);
-        let q = parts.formula(1);
-        // A closest world's coming deviation is in no other situation, so there not even K is
-        // sure to be right about the future.
-        let fact = parts
-            .with(|place| place.future = !s.counterfactuals)
-            .formula(1);
-        let k = s.dice.pick(&["K[I]", "B[I]"]);
-        let law = match s.asks {
-            Asks::Certainty => format!("B[I]({p}) -> K[I]({p})"),
-            _ => s.dice.pick(&[
-                format!("{k}({p} -> {q}) -> ({k}({p}) -> {k}({q}))"),
-                format!("K[I]({fact}) -> {fact}"),
-                format!("B[I]({p}) -> !B[I](!({p}))"),
-                format!("{k}({p}) -> {k}({k}({p}))"),
-                format!("!{k}({p}) -> {k}(!{k}({p}))"),
-                format!("K[I]({p}) -> B[I]({p})"),
-            ]),
-        };
-        let mut everywhere = format!("forall e in Agents: At[e]({law})");
-        if s.futures {
-            everywhere = format!("always({everywhere})");
-        }
-        match s.counterfactuals {
-            true => format!("{} ~> ({everywhere})", self.antecedent()),
-            false => everywhere,
-        }
     }
 }

@@ -25,11 +25,11 @@ pub fn verify(protocol: &Program, bound: Bound, budget: &Budget) -> Result<Optio
             };
             (*point, goal)
         });
-        if let Some(lasso) = model.fair_run(&Vec::from_iter(starts), &Track::default())? {
+        if let Some((start, lasso)) = model.fair_run(&Vec::from_iter(starts), &Track::default())? {
             return Ok(Some(Violation {
                 property: (property < protocol.properties.len()).then_some(property),
-                run: firsts[lasso.start / size].0.then(lasso.stem),
-                agent: lasso.start % size,
+                run: firsts[start / size].0.then(lasso.stem),
+                agent: start % size,
                 cycle: lasso.cycle,
             }));
         }

@@ -67,8 +67,6 @@ pub struct Track {
 
 /// A fair run that meets a goal.
 pub struct Lasso {
-    /// Which of the search's starts it leaves from.
-    pub start: usize,
     pub stem: Vec<Move>,
     /// The moves that then repeat. `None` if the stem alone meets the goal.
     pub cycle: Option<Vec<Move>>,
@@ -95,16 +93,18 @@ impl Model<'_> {
             agent,
             truth: false,
         };
-        self.fair_run(&[(point, goal)], &Track::default())
+        let found = self.fair_run(&[(point, goal)], &Track::default())?;
+        Ok(found.map(|(_, lasso)| lasso))
     }
 
-    /// A fair run from one of the points that meets the goal beside it. The search is breadth
-    /// first. Every finite run extends to a fair one, so it may stop once no goal is left.
+    /// A fair run from one of the points that meets the goal beside it, and which of them that
+    /// is. The search is breadth first. Every finite run extends to a fair one, so it may stop
+    /// once no goal is left.
     pub(super) fn fair_run(
         &self,
         starts: &[(PointId, Goal)],
         track: &Track,
-    ) -> Result<Option<Lasso>> {
+    ) -> Result<Option<(usize, Lasso)>> {
         let mut nodes = Table::from_iter(starts.iter().map(|(point, goal)| Node {
             point: *point,
             place: (!track.edges.is_empty()).then_some(0),
@@ -115,11 +115,9 @@ impl Model<'_> {
         let lasso = |end: usize, cycle, reached_by: &[Option<usize>], arcs: &[Arc]| {
             let earlier = |node: usize| reached_by[node].map(|arc| &arcs[arc]);
             let back = std::iter::successors(earlier(end), |arc| earlier(arc.from)).collect_vec();
-            Ok(Some(Lasso {
-                start: back.last().map_or(end, |arc| arc.from),
-                stem: moves(back.into_iter().rev()),
-                cycle,
-            }))
+            let start = back.last().map_or(end, |arc| arc.from);
+            let stem = moves(back.into_iter().rev());
+            Ok(Some((start, Lasso { stem, cycle })))
         };
 
         let mut unsettled = false;
