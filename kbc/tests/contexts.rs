@@ -152,6 +152,7 @@ fn late_rounds_are_not_confused() {
         "always(eventually(x)) && always(x -> round > 42)"
     ));
     assert!(!is_true(SINGLE, body, "always(x -> round > 43)"));
+
     let body =
         "var n: 0..=30 = 0; on step { if n < 30 { n += 1; } else if !decided { decide(round); } }";
     assert!(is_true(SINGLE, body, "eventually(decision == 31)"));
@@ -387,10 +388,10 @@ fn knowledge_is_dropped_once_nothing_asks() {
     let pooled = "(all(input) -> D(all(input)))";
     let sandbox = program(
         context,
-        &format!("{body} property p: always(round == 7 -> {pooled});"),
+        &format!("{body} property p: always(round == 6 -> {pooled});"),
     );
     assert_eq!(sandbox.json("verify p.kb", 0)["rounds"], Value::Null);
-    let doubts = "always(round == 7 && all(input) -> !D(all(input)))";
+    let doubts = "always(round == 6 && all(input) -> !D(all(input)))";
     assert!(!is_true(context, body, doubts));
 }
 

@@ -104,12 +104,12 @@ impl<'m> Mover<'m> {
         }];
         let has_crashed = |&agent: &usize| space.agent(state, agent).phase == Phase::Crashed;
         let spare = self.program.context.crashes - (0..state.size()).filter(has_crashed).count();
-        let highest = match state.rank() {
-            0 => u32::MAX,
-            _ => space.plan.deviations.highest_rank,
-        };
         for &agent in agents {
             for turn in std::mem::take(&mut turns) {
+                let highest = match turn.state.rank() {
+                    0 => u32::MAX,
+                    _ => space.plan.deviations.highest_rank,
+                };
                 let outcomes = self.outcomes(space, table, &turn.state, agent)?;
                 for (outcome, mut turn) in
                     (outcomes.iter()).zip(std::iter::repeat_n(turn, outcomes.len()))

@@ -17,6 +17,8 @@ use crate::stop::{Budget, Limit, Meter, Result, Stop};
 
 /// Histories are given up for sets once one is longer than this.
 const SHORT: u32 = 12;
+/// Or once they take this share of the states that the budget allows.
+const SHARE_FOR_HISTORIES: u64 = 4;
 /// How often sets are refined in the hope that they settle, as common knowledge needs.
 const MOST_LEVELS: usize = 6;
 
@@ -29,8 +31,16 @@ impl Graph<'_> {
             return self.explore(None, 0, budget);
         };
         self.space.plan.longest_history = Some(SHORT);
-        self.explore(None, 0, budget)?;
-        if !matches!(self.cut, Some(Stop::GaveUp(Limit::Rounds(_)))) {
+        let states = budget.states / SHARE_FOR_HISTORIES;
+        self.explore(
+            None,
+            0,
+            &Budget {
+                states,
+                ..budget.clone()
+            },
+        )?;
+        if !matches!(self.cut, Some(Stop::GaveUp(_))) {
             return Ok(());
         }
         self.space.plan.longest_history = Some(0);

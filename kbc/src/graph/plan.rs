@@ -187,7 +187,8 @@ impl<'a> Plan<'a> {
                 _ => Some(depth),
             },
             longest_history: None,
-            needed_layers: 0,
+            // A counterfactual looks to the end of the run.
+            needed_layers: if counterfactual { u32::MAX } else { 0 },
             wanted_layers: Arc::default(),
             kept,
             shown,

@@ -13,7 +13,7 @@ pub struct Deviations<'a> {
     pub are_counted: bool,
     /// The most additions to one act.
     pub additions: usize,
-    /// No point is needed whose rank is higher, unless one step from the protocol's runs.
+    /// No point is needed whose rank is higher, unless one act from the protocol's runs.
     pub highest_rank: u32,
 }
 

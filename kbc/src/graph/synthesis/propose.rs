@@ -15,6 +15,7 @@ use crate::model::Bound;
 use crate::program::{Expr, Question};
 use crate::stop::{Limit, Result, Stop};
 
+const SMALL_MODEL: u64 = 20_000;
 const MOST_LESSONS: usize = 24;
 /// How many sizes beyond the bound guards may need correcting at, before they count as fitted to
 /// the size.
@@ -31,6 +32,9 @@ pub struct Proposer<'p> {
     /// The tests that are left until the others have guards, since no action depends on them.
     passive: Vec<bool>,
     sizes: Sizes,
+    /// Whether guards are first tried with deviations counted, which needs far fewer runs. Those
+    /// that pass are still checked under the program's own ranking.
+    pub screens: bool,
     /// Guards that are always false, for each of the two ways of looking that is yet to be tried.
     to_learn: Option<Vec<Expr>>,
     to_enumerate: Option<Vec<Expr>>,
@@ -56,6 +60,7 @@ impl<'p> Proposer<'p> {
             },
             to_enumerate: never.clone().filter(|_| !job.is_causal()),
             to_learn: never,
+            screens: false,
             found: Vec::new(),
             stop: None,
             is_conclusive: false,
@@ -78,6 +83,15 @@ impl<'p> Proposer<'p> {
         let Some(never) = self.to_learn.take() else {
             return Ok(());
         };
+        if self.job.is_counterfactual() {
+            let small = self.job.budget_within(SMALL_MODEL);
+            let trial = attempt(
+                self.trial(&never, &self.passive, self.job.bound, &small),
+                &mut None,
+            )?;
+            self.screens =
+                trial.is_none_or(|trial| trial.stop.is_some() || trial.work > SMALL_MODEL);
+        }
         let mut learned = self.learn(never.clone(), &self.passive.clone(), self.job.bound)?;
         if learned.is_none() && !self.job.is_causal() && !self.is_conclusive {
             learned = self.correct(never)?;
@@ -189,11 +203,14 @@ impl<'p> Proposer<'p> {
             };
             let exact = learned.iter().enumerate().any(is_sized);
             (guards, bound.size) = (learned, bound.size + 1);
+            let Some(found) = job.confirm(program, exact)? else {
+                break;
+            };
             if !job.is_closed() {
                 job.budget
                     .report(|| format!("rechecking the guards at size {}", bound.size));
                 match attempt(
-                    check(&job.strict, &program, bound, job.budget),
+                    check(&job.strict, &found.program, bound, job.budget),
                     &mut self.stop,
                 )? {
                     Some(checked) if checked.mismatch.is_some() => continue,
@@ -201,7 +218,7 @@ impl<'p> Proposer<'p> {
                     None => break,
                 }
             }
-            return job.confirm(program, exact);
+            return Ok(Some(found));
         }
         Ok(None)
     }

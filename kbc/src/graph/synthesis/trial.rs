@@ -7,7 +7,7 @@ use crate::graph::implements::{first_mismatch, plan};
 use crate::graph::logic::Logic;
 use crate::graph::world::World;
 use crate::model::Bound;
-use crate::program::{Expr, Program, TestId, Value};
+use crate::program::{Expr, Program, Ranking, TestId, Value};
 use crate::semantics::{Env, guard};
 use crate::stop::{Budget, Limit, Result, Stop};
 use itertools::Itertools;
@@ -41,6 +41,9 @@ impl Proposer<'_> {
     ) -> Result<Trial> {
         let (protocol, mut spec) = (self.lifter.guarded(guards), self.lifter.program.clone());
         spec.implicit_decide &= skipped.contains(&true);
+        if self.screens {
+            spec.context.ranking = Ranking::Deviations;
+        }
         let mut plan = plan(&spec, &protocol, skipped, bound)?;
         self.lifter.prepare(&mut plan);
         plan.with_retries(budget, |plan| {
