@@ -123,10 +123,12 @@ fn ensure_same_size(command: &str, [found, wanted]: [Option<usize>; 2]) -> Outco
     ensure(found == wanted, differs)
 }
 
+type Verify = fn(&Program, Bound, &Budget) -> Result<graph::Verified>;
+
 /// The same verdict on the protocol's properties, on the same size.
-fn verifies_alike(trial: &Trial) -> Outcome {
+fn verifies_alike(trial: &Trial, verify: Verify) -> Outcome {
     let (protocol, bound) = (&trial.protocol, trial.bound);
-    let found = graph::verify(protocol, bound, &trial.ample_budget())?.violation;
+    let found = verify(protocol, bound, &trial.ample_budget())?.violation;
     let budget = trial.budget(found.as_ref().map(|violation| &violation.run));
     let confirm = |violation| {
         witness::violation(protocol, violation)?;
@@ -197,7 +199,17 @@ fn the_graph_engine_agrees() {
 
 #[test]
 fn the_graph_engine_verifies_alike() {
-    let tally = try_seeds(120, Reach::Everything, Asks::Anything, verifies_alike);
+    let tally = try_seeds(120, Reach::Everything, Asks::Anything, |trial| {
+        verifies_alike(trial, graph::verify)
+    });
+    tally.assert_balanced("holds", "fails");
+}
+
+#[test]
+fn the_history_engine_verifies_alike() {
+    let tally = try_seeds(60, Reach::History, Asks::Anything, |trial| {
+        verifies_alike(trial, crate::verify::verify)
+    });
     tally.assert_balanced("holds", "fails");
 }
 

@@ -37,5 +37,5 @@ mod world;
 pub use implements::check;
 #[cfg(test)]
 pub use implements::rulings;
-pub use properties::{has_claims, solves, verify};
+pub use properties::{Verified, has_claims, idle_premise, solves, verify};
 pub use synthesis::{Implementation, Synthesis, synthesise};

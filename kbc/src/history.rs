@@ -9,6 +9,7 @@
 mod actions;
 mod analysis;
 mod captured;
+mod claims;
 mod completions;
 mod future;
 mod here;
@@ -22,21 +23,18 @@ mod system;
 mod view;
 mod worlds;
 
+pub use claims::{solves, violation};
 pub use here::Probe;
 pub use survey::{Inquiry, Judged};
 pub use system::{Engine, System};
 
-use here::{Here, Rules};
+use here::Rules;
 use point::{Point, Turn};
 use schedule::Scheduler;
 
 use crate::model::verdict::Mismatch;
 use crate::model::{Bound, deeds};
-use crate::program::{
-    Action, BinaryOp, Domain, Expr, ExprKind, FoldOp, Links, Modal, Own, Program, Recall, StmtKind,
-    Timing, Type,
-};
-use crate::semantics::new_env;
+use crate::program::{Action, Expr, ExprKind, Links, Modal, Program, Recall, StmtKind, Timing};
 use crate::stop::{Budget, Result};
 
 pub fn supports(spec: &Program, protocol: &Program) -> bool {
@@ -46,7 +44,25 @@ pub fn supports(spec: &Program, protocol: &Program) -> bool {
         program.vars.iter().all(known)
             && !program.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_)))
     };
-    let beyond = |e: &Expr| match &e.kind {
+    (context.timing, context.links, context.recall) == (Timing::Async, Links::Fifo, Recall::Perfect)
+        && context.distinct_ids
+        && context.crashes == 0
+        && context.initially.is_none()
+        && spec.observations.is_empty()
+        && spec.environment.is_none()
+        && plain(spec)
+        && plain(protocol)
+        && !spec.asks(is_beyond)
+}
+
+pub fn supports_properties(protocol: &Program) -> bool {
+    let mut formulas = protocol.properties.iter().map(|property| &property.formula);
+    supports(protocol, protocol) && !formulas.any(|formula| formula.any(&mut is_beyond))
+}
+
+/// Whether it is an operator that this engine lacks.
+fn is_beyond(e: &Expr) -> bool {
+    match &e.kind {
         ExprKind::Modal(Modal::Counterfactual(deviations, _)) => {
             (deviations.iter()).any(|d| d.does || !matches!(d.action, Action::Send { .. }))
         }
@@ -58,16 +74,7 @@ pub fn supports(spec: &Program, protocol: &Program) -> bool {
             Modal::Everyone(_) | Modal::Common(_) | Modal::Distributed(_) | Modal::Next(_)
         ),
         _ => false,
-    };
-    (context.timing, context.links, context.recall) == (Timing::Async, Links::Fifo, Recall::Perfect)
-        && context.distinct_ids
-        && context.crashes == 0
-        && context.initially.is_none()
-        && spec.observations.is_empty()
-        && spec.environment.is_none()
-        && plain(spec)
-        && plain(protocol)
-        && !spec.asks(beyond)
+    }
 }
 
 /// The first local state at which the protocol does not do as the program says.
@@ -145,48 +152,6 @@ pub fn rulings(
         },
     )?;
     Ok(rulings)
-}
-
-/// Whether every agent decides `f` on every fair run.
-pub fn solves(protocol: &Program, bound: Bound, budget: &Budget) -> Result<bool> {
-    let mut protocol = protocol.clone();
-    let local = protocol.add_local("a", Type::Agent);
-    let formula = |kind| Expr::new(kind, Type::Bool);
-    let decision = Expr::new(
-        ExprKind::Own {
-            what: Own::Decision,
-            old: false,
-        },
-        Type::Int,
-    );
-    let right = Expr::compare(BinaryOp::Eq, &decision, &Expr::new(ExprKind::F, Type::Int));
-    let agent = Expr::new(ExprKind::Local(local), Type::Agent);
-    let all_right = formula(ExprKind::Fold {
-        op: FoldOp::All,
-        local,
-        domain: Domain::Agents,
-        body: Box::new(formula(ExprKind::At(Box::new(agent), Box::new(right)))),
-    });
-    let goal = formula(ExprKind::Modal(Modal::Eventually(Box::new(all_right))));
-
-    let engine = Engine::new(&protocol, &protocol, &[&goal], budget);
-    let system = System::new(&engine, &protocol, None);
-    let scope = system.scope(bound);
-    for size in bound.sizes(protocol.context.networks) {
-        let solved = system.each(engine.networks(size)?, |net| {
-            let point = Point::initial(&system.rules, net)?;
-            scope.on_all_runs(
-                &Here::new(net, &point, &scope),
-                0,
-                &goal,
-                &mut new_env(&protocol),
-            )
-        })?;
-        if solved.contains(&false) {
-            return Ok(false);
-        }
-    }
-    Ok(true)
 }
 
 impl System<'_> {

@@ -27,6 +27,7 @@ mod reference;
 mod semantics;
 mod stop;
 mod synth;
+mod verify;
 mod witness;
 mod workers;
 

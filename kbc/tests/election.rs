@@ -140,3 +140,23 @@ fn lcr_sends_one_more_message_than_lcr_prime() {
     }
     sandbox.json("check lcr.kb out.kb --bound 7", 0);
 }
+
+#[test]
+fn what_agents_come_to_know_can_be_verified() {
+    let with = |property: &str| {
+        let leader = Sandbox::new().read("leader.kb");
+        Sandbox::with(&format!("{leader} property p: {property};"))
+    };
+    let all_learn = with("eventually(exists v: K[I](f == v))").json("verify p.kb", 0);
+    assert_eq!(
+        (&all_learn["bound"], &all_learn["vacuous"]),
+        (&json!(5), &json!([]))
+    );
+
+    // The last to learn the result tells no one.
+    let unheard = with("eventually(K[I](L.decided))").json("verify p.kb", 1);
+    assert_eq!(unheard["witness"]["size"], 2);
+
+    let idle = with("always(K[I](size == 1) -> decided)").json("verify p.kb --bound 3", 0);
+    assert_eq!(idle["vacuous"][0]["premise"], "K[I](size == 1)");
+}

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
+use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
 use super::output;
@@ -122,7 +123,21 @@ fn all(found: &Found, json: &mut Json) -> String {
 /// Each test beside the guard that replaces it.
 pub fn guards_text(implementation: &Implementation) -> String {
     let pair = |(test, guard)| format!("\n  test   {test}\n  guard  {guard}\n");
-    implementation.guards().into_iter().map(pair).collect()
+    let mut text: String = implementation.guards().into_iter().map(pair).collect();
+    // A variable that stands nowhere in the text is one that synthesis added.
+    let added = implementation
+        .protocol
+        .vars
+        .iter()
+        .filter(|var| var.span.range().is_empty());
+    let added = added.map(|var| format!("`{}`", var.name)).join(", ");
+    if !added.is_empty() {
+        _ = writeln!(
+            text,
+            "\n  The protocol keeps extra state in {added}. `kbc synth -o FILE.kb` shows how."
+        );
+    }
+    text
 }
 
 pub fn guards_json(implementation: &Implementation) -> Json {

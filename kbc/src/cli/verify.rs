@@ -8,6 +8,7 @@ use serde_json::json;
 
 use super::report::{Outcome, Report};
 use super::session::Session;
+use crate::verify::verify;
 use crate::{graph, witness};
 
 #[derive(clap::Args)]
@@ -22,7 +23,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     let bound = session.choose_bound(&program)?;
     let implementation = session.implement(&program)?;
     let protocol = &implementation.protocol;
-    let verified = graph::verify(protocol, bound, &session.budget)?;
+    let verified = verify(protocol, bound, &session.budget)?;
     let (name, family) = (&program.name, program.context.networks);
 
     if let Some(violation) = &verified.violation {

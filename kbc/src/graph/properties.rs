@@ -22,6 +22,13 @@ pub struct Verified {
     pub rounds: Option<u32>,
 }
 
+impl Verified {
+    pub fn keep_shorter(&mut self, violation: Violation) {
+        let both = self.violation.take().into_iter().chain([violation]);
+        self.violation = both.min_by_key(length);
+    }
+}
+
 /// Refuses a program with nothing to verify.
 pub fn has_claims(program: &Program) -> Result<()> {
     if program.properties.is_empty() && program.context.f.is_none() {
@@ -188,18 +195,13 @@ fn judge(plan: &Plan, claims: &[(Option<usize>, &Expr)], budget: &Budget) -> Res
     }
     for &(property, claim) in claims {
         let Some(property) = property else { continue };
-        for nth in 0.. {
-            let mut stronger = claim.clone();
-            let Some(premise) = deny_conclusion(&mut stronger, true, &mut { nth }) else {
-                break;
-            };
-            // Without its conclusion, a formula may be made to read what is undefined.
-            if let Ok(None) = refute(&Logic::new(&graph, budget), None, &stronger) {
-                verified.vacuous.push((property, premise));
-                break;
-            }
-            budget.check_time()?;
-        }
+        // Without its conclusion, a formula may be made to read what is undefined.
+        let holds =
+            |formula: &Expr| matches!(refute(&Logic::new(&graph, budget), None, formula), Ok(None));
+        verified
+            .vacuous
+            .extend(idle_premise(claim, holds).map(|premise| (property, premise)));
+        budget.check_time()?;
     }
     Ok(verified)
 }
@@ -243,6 +245,18 @@ fn fails_in_time(formula: &Expr, wanted: Option<bool>) -> bool {
         _ => None,
     };
     (formula.children().into_iter()).all(|child| fails_in_time(child, inside))
+}
+
+/// The premise of the first implication in `claim` whose conclusion the claim `holds` without.
+pub fn idle_premise(claim: &Expr, holds: impl Fn(&Expr) -> bool) -> Option<Span> {
+    for mut nth in 0.. {
+        let mut stronger = claim.clone();
+        let premise = deny_conclusion(&mut stronger, true, &mut nth)?;
+        if holds(&stronger) {
+            return Some(premise);
+        }
+    }
+    None
 }
 
 /// Makes the conclusion of the `nth` implication that the formula asserts false, and returns its

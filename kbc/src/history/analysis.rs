@@ -92,7 +92,8 @@ pub fn address(expr: &Expr) -> usize {
 
 impl Analysis {
     pub fn new<'a>(
-        formulas: impl IntoIterator<Item = &'a Expr>,
+        tests: impl Iterator<Item = &'a Expr>,
+        others: &[&Expr],
         protocol: &Program,
         reads_has_view: bool,
     ) -> Analysis {
@@ -113,8 +114,18 @@ impl Analysis {
             },
             facts: FxHashMap::default(),
         };
-        for formula in formulas {
-            analysis.visit(formula, 0, false);
+        for test in tests {
+            analysis.visit(test, 0, false);
+        }
+        // A test is told the history of the agent that asks. Other formulas find it in the point.
+        for other in others {
+            analysis.visit(other, 0, false);
+            analysis.traits.needs_histories |= other.any(&mut |e| {
+                matches!(
+                    e.kind,
+                    ExprKind::Modal(Modal::Knows(_) | Modal::Believes(_))
+                ) && !analysis.of(e).by_view
+            });
         }
         analysis
     }

@@ -80,7 +80,7 @@ impl Query<'_> {
             return self.explain(history, &captured, evidence);
         }
         let search = || Ok(self.doubt(history, &captured, |_, _| ())?.is_none());
-        if self.facts.depth == 1 {
+        if scope.asker.is_some() {
             return search();
         }
         let mut key = self.key(&captured, &captured.order());
@@ -242,7 +242,7 @@ impl Query<'_> {
                 Err(stop) => Some(Err(stop)),
             };
             let shards = 0..scope.forest.shards(size, deviant)?;
-            let found = match scope.parallel && self.facts.depth == 1 && shards.len() > 1 {
+            let found = match scope.parallel && scope.asker.is_some() && shards.len() > 1 {
                 true => shards.into_par_iter().find_map_first(search),
                 false => shards.into_iter().find_map(search),
             };

@@ -53,12 +53,12 @@ impl<'a> Engine<'a> {
             spec,
             budget,
             known_by_view: Memo::default(),
-            uses_ids: spec.uses_ids() || protocol.uses_ids(),
-            analysis: Analysis::new(
-                tests.chain(others.iter().copied()),
-                protocol,
-                reads_has_view,
-            ),
+            uses_ids: spec.uses_ids()
+                || protocol.uses_ids()
+                || others
+                    .iter()
+                    .any(|other| other.any(&mut |e| e.ty.holds_ids())),
+            analysis: Analysis::new(tests, others, protocol, reads_has_view),
             inputs: inputs.map_or(Vec::new(), |ty| ty.values(&spec.enums, &[], &[])),
             topologies: Default::default(),
             networks: Default::default(),

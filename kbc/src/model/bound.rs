@@ -112,6 +112,7 @@ impl Bound {
             ..family
         };
         match covered == family {
+            _ if family.shape == Shape::Single => "on a single agent".to_owned(),
             true => format!("on all of {family}"),
             false => format!("on {covered}"),
         }

@@ -1,0 +1,73 @@
+//! Formulas that must hold at the start of every run.
+
+use super::future;
+use super::point::Point;
+use super::schedule::Scheduler;
+use super::system::{Engine, System};
+use crate::model::Bound;
+use crate::model::network::Network;
+use crate::model::run::Run;
+use crate::model::verdict::Violation;
+use crate::program::{BinaryOp, Expr, ExprKind, Modal, Own, Program, Type};
+use crate::semantics::new_env;
+use crate::stop::{Budget, Result};
+
+/// A run on which `claim` fails for some agent, on the smallest network that has one.
+pub fn violation(
+    protocol: &Program,
+    claim: &Expr,
+    bound: Bound,
+    budget: &Budget,
+) -> Result<Option<Violation>> {
+    let engine = Engine::new(protocol, protocol, &[claim], budget);
+    let system = System::new(&engine, protocol, None);
+    let (scope, rules) = (system.scope(bound), &system.rules);
+    let on_network = |net: &Network| {
+        let start = Point::initial(rules, net)?;
+        for agent in 0..net.size() {
+            let mut env = new_env(protocol);
+            let Some(turns) = future::refute(&scope, net, start.clone(), agent, claim, &mut env)?
+            else {
+                continue;
+            };
+            let end = Point::replay(rules, net, &turns)?;
+            let is_over = Scheduler::new(rules, net, &end).enough(0, 0)?.is_empty();
+            let moves = turns.iter().map(|turn| turn.to_move(net)).collect();
+            return Ok(Some(Violation {
+                property: None,
+                run: Run {
+                    network: net.clone(),
+                    initial: Vec::new(),
+                    moves,
+                },
+                agent,
+                cycle: is_over.then(Vec::new),
+            }));
+        }
+        Ok(None)
+    };
+    for size in bound.sizes(protocol.context.networks) {
+        budget.report(|| format!("checking runs on networks of {size}"));
+        let found = system
+            .each(engine.networks(size)?, on_network)?
+            .into_iter()
+            .flatten();
+        if let Some(shortest) = found.min_by_key(|violation| violation.run.moves.len()) {
+            return Ok(Some(shortest));
+        }
+    }
+    Ok(None)
+}
+
+/// Whether every agent decides `f` on every fair run.
+pub fn solves(protocol: &Program, bound: Bound, budget: &Budget) -> Result<bool> {
+    let ty = protocol.decision.clone().unwrap_or(Type::Int);
+    let (what, old) = (Own::Decision, false);
+    let decision = Expr::new(ExprKind::Own { what, old }, ty.clone());
+    let right = Expr::compare(BinaryOp::Eq, &decision, &Expr::new(ExprKind::F, ty));
+    let claim = Expr::new(
+        ExprKind::Modal(Modal::Eventually(Box::new(right))),
+        Type::Bool,
+    );
+    Ok(violation(protocol, &claim, bound, budget)?.is_none())
+}
