@@ -207,7 +207,7 @@ fn the_graph_engine_verifies_alike() {
 
 #[test]
 fn the_history_engine_verifies_alike() {
-    let tally = try_seeds(60, Reach::History, Asks::Anything, |trial| {
+    let tally = try_seeds(120, Reach::History, Asks::Anything, |trial| {
         verifies_alike(trial, crate::verify::verify)
     });
     tally.assert_balanced("holds", "fails");
