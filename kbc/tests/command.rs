@@ -123,6 +123,21 @@ fn a_program_without_tests_is_searched_for_faults() {
 }
 
 #[test]
+fn the_reference_engine_says_how_far_it_looked() {
+    let sandbox = Sandbox::new();
+    let election = sandbox.json(
+        "check leader.kb lcr_prime.kb --engine reference --bound 2",
+        0,
+    );
+    assert!(election["rounds"].is_null());
+    let muddy = sandbox.json(
+        "check muddy.kb muddy.kb -D N=3 --engine reference --rounds 6",
+        0,
+    );
+    assert_eq!(muddy["rounds"], 6);
+}
+
+#[test]
 fn output_is_the_same_on_any_number_of_threads() {
     let sandbox = Sandbox::new();
     for arguments in [

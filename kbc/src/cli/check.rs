@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::report::{Outcome, Report};
 use super::session::Session;
+use crate::program::{Recall, Timing};
 use crate::{graph, history, reference, witness};
 
 #[derive(clap::Args)]
@@ -34,7 +35,15 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     let bound = session.choose_bound(&spec)?;
     let budget = &session.budget;
     let (mismatch, rounds) = match args.engine {
-        Engine::Reference => (reference::check(&spec, &protocol, bound, budget)?, None),
+        Engine::Reference => {
+            // Such a system never repeats, and the reference does not fold it.
+            let endless =
+                spec.context.timing == Timing::Sync && spec.context.recall != Recall::None;
+            (
+                reference::check(&spec, &protocol, bound, budget)?,
+                endless.then_some(budget.rounds),
+            )
+        }
         Engine::Fast if history::supports(&spec, &protocol) => {
             (history::check(&spec, &protocol, bound, budget)?, None)
         }
