@@ -53,3 +53,14 @@ fn under_a_counterfactual_knowledge_of_the_future_can_be_lost() {
         "B[I](!do(send(L, Pong)) ~> eventually(K[I](eventually(At[L](At[L](decided))))))",
     );
 }
+
+#[test]
+fn with_only_a_clock_an_agent_forgets_when_it_crashed() {
+    assert_agreement(
+        "context { networks: line(2); timing: sync; recall: clock; crashes: 1; }
+        message Ping; var heard: 0..=2 = 0;
+        on start { send(if L in Nbr { L } else { R }, Ping); }
+        on Ping from n { if round < 3 { send(n, Ping); if R in Nbr { heard += 1; } } else { halt; } }",
+        "B[I](R.crashed -> K[R](L.heard < 2))",
+    );
+}

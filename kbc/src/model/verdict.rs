@@ -5,6 +5,7 @@ use crate::program::{LocalId, TestId, Value, VarId};
 use crate::semantics::Outgoing;
 
 /// The answer to one test at one local state.
+#[cfg(test)]
 #[derive(Clone, Debug)]
 pub struct Ruling {
     /// Ends with the agent ready, in that local state.

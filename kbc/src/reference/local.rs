@@ -102,7 +102,6 @@ impl Memory {
             agent.input.clone(),
             list(agent.names.iter().map(names)),
             number(agent.phase as usize),
-            number(agent.rounds_stopped as usize),
             list(vars.filter(|(_, hidden)| !**hidden).map(|(v, _)| v.clone())),
             agent.decision.clone(),
             agent.view.to_value(),
@@ -110,7 +109,8 @@ impl Memory {
             list(inbox),
         ];
         let sometimes = [
-            self.clock.then(|| number(agent.round as usize)),
+            self.clock
+                .then(|| number((agent.round + agent.rounds_stopped) as usize)),
             self.at_start.then_some(Value::Bool(agent.at_start)),
             (self.some_new_info).then_some(Value::Bool(agent.some_new_info)),
             self.old_view.then(|| agent.old_view.to_value()),
