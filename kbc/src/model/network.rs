@@ -98,8 +98,16 @@ impl Topology {
     }
 
     pub fn link_to(&self, agent: usize, name: Name) -> Option<usize> {
-        let mut links = self.outgoing[agent].iter().copied();
-        links.find(|&link| self.links[link].out_name == name)
+        let outgoing = &self.outgoing[agent];
+        match name {
+            Name::Port(k) if matches!(self.shape, Shape::Star | Shape::Complete) => {
+                outgoing.get(k as usize).copied()
+            }
+            _ => outgoing
+                .iter()
+                .copied()
+                .find(|&link| self.links[link].out_name == name),
+        }
     }
 
     pub fn link_from(&self, agent: usize, name: Name) -> Option<usize> {
