@@ -61,6 +61,11 @@ impl fmt::Display for Limit {
                 f,
                 "the model has more than {states} states; raise --max-states or lower --bound"
             ),
+            Limit::Rounds(Budget::MOST_ROUNDS) => write!(
+                f,
+                "an agent is still taking steps after {}, which is the most that a model allows",
+                Budget::MOST_ROUNDS
+            ),
             Limit::Rounds(rounds) => write!(
                 f,
                 "an agent is still taking steps after {rounds} of them; raise --rounds"
@@ -105,6 +110,9 @@ impl Default for Budget {
 }
 
 impl Budget {
+    /// Histories are linked lists, which are walked and freed by recursion.
+    pub const MOST_ROUNDS: u32 = 10_000;
+
     pub fn check_time(&self) -> Result<()> {
         if self.started.elapsed() > self.timeout {
             return Err(Stop::GaveUp(Limit::Time(self.timeout)));

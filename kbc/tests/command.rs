@@ -82,6 +82,10 @@ fn a_spent_budget_is_named() {
             "--max-states",
         ),
         ("check p.kb p.kb", "--rounds"),
+        (
+            "check p.kb p.kb --rounds 4000000000",
+            "the most that a model allows",
+        ),
     ];
     for (arguments, flag) in cases {
         let stopped = sandbox.json(arguments, 3);

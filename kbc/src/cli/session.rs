@@ -88,7 +88,10 @@ impl Session {
         let budget = Budget {
             timeout: common.timeout,
             states: common.max_states,
-            rounds: common.rounds.unwrap_or(defaults.rounds),
+            rounds: common
+                .rounds
+                .unwrap_or(defaults.rounds)
+                .min(Budget::MOST_ROUNDS),
             effort: common.effort,
             progress: Some(progress(spinner.clone())),
             ..defaults
