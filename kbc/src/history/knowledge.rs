@@ -76,16 +76,18 @@ impl Query<'_> {
             scope.content,
             Order::of(here.net, state.known),
         );
-        if let Some(evidence) = scope.evidence {
-            return self.explain(history, &captured, evidence);
-        }
-        let search = || Ok(self.doubt(history, &captured, |_, _| ())?.is_none());
-        if scope.asker.is_some() {
-            return search();
-        }
         let mut key = self.key(&captured, &captured.order());
         history.hash(&mut key);
-        remembered(scope.forest.memo(), &key, search)
+        let memo = scope.forest.memo();
+        match scope.evidence {
+            Some(evidence) => {
+                let known = memo.get(&key.fingerprint()).is_some_and(|known| *known);
+                self.explain(history, &captured, known, evidence)
+            }
+            None => remembered(memo, &key, || {
+                Ok(self.doubt(history, &captured, |_, _| ())?.is_none())
+            }),
+        }
     }
 
     fn key(&self, captured: &Captured, order: &Order) -> Key {
@@ -132,11 +134,12 @@ impl Query<'_> {
         })
     }
 
-    /// Answers, and leaves evidence. A probe is shown just the runs that the answer rests on.
+    /// Answers, and leaves evidence. If it is `known` to hold, no doubt is sought. A probe is shown just the runs that the answer rests on.
     fn explain(
         &self,
         history: &History,
         captured: &Captured,
+        known: bool,
         evidence: &Mutex<Option<Evidence>>,
     ) -> Result<bool> {
         let (scope, rules) = (self.scope, self.scope.rules);
@@ -159,7 +162,11 @@ impl Query<'_> {
                 .map(|turn| turn.to_move(world.net))
                 .collect(),
         };
-        let doubt = query.doubt(history, captured, keep)?;
+        let doubt = if known {
+            None
+        } else {
+            query.doubt(history, captured, keep)?
+        };
         if rules.probe.is_some() && !self.facts.by_view {
             let mut blamed = Vec::new();
             self.each_shard(history, Runs::OfProtocol, |worlds| {
