@@ -5,7 +5,7 @@ use kbc_grammar::ast;
 use super::expr::{binary, fold_constant, inner, ordered, within};
 use super::resolver::{Meaning, Resolver, formula, node, suggest};
 use super::types::{HOLE, has_hole};
-use super::{Result, fold, local, walk};
+use super::{Result, fold, local};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::program::{BinaryOp, Domain, Expr, ExprKind, Own, Type};
 
@@ -211,6 +211,8 @@ impl<'a> Resolver<'a> {
             } => *old = true,
             _ => {}
         }
-        (walk::children_mut(expr).into_iter()).try_for_each(|child| self.age(child))
+        expr.children_mut()
+            .into_iter()
+            .try_for_each(|child| self.age(child))
     }
 }

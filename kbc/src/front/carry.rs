@@ -59,7 +59,7 @@ fn quantified(op: FoldOp, local: LocalId, domain: Domain, body: Expr) -> Expr {
 }
 
 fn operand(modality: &mut Expr) -> &mut Expr {
-    walk::children_mut(modality).remove(0)
+    modality.children_mut().remove(0)
 }
 
 impl Resolver<'_> {
@@ -79,7 +79,10 @@ impl Resolver<'_> {
                 self.carry(body, Standpoint { here, ..from })
             }
             ExprKind::Modal(modal) if modal.epistemic_body().is_some() => self.enter(expr, from),
-            _ => (walk::children_mut(expr).into_iter()).try_for_each(|e| self.carry(e, from)),
+            _ => expr
+                .children_mut()
+                .into_iter()
+                .try_for_each(|e| self.carry(e, from)),
         }
     }
 
@@ -223,6 +226,9 @@ fn drop_knower(expr: &mut Expr, knower: LocalId) {
             drop_knower(expr, knower);
         }
         ExprKind::At(who, _) => drop_knower(who, knower),
-        _ => (walk::children_mut(expr).into_iter()).for_each(|e| drop_knower(e, knower)),
+        _ => expr
+            .children_mut()
+            .into_iter()
+            .for_each(|e| drop_knower(e, knower)),
     }
 }

@@ -77,7 +77,7 @@ impl Resolver<'_> {
             K::Let(local, ..) | K::Fold { local, .. } => Some(*local),
             _ => None,
         };
-        let mut children = walk::children_mut(expr);
+        let mut children = expr.children_mut();
         let body = bound.and_then(|_| children.pop());
         for child in children {
             self.standard(child, live)?;
@@ -218,7 +218,7 @@ impl Resolver<'_> {
                     .help("move it inside the `K[I](..)`, or give the variable a domain"),
             );
         }
-        let children = walk::children_mut(expr);
+        let children = expr.children_mut();
         let domain = if open { children.len() - 1 } else { 0 };
         let before = hoisted.len();
         (children.into_iter().skip(domain)).try_for_each(|e| self.purify(e, live, hoisted))?;

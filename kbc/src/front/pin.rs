@@ -35,7 +35,7 @@ impl Resolver<'_> {
     /// which is what `own` means, cannot check that.
     pub fn require_true_belief(&mut self, expr: &mut Expr, v: LocalId, own: bool) -> Result<()> {
         let inside = own && !matches!(expr.kind, ExprKind::Modal(_) | ExprKind::At(..));
-        for child in walk::children_mut(expr) {
+        for child in expr.children_mut() {
             self.require_true_belief(child, v, inside)?;
         }
         let (ExprKind::Modal(Modal::Believes(belief)), false) = (&expr.kind, own) else {

@@ -107,7 +107,7 @@ impl Resolver<'_> {
         if !site.environment && walk::is_global_domain(&domain) {
             return Err(self.domain_not_local(&domain, self.span(over.span)));
         }
-        for bound in walk::domain_mut(&mut domain) {
+        for bound in domain.exprs_mut() {
             self.settle_in(bound, site)?;
         }
         Ok(self.scoped(|r| {
@@ -178,7 +178,7 @@ impl Resolver<'_> {
             let message = "the environment cannot send, decide or halt";
             return Err(self.error(action.span, message, "only a handler can"));
         }
-        for argument in walk::action_mut(&mut resolved) {
+        for argument in resolved.exprs_mut() {
             self.settle_in(argument, site)?;
         }
         Ok(match resolved {

@@ -1,61 +1,11 @@
 //! Traversals of typed expressions.
 
-use crate::program::{Action, Domain, Expr, ExprKind, LocalId, Modal, Own, Type, Value};
-
-/// [`Expr::children`], for changing them.
-pub fn children_mut(expr: &mut Expr) -> Vec<&mut Expr> {
-    use ExprKind as K;
-    match &mut expr.kind {
-        K::Const(_) | K::Local(_) | K::Var { .. } | K::Own { .. } | K::Seen { .. } => Vec::new(),
-        K::Test(_) | K::Size | K::F => Vec::new(),
-        K::Observed(_, name) => name.iter_mut().map(|name| &mut **name).collect(),
-        K::Neighbour { name: e, .. } | K::IsNbr(e) | K::HasView(e) | K::CameFrom(e) => vec![e],
-        K::Agent(e) | K::Not(e) | K::Negate(e) | K::Defined(e) | K::Some(e) => vec![e],
-        K::Unwrap(e) | K::Field(e, _) => vec![e],
-        K::And(all) | K::Or(all) | K::Tuple(all) | K::Set(all) => all.iter_mut().collect(),
-        K::At(a, b) | K::Binary(_, a, b) | K::Let(_, a, b) => vec![a, b],
-        K::If(a, b, c) => vec![a, b, c],
-        K::Fold { domain, body, .. } => {
-            let bounds = domain_mut(domain).into_iter();
-            bounds.chain([&mut **body]).collect()
-        }
-        K::Modal(modal) => match modal {
-            Modal::Knows(e) | Modal::Believes(e) | Modal::Everyone(e) | Modal::Common(e) => vec![e],
-            Modal::Distributed(e) | Modal::Next(e) | Modal::Eventually(e) => vec![e],
-            Modal::Does(action) => action_mut(action),
-            Modal::Counterfactual(deviations, body) => (deviations.iter_mut())
-                .flat_map(|deviation| action_mut(&mut deviation.action))
-                .chain([&mut **body])
-                .collect(),
-            Modal::Content => Vec::new(),
-        },
-    }
-}
-
-pub fn domain_mut(domain: &mut Domain) -> Vec<&mut Expr> {
-    match domain {
-        Domain::Among(values) => values.iter_mut().collect(),
-        Domain::Set(set) => vec![set],
-        Domain::Range(lo, hi) => vec![lo, hi],
-        _ => Vec::new(),
-    }
-}
-
-pub fn action_mut(action: &mut Action) -> Vec<&mut Expr> {
-    match action {
-        Action::Send { to, payload, .. } => {
-            let fields = payload.iter_mut().flat_map(|(_, fields)| fields);
-            [to].into_iter().chain(fields).collect()
-        }
-        Action::Assign(_, value) | Action::Decide(value) => vec![value],
-        Action::Skip | Action::Halt => Vec::new(),
-    }
-}
+use crate::program::{Domain, Expr, ExprKind, LocalId, Own, Type, Value};
 
 /// Visits each node before its children.
 pub fn each_mut(expr: &mut Expr, visit: &mut impl FnMut(&mut Expr)) {
     visit(expr);
-    for child in children_mut(expr) {
+    for child in expr.children_mut() {
         each_mut(child, visit);
     }
 }

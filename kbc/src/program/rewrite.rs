@@ -1,6 +1,6 @@
-//! Building and changing standard expressions.
+//! Building and changing expressions.
 
-use super::{BinaryOp, Domain, Expr, ExprKind, Type, Value};
+use super::{Action, BinaryOp, Domain, Expr, ExprKind, Modal, Type, Value};
 
 impl Expr {
     pub fn truth(value: bool) -> Expr {
@@ -50,25 +50,69 @@ impl Expr {
 
     /// Applies `change` to every subexpression outside modalities, innermost first.
     pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Expr)) {
-        use ExprKind as K;
-        let children: Vec<&mut Expr> = match &mut self.kind {
-            K::Observed(_, Some(e)) | K::Neighbour { name: e, .. } | K::IsNbr(e) => vec![e],
-            K::HasView(e) | K::CameFrom(e) | K::Agent(e) | K::Not(e) | K::Negate(e) => vec![e],
-            K::Defined(e) | K::Some(e) | K::Unwrap(e) | K::Field(e, _) => vec![e],
-            K::At(a, b) | K::Binary(_, a, b) | K::Let(_, a, b) => vec![a, b],
-            K::If(a, b, c) => vec![a, b, c],
-            K::And(all) | K::Or(all) | K::Tuple(all) | K::Set(all) => all.iter_mut().collect(),
-            K::Fold { domain, body, .. } => match domain {
-                Domain::Range(lo, hi) => vec![lo, hi, body],
-                Domain::Set(set) => vec![set, body],
-                Domain::Among(values) => values.iter_mut().chain([&mut **body]).collect(),
-                _ => vec![body],
-            },
-            _ => Vec::new(),
-        };
-        for child in children {
-            child.rewrite(change);
+        if !matches!(self.kind, ExprKind::Modal(_)) {
+            for child in self.children_mut() {
+                child.rewrite(change);
+            }
         }
         change(self);
+    }
+
+    /// [`Expr::children`], for changing them.
+    pub fn children_mut(&mut self) -> Vec<&mut Expr> {
+        use ExprKind as K;
+        match &mut self.kind {
+            K::Const(_) | K::Local(_) | K::Var { .. } | K::Own { .. } | K::Seen { .. } => {
+                Vec::new()
+            }
+            K::Test(_) | K::Size | K::F => Vec::new(),
+            K::Observed(_, name) => name.iter_mut().map(|name| &mut **name).collect(),
+            K::Neighbour { name: e, .. } | K::IsNbr(e) | K::HasView(e) | K::CameFrom(e) => vec![e],
+            K::Agent(e) | K::Not(e) | K::Negate(e) | K::Defined(e) | K::Some(e) => vec![e],
+            K::Unwrap(e) | K::Field(e, _) => vec![e],
+            K::And(all) | K::Or(all) | K::Tuple(all) | K::Set(all) => all.iter_mut().collect(),
+            K::At(a, b) | K::Binary(_, a, b) | K::Let(_, a, b) => vec![a, b],
+            K::If(a, b, c) => vec![a, b, c],
+            K::Fold { domain, body, .. } => {
+                let bounds = domain.exprs_mut().into_iter();
+                bounds.chain([&mut **body]).collect()
+            }
+            K::Modal(modal) => match modal {
+                Modal::Knows(e) | Modal::Believes(e) | Modal::Everyone(e) | Modal::Common(e) => {
+                    vec![e]
+                }
+                Modal::Distributed(e) | Modal::Next(e) | Modal::Eventually(e) => vec![e],
+                Modal::Does(action) => action.exprs_mut(),
+                Modal::Counterfactual(deviations, body) => (deviations.iter_mut())
+                    .flat_map(|deviation| deviation.action.exprs_mut())
+                    .chain([&mut **body])
+                    .collect(),
+                Modal::Content => Vec::new(),
+            },
+        }
+    }
+}
+
+impl Domain {
+    pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Domain::Among(values) => values.iter_mut().collect(),
+            Domain::Set(set) => vec![set],
+            Domain::Range(lo, hi) => vec![lo, hi],
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl Action {
+    pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Action::Send { to, payload, .. } => {
+                let fields = payload.iter_mut().flat_map(|(_, fields)| fields);
+                [to].into_iter().chain(fields).collect()
+            }
+            Action::Assign(_, value) | Action::Decide(value) => vec![value],
+            Action::Skip | Action::Halt => Vec::new(),
+        }
     }
 }
