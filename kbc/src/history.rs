@@ -34,15 +34,14 @@ use schedule::Scheduler;
 
 use crate::model::verdict::Mismatch;
 use crate::model::{Bound, deeds};
-use crate::program::{Action, Expr, ExprKind, Links, Modal, Program, Recall, StmtKind, Timing};
+use crate::program::{Action, Expr, ExprKind, Links, Modal, Program, Recall, Timing};
 use crate::stop::{Budget, Result};
 
 pub fn supports(spec: &Program, protocol: &Program) -> bool {
     let context = &spec.context;
     let plain = |program: &Program| {
         let known = |var: &crate::program::Var| var.init.is_some() && !var.hidden && !var.ghost;
-        program.vars.iter().all(known)
-            && !program.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_)))
+        program.vars.iter().all(known) && !program.chooses()
     };
     (context.timing, context.links, context.recall) == (Timing::Async, Links::Fifo, Recall::Perfect)
         && context.distinct_ids

@@ -223,6 +223,10 @@ impl Program {
                 || inits.chain(&self.context.f).any(|e| e.any(&mut is_id)))
     }
 
+    pub fn chooses(&self) -> bool {
+        self.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_)))
+    }
+
     pub fn has_counterfactual(&self) -> bool {
         self.asks(|e| matches!(e.kind, ExprKind::Modal(Modal::Counterfactual(..))))
     }

@@ -71,7 +71,7 @@ impl<'m> Mover<'m> {
             meter,
             doubts: 0,
             is_blocked: false,
-            chooses: super::plan::chooses(program),
+            chooses: program.chooses(),
             outcomes: FxHashMap::default(),
             deliveries: FxHashMap::default(),
         }

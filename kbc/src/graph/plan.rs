@@ -118,10 +118,6 @@ pub fn has_modal(formulas: &[&Expr], test: impl Fn(&Modal) -> bool) -> bool {
     formulas.iter().any(|formula| formula.any(&mut matches))
 }
 
-pub fn chooses(program: &Program) -> bool {
-    program.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_)))
-}
-
 pub fn questions(program: &Program) -> Vec<&Expr> {
     program.tests.iter().map(|t| t.question.expr()).collect()
 }

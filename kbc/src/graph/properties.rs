@@ -103,16 +103,15 @@ fn formula(kind: ExprKind) -> Expr {
 /// `eventually(crashed || decision == f)`. Without crashes, a wrong decision refutes it at once.
 fn deciding_f(protocol: &Program) -> Option<Expr> {
     let ty = &protocol.context.f.as_ref()?.ty;
-    let own = |what, ty: &Type| Expr::new(ExprKind::Own { what, old: false }, ty.clone());
     let eventually = |body| formula(ExprKind::Modal(Modal::Eventually(Box::new(body))));
     let f = Expr::new(ExprKind::F, ty.clone());
-    let right = Expr::compare(BinaryOp::Eq, &own(Own::Decision, ty), &f);
+    let right = Expr::compare(BinaryOp::Eq, &Expr::own(Own::Decision, ty.clone()), &f);
     let wrong = formula(ExprKind::And(vec![
-        own(Own::Decided, &Type::Bool),
+        Expr::own(Own::Decided, Type::Bool),
         right.negated(),
     ]));
     let ends_well = eventually(formula(ExprKind::Or(vec![
-        own(Own::Crashed, &Type::Bool),
+        Expr::own(Own::Crashed, Type::Bool),
         right,
     ])));
     Some(match protocol.context.crashes {

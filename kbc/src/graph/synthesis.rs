@@ -61,15 +61,15 @@ pub struct Implementation {
 /// Implementations, and whether there are no others.
 type Found = (Vec<Implementation>, bool);
 
-/// One implementation of `spec`, or with `all` as many as can be found.
+/// One implementation of `spec`, or with `all` as many as can be found. On a closed family,
+/// `bound` must cover all of it.
 pub fn synthesise(spec: &Program, bound: Bound, all: bool, budget: &Budget) -> Result<Synthesis> {
-    let size = spec.context.networks.most.unwrap_or(bound.size);
     let mut strict = spec.clone();
     strict.implicit_decide = false;
     let job = Job {
         spec,
         strict,
-        bound: Bound { size, ..bound },
+        bound,
         all,
         budget,
     };
@@ -118,7 +118,7 @@ impl Job<'_> {
         let mut guards = Proposer::new(self, &lifter)?;
         // An open family has no table. Off its path a table may be anything, so with
         // counterfactuals guards give the more sensible protocols.
-        if !self.is_closed() || self.is_counterfactual() {
+        if !self.is_closed() || self.spec.has_counterfactual() {
             guards.learn_all()?;
             guards.enumerate()?;
             if !self.is_closed() || (!self.all && !guards.found.is_empty()) {
@@ -180,12 +180,6 @@ impl Job<'_> {
         self.spec.context.networks.most.is_some()
     }
 
-    fn is_counterfactual(&self) -> bool {
-        has_modal(&questions(self.spec), |m| {
-            matches!(m, Modal::Counterfactual(..))
-        })
-    }
-
     /// Whether each round's answers follow from the rounds before it.
     fn is_causal(&self) -> bool {
         let context = &self.spec.context;
@@ -220,7 +214,7 @@ impl Job<'_> {
         if !self.is_causal() {
             (plan.skipped, plan.needed_layers) = (self.passive_tests(), u32::MAX);
         }
-        plan.notes_acts |= super::plan::chooses(program);
+        plan.notes_acts |= program.chooses();
         // Answers feed back into the state, so no depth of knowledge can be ignored.
         plan.merge_depth = plan.merge_depth.map(|_| usize::MAX);
         Ok(plan)
@@ -270,7 +264,7 @@ impl Job<'_> {
         }
         self.budget
             .report(|| "no short guard fits: writing out the table".into());
-        for style in exact::Style::all(self.spec, self.is_counterfactual()) {
+        for style in exact::Style::all(self.spec, self.spec.has_counterfactual()) {
             if let Some(program) = exact::exact(self.spec, graph, table, style, self.budget)?
                 && let Some(found) = self.confirm(program, true)?
             {
@@ -297,7 +291,7 @@ impl Job<'_> {
         // Guards that copy a table off its path are a last resort.
         for off_path in [false, true]
             .into_iter()
-            .take(1 + usize::from(self.is_counterfactual()))
+            .take(1 + usize::from(self.spec.has_counterfactual()))
         {
             let samples = lifter.samples_of_table(graph, table, off_path, self.budget)?;
             let Some(guards) = lifter.fit(&samples, sizes, self.budget)? else {

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use itertools::Itertools;
 
 use super::memory::remember_messages;
-use super::terms::{Terms, own, seen};
+use super::terms::{Terms, seen};
 use crate::program::{
     BinaryOp, Domain, Expr, ExprKind, FoldOp, Own, Program, Question, Recall, Shape, Summary,
     TestId, Type, Value,
@@ -67,10 +67,10 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
     let views = program.sends_views();
     let mut atoms = Vec::new();
 
-    let is_read = |what| program.reads(|e| e.kind == own(what, Type::Bool).kind);
+    let is_read = |what| program.reads(|e| e.kind == Expr::own(what, Type::Bool).kind);
     let may_read = |what| program.context.recall == Recall::Perfect || is_read(what);
     if may_read(Own::AtStart) {
-        atoms.push(own(Own::AtStart, Type::Bool));
+        atoms.push(Expr::own(Own::AtStart, Type::Bool));
     }
     if views {
         atoms.push(seen(Summary::AllKnown, Type::Bool));
@@ -125,10 +125,10 @@ fn atoms(program: &mut Program, test: TestId, sizes: Sizes) -> Vec<Expr> {
         }
     }
     if views && may_read(Own::SomeNewInfo) {
-        atoms.push(own(Own::SomeNewInfo, Type::Bool));
+        atoms.push(Expr::own(Own::SomeNewInfo, Type::Bool));
     }
     if program.decision.is_some() && !program.implicit_decide {
-        atoms.push(own(Own::Decided, Type::Bool));
+        atoms.push(Expr::own(Own::Decided, Type::Bool));
     }
     if sizes == Sizes::Allowed {
         atoms.extend(against_sizes(program, &terms));

@@ -17,10 +17,6 @@ pub struct Terms {
     pub names: Vec<Expr>,
 }
 
-pub fn own(what: Own, ty: Type) -> Expr {
-    Expr::new(ExprKind::Own { what, old: false }, ty)
-}
-
 pub fn seen(summary: Summary, ty: Type) -> Expr {
     let old = false;
     Expr::new(ExprKind::Seen { summary, old }, ty)
@@ -31,7 +27,7 @@ impl Terms {
         let mut terms = Terms::default();
         terms.scope(program, test);
         if program.context.distinct_ids {
-            terms.values.push(own(Own::Id, Type::Id));
+            terms.values.push(Expr::own(Own::Id, Type::Id));
         }
         if program.sends_views() {
             terms.view(program);
@@ -40,10 +36,10 @@ impl Terms {
         terms.observations(program);
         let context = &program.context;
         if let Some(ty) = &context.input {
-            terms.values.push(own(Own::Input, ty.clone()));
+            terms.values.push(Expr::own(Own::Input, ty.clone()));
         }
         if context.timing == Timing::Sync && context.recall != Recall::None {
-            terms.values.push(own(Own::Round, Type::Int));
+            terms.values.push(Expr::own(Own::Round, Type::Int));
         }
         terms
     }

@@ -62,8 +62,7 @@ pub fn violation(
 /// Whether every agent decides `f` on every fair run.
 pub fn solves(protocol: &Program, bound: Bound, budget: &Budget) -> Result<bool> {
     let ty = protocol.decision.clone().unwrap_or(Type::Int);
-    let (what, old) = (Own::Decision, false);
-    let decision = Expr::new(ExprKind::Own { what, old }, ty.clone());
+    let decision = Expr::own(Own::Decision, ty.clone());
     let right = Expr::compare(BinaryOp::Eq, &decision, &Expr::new(ExprKind::F, ty));
     let claim = Expr::new(
         ExprKind::Modal(Modal::Eventually(Box::new(right))),

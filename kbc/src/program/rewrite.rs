@@ -1,6 +1,6 @@
 //! Building and changing expressions.
 
-use super::{Action, BinaryOp, Domain, Expr, ExprKind, Modal, Type, Value};
+use super::{Action, BinaryOp, Domain, Expr, ExprKind, Modal, Own, Type, Value};
 
 impl Expr {
     pub fn truth(value: bool) -> Expr {
@@ -9,6 +9,11 @@ impl Expr {
 
     pub fn int(value: i64) -> Expr {
         Expr::new(ExprKind::Const(Value::Int(value)), Type::Int)
+    }
+
+    /// A fact about the agent, as it is now.
+    pub fn own(what: Own, ty: Type) -> Expr {
+        Expr::new(ExprKind::Own { what, old: false }, ty)
     }
 
     pub fn compare(op: BinaryOp, a: &Expr, b: &Expr) -> Expr {
@@ -43,7 +48,7 @@ impl Expr {
         use ExprKind as K;
         self.any(&mut |e| match e.kind {
             K::Neighbour { .. } | K::Observed(_, Some(_)) => true,
-            K::Own { what, .. } => what == super::Own::Decision,
+            K::Own { what, .. } => what == Own::Decision,
             _ => false,
         })
     }

@@ -8,7 +8,7 @@ use super::scene::Scene;
 use super::shared::Shared;
 use crate::model::network::Network;
 use crate::model::run::{Move, Run};
-use crate::program::{Links, Program, Recall, StmtKind, Timing, Trigger, Value, VarId};
+use crate::program::{Links, Program, Recall, Timing, Trigger, Value, VarId};
 use crate::semantics;
 use crate::stop::{Budget, Result, Stop};
 
@@ -71,7 +71,7 @@ impl<'a> Runs<'a> {
         Ok(Runs {
             protocol,
             memory: Memory::new(spec, protocol),
-            chooses: protocol.any_stmt(|stmt| matches!(stmt.kind, StmtKind::Choose(_))),
+            chooses: protocol.chooses(),
             budget,
         })
     }

@@ -24,10 +24,6 @@ pub struct Features {
     pub id_sets: Vec<Expr>,
 }
 
-pub fn own(what: Own, ty: Type) -> Expr {
-    Expr::new(ExprKind::Own { what, old: false }, ty)
-}
-
 pub fn constant(value: Value, ty: &Type) -> Expr {
     Expr::new(ExprKind::Const(value), ty.clone())
 }
@@ -43,7 +39,7 @@ pub fn choice(condition: Expr, then: Expr, otherwise: Expr) -> Expr {
 /// Some standard expression of this type, for a value that is never needed.
 pub fn any_value(program: &Program, ty: &Type) -> Option<Expr> {
     Some(match ty {
-        Type::Id => own(Own::Id, Type::Id),
+        Type::Id => Expr::own(Own::Id, Type::Id),
         Type::Bool => Expr::truth(false),
         Type::Int => Expr::int(0),
         Type::Range(lo, _) => Expr::int(*lo),
@@ -93,11 +89,11 @@ impl Features {
         let context = program.context.clone();
         features
             .ids
-            .extend(context.distinct_ids.then(|| own(Own::Id, Type::Id)));
+            .extend(context.distinct_ids.then(|| Expr::own(Own::Id, Type::Id)));
         context
             .input
             .iter()
-            .for_each(|ty| features.add(program, own(Own::Input, ty.clone())));
+            .for_each(|ty| features.add(program, Expr::own(Own::Input, ty.clone())));
         for (var, declared) in program.vars[..own_vars]
             .iter()
             .enumerate()

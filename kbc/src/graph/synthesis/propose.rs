@@ -83,7 +83,7 @@ impl<'p> Proposer<'p> {
         let Some(never) = self.to_learn.take() else {
             return Ok(());
         };
-        if self.job.is_counterfactual() {
+        if self.job.spec.has_counterfactual() {
             let small = self.job.budget_within(SMALL_MODEL);
             let trial = attempt(
                 self.trial(&never, &self.passive, self.job.bound, &small),
@@ -251,7 +251,7 @@ impl<'p> Proposer<'p> {
     /// Tries guards by length, unless that has been done or would add nothing.
     pub fn enumerate(&mut self) -> Result<()> {
         let (job, lifter) = (self.job, self.lifter);
-        let is_wanted = self.found.is_empty() || job.all || job.is_counterfactual();
+        let is_wanted = self.found.is_empty() || job.all || job.spec.has_counterfactual();
         let Some(never) = self
             .to_enumerate
             .take()

@@ -305,7 +305,7 @@ impl<'s> Search<'s> {
     /// That often ends in an implementation long before the search would.
     fn guess(&mut self) -> Result<()> {
         let mut changes: FxHashMap<Entry, u32> = FxHashMap::default();
-        while !self.graph.space.plan.layered && !self.job.is_counterfactual() {
+        while !self.graph.space.plan.layered && !self.job.spec.has_counterfactual() {
             self.explore(0)?;
             let mut survey = self.survey(&Logic::trusting(&self.graph, self.job.budget))?;
             if survey.forced.is_empty() && survey.refuted.is_empty() {

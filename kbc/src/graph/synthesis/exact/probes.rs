@@ -4,7 +4,7 @@
 
 use itertools::Itertools;
 
-use super::super::features::{Features, constant, fold, own};
+use super::super::features::{Features, constant, fold};
 use super::Style;
 use super::defer::defer;
 use crate::diagnostic::Span;
@@ -117,11 +117,11 @@ fn readable(program: &mut Program, own_vars: usize, graph: &Graph) -> Features {
         flags
             .into_iter()
             .filter(|flag| flag.0)
-            .map(|(_, what)| own(what, Type::Bool)),
+            .map(|(_, what)| Expr::own(what, Type::Bool)),
     );
     if plan.memory == Memory::Round || plan.shown.round {
         // Past the last layer the rounds repeat, so only the place in the loop may be read.
-        let mut round = own(Own::Round, Type::Int);
+        let mut round = Expr::own(Own::Round, Type::Int);
         if let Some(first) = layers.loops_to {
             let int = |op, a: Expr, b: u32| {
                 Expr::new(
