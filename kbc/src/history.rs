@@ -182,11 +182,14 @@ fn messages(rules: &Rules, net: &crate::model::network::Network) -> Result<u64> 
     let (mut sent, mut first) = (0, 0);
     while let Some(&turn) = Scheduler::new(rules, net, &point).enough(0, first)?.first() {
         first = turn.agent(net);
-        if let Turn::Act { .. } = turn {
-            sent += point.deeds(rules, net, first)?.sends.len() as u64;
+        if let Turn::Act { dropped, .. } = turn {
+            let deeds = point.deeds(rules, net, first)?;
+            sent += deeds.sends.len() as u64;
+            point.act(rules, net, first, &deeds, dropped);
             first += 1;
+        } else {
+            point.take(rules, net, turn)?;
         }
-        point.take(rules, net, turn)?;
     }
     Ok(sent)
 }

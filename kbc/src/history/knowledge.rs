@@ -134,7 +134,8 @@ impl Query<'_> {
         })
     }
 
-    /// Answers, and leaves evidence. If it is `known` to hold, no doubt is sought. A probe is shown just the runs that the answer rests on.
+    /// Answers, and leaves evidence. If it is `known` to hold, no doubt is sought. A probe is shown
+    /// just the runs that the answer rests on.
     fn explain(
         &self,
         history: &History,
