@@ -4,7 +4,7 @@
 
 #[path = "embedding/checker.rs"]
 mod checker;
-#[path = "../../kbc/src/emit/rust/tests/driver.rs"]
+#[path = "../../kbc/testing/tests/differential/generated/driver.rs"]
 mod driver;
 #[path = "../../kbc/tests/released/user.rs"]
 mod user;

@@ -7,15 +7,14 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
-pub use build::{Build, BuildError};
+use kbc_core::workers::with_workers;
+use kbc_core::{Bound, Budget, Code, Diagnostic, Problem, Program, Stop};
+use kbc_driver::PLANNER;
+use kbc_front as front;
+use kbc_front::print;
+use kbc_synth::{Aim, Implementation, Synthesis, synthesise};
 
-use crate::diagnostic::{Code, Diagnostic};
-use crate::model::Bound;
-use crate::program::Program;
-use crate::stop::{Budget, Stop};
-use crate::synth::{Implementation, Synthesis, synthesise};
-use crate::workers::with_workers;
-use crate::{emit, front};
+pub use build::{Build, BuildError};
 
 /// Settings for [`compile`].
 #[derive(Clone, Debug, Default)]
@@ -83,14 +82,14 @@ impl Compiled {
     /// The protocol as a Rust file that depends on `kbc-runtime` alone.
     pub fn rust(&self) -> String {
         with_workers(Some(1), || {
-            emit::rust::file(&self.0.protocol, &self.0.header())
+            kbc_codegen::rust::file(&self.0.protocol, &self.0.header())
         })
     }
 
     /// The protocol as a standard `.kb` program.
     pub fn kb(&self) -> String {
         with_workers(Some(1), || {
-            emit::kb::program(&self.0.protocol, &self.0.header())
+            print::program(&self.0.protocol, &self.0.header())
         })
     }
 }
@@ -138,7 +137,7 @@ pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {
     with_workers(None, || {
         let program = options.load(source)?;
         if program.is_standard() {
-            return Ok(Compiled(Implementation::of_standard(program)));
+            return Ok(Compiled(Implementation::of_standard(&program)));
         }
         let mut budget = Budget::default();
         budget.timeout = options.timeout.unwrap_or(budget.timeout);
@@ -146,16 +145,18 @@ pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {
             Some(_) => Bound::choose(&program, options.bound, None),
             None => Bound::quick(&program),
         };
-        let failure = match bound.and_then(|bound| synthesise(&program, bound, false, &budget)) {
-            Ok(Synthesis::Found(mut found)) => {
-                return Ok(Compiled(found.implementations.remove(0)));
-            }
-            Err(Stop::Fault(diagnostic)) => return Err(Error(vec![*diagnostic])),
-            Ok(Synthesis::None { circle }) => Code::NoImplementation
-                .error("the program has no implementation")
-                .help(circle),
-            Err(Stop::GaveUp(limit)) => Code::GaveUp.error(format!("gave up: {limit}")),
-        };
+        let problem = bound.map(|bound| Problem::new(&program, &program, bound, &budget));
+        let failure =
+            match problem.and_then(|problem| synthesise(PLANNER, &problem, Aim::One, None)) {
+                Ok(Synthesis::Found(mut found)) => {
+                    return Ok(Compiled(found.implementations.remove(0)));
+                }
+                Err(Stop::Fault(diagnostic)) => return Err(Error(vec![*diagnostic])),
+                Ok(Synthesis::None(circle)) => Code::NoImplementation
+                    .error("the program has no implementation")
+                    .help(kbc_report::witness::synthesis::circle(&program, &circle)),
+                Err(Stop::GaveUp(limit)) => Code::GaveUp.error(format!("gave up: {limit}")),
+            };
         let place = program
             .tests
             .first()

@@ -26,8 +26,7 @@ mod watch;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-
-use crate::workers::with_workers;
+use kbc_core::workers::with_workers;
 use report::{Failure, Outcome};
 use session::{Common, Engine, Session};
 

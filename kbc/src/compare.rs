@@ -7,17 +7,14 @@ mod cases;
 mod cost;
 mod schedules;
 
+use cases::Case;
+use cost::{Cost, Wires};
+use kbc_codegen::Interpreter;
+use kbc_core::workers::in_parallel;
+use kbc_core::{Budget, Diagnostic, Links, Program, StmtKind, Stop, Timing};
 use kbc_runtime::{End, Error, Simulator};
 
 pub use cost::{Spread, Summary};
-
-use crate::diagnostic::Diagnostic;
-use crate::interpret::Interpreter;
-use crate::program::{Links, Program, StmtKind, Timing};
-use crate::stop::{Budget, Stop};
-use crate::workers::in_parallel;
-use cases::Case;
-use cost::{Cost, Wires};
 
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -182,7 +179,7 @@ impl<'a> Bench<'a> {
         let mut world = program.environment.iter().flat_map(|e| &e.body);
         let settled = match context.timing {
             Timing::Sync => !world.any(|s| s.any(&mut |s| matches!(s.kind, StmtKind::Choose(_)))),
-            Timing::Async => !crate::interpret::Needs::of(program).world,
+            Timing::Async => !kbc_codegen::Needs::of(program).world,
         };
         settled && !program.chooses() && context.crashes == 0 && context.links != Links::Lossy
     }

@@ -2,10 +2,11 @@
 
 use std::sync::LazyLock;
 
-use crate::netfile::{self, Reading, Wanted, literal};
-use crate::program::Program;
-use crate::witness::{self, Saved};
-use crate::{emit, front};
+use kbc_core::Program;
+use kbc_front as front;
+use kbc_front::netfile::{self, Reading, Wanted, literal};
+use kbc_front::print;
+use kbc_report::witness::{self, Saved};
 
 /// Between them they have ids or none, inputs, weights, open variables, choices and both timings.
 static PROGRAMS: LazyLock<[Program; 2]> = LazyLock::new(|| {
@@ -36,10 +37,10 @@ pub fn program(bytes: &[u8]) {
         assert_eq!(tree(&tidy), Some(printed));
     }
     if let Some(program) = front::load(&text, &[]).ok().filter(Program::is_standard) {
-        emit::rust::file(&program, &[]);
-        let written = emit::kb::program(&program, &[]);
+        kbc_codegen::rust::file(&program, &[]);
+        let written = print::program(&program, &[]);
         if let Err(errors) = front::load(&written, &[]) {
-            let is_limit = errors[0].code == crate::diagnostic::Code::Limit;
+            let is_limit = errors[0].code == kbc_core::Code::Limit;
             assert!(is_limit, "{}\n{written}", errors[0]);
         }
     }

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::{env, fmt, fs, io};
 
+use kbc_front as front;
+use kbc_front::netfile;
 use twox_hash::XxHash3_128;
 
 use super::{Options, compile};
-use crate::{front, netfile};
 
 /// The first line of a cached file.
 const STAMP: &str = "// kbc cache 1: ";
@@ -101,7 +102,7 @@ impl Build {
         };
         let options = self.options.clone().files(read);
         let located = |error: super::Error| self.located(&error, &source);
-        crate::workers::with_workers(Some(1), || options.load(&source)).map_err(located)?;
+        kbc_core::workers::with_workers(Some(1), || options.load(&source)).map_err(located)?;
         let networks = networks.lock().as_deref().cloned().unwrap_or_default();
         let Options {
             bound,

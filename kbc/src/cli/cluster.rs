@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use itertools::Itertools;
+use kbc_core::{Program, Type, Value};
 use kbc_runtime::{Name, Network, Shape};
 
 use super::run::ending::Last;
-use crate::program::{Program, Type, Value};
 
 /// `a` to `z`, then `aa`, and so on.
 pub fn name(agent: usize) -> String {

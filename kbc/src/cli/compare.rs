@@ -8,16 +8,15 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::RangedU64ValueParser;
 use itertools::Itertools;
+use kbc_core::{Diagnostic, Program};
 use kbc_grammar::ast::ItemKind;
 use kbc_runtime::{End, Limit};
+use sizes::Sizes;
 
 use super::output;
 use super::report::{Failure, Outcome, Report};
 use super::session::{Session, Source};
 use crate::compare::{Bench, Effort, Row, Trouble};
-use crate::diagnostic::Diagnostic;
-use crate::program::Program;
-use sizes::Sizes;
 
 #[derive(clap::Args)]
 pub struct Args {

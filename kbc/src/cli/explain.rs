@@ -3,26 +3,25 @@
 pub mod show;
 mod start;
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use itertools::Itertools;
+use kbc_core::{Bound, Claim, Expr, Problem, Program, Property, Run};
+use kbc_driver::{PLANNER, overall};
+use kbc_front as front;
+use kbc_report::explain::report::Listing;
+use kbc_report::explain::{Subject, listing};
+use kbc_report::witness::{self, Saved};
+use kbc_solvable as solvable;
+use kbc_solvable::Verdict;
+use kbc_synth::Implementation;
 use serde_json::json;
 
 use self::show::Story;
 use super::report::{Failure, Outcome};
 use super::session::{Session, Source, files_beside};
 use super::synth::{guards_json, guards_text};
-use crate::explain::report::Listing;
-use crate::explain::{Subject, listing};
-use crate::model::Bound;
-use crate::model::run::Run;
-use crate::program::{Expr, Program, Property};
-use crate::solvable::{self, Verdict};
-use crate::synth::Implementation;
-use crate::synth::log::Log;
-use crate::witness::{self, Saved};
-use crate::{front, graph, history};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -124,7 +123,7 @@ fn load(args: &Args, session: &mut Session) -> Result<(Program, Option<Expr>), F
 fn follow(args: &Args, session: &mut Session) -> Outcome {
     let (program, asked) = load(args, session)?;
     if args.verify {
-        graph::has_claims(&program)?;
+        Claim::required(&program)?;
     }
     let bound = bound_of(&program, session)?;
     // All that the user typed is checked before the long work of synthesis.
@@ -138,10 +137,9 @@ fn follow(args: &Args, session: &mut Session) -> Outcome {
         .then(|| args.start.begin(&program, bound, session))
         .transpose()?;
 
-    let log = Arc::new(Log::default());
-    session.budget.log = Some(log.clone());
+    session.log = Some(RefCell::default());
     let implementation = session.implement(&program);
-    session.budget.log = None;
+    let attempts = session.log.take().unwrap_or_default().into_inner();
     let implementation = match implementation {
         Err(Failure::NoImplementation { circle }) => {
             let json = json!({ "verdict": "none", "bound": bound.size, "circle": circle });
@@ -150,7 +148,7 @@ fn follow(args: &Args, session: &mut Session) -> Outcome {
                 verdict: Some(format!(
                     "none: the program has no implementation.\n\n{circle}"
                 )),
-                attempts: log.attempts(),
+                attempts,
                 ..Story::new(&program, listings(session, &program, None, false), json)
             };
             return args.show.tell(story, session);
@@ -166,7 +164,7 @@ fn follow(args: &Args, session: &mut Session) -> Outcome {
         } else {
             implementation.checked()
         },
-        attempts: log.attempts(),
+        attempts,
         ..Story::new(
             &program,
             listings(session, &program, Some(&protocol), false),
@@ -204,6 +202,7 @@ fn follow(args: &Args, session: &mut Session) -> Outcome {
         .extend(asked.map(|formula| Property { name, formula }));
     let sources = texts(session);
     let subject = run.as_ref().map(|run| Subject {
+        planner: kbc_driver::PLANNER,
         spec: &protocol,
         protocol: &protocol,
         run,
@@ -228,14 +227,18 @@ fn violation(
     session: &Session,
 ) -> Result<Option<Run>, Failure> {
     let (protocol, name) = (&implementation.protocol, &implementation.protocol.name);
-    let verified = crate::verify::verify(protocol, bound, &session.budget)?;
+    let problem = Problem::new(protocol, protocol, bound, &session.budget);
+    let verdict = overall(&PLANNER.verify(&problem, &Claim::all(protocol))?)
+        .verdict
+        .known()?;
     story.attempts.clear();
-    let Some(violation) = verified.violation else {
-        let rounds = verified
-            .rounds
-            .into_iter()
-            .chain(implementation.rounds)
-            .min();
+    let Err(violation) = verdict else {
+        let rounds = (verdict
+            .ok()
+            .and_then(|coverage| coverage.rounds)
+            .into_iter())
+        .chain(implementation.rounds)
+        .min();
         story.verdict = Some(no_witness(
             format!("holds: {name},"),
             protocol,
@@ -267,12 +270,13 @@ fn check(args: &Args, path: &Path, session: &mut Session) -> Outcome {
     let (spec, protocol) = session.load_pair(&args.program, path)?;
     let protocol = session.implement(&protocol)?.protocol;
     let (bound, budget) = (session.choose_bound(&spec)?, &session.budget);
-    let (mismatch, rounds) = match history::supports(&spec, &protocol) {
-        true => (history::check(&spec, &protocol, bound, budget)?, None),
-        false => graph::check(&spec, &protocol, bound, budget).map(|c| (c.mismatch, c.rounds))?,
-    };
+    let verdict = PLANNER
+        .check(&Problem::new(&spec, &protocol, bound, budget))?
+        .verdict
+        .known()?;
     let (listings, name) = (listings(session, &spec, None, true), &protocol.name);
-    let Some(mismatch) = mismatch else {
+    let Err(mismatch) = verdict else {
+        let rounds = verdict.ok().and_then(|coverage| coverage.rounds);
         let json = json!({ "verdict": "implements", "bound": bound.size, "rounds": rounds });
         let mut story = Story::new(&spec, listings, json);
         let verdict = format!("implements: {name} does as {} says", spec.name);
@@ -282,6 +286,7 @@ fn check(args: &Args, path: &Path, session: &mut Session) -> Outcome {
     let (told, size) = (witness::mismatch(&spec, &protocol, &mismatch)?, bound.size);
     let json = json!({ "verdict": "fails", "bound": size, "witness": told.json });
     let subject = Subject {
+        planner: kbc_driver::PLANNER,
         spec: &spec,
         protocol: &protocol,
         run: &mismatch.run,

@@ -4,13 +4,14 @@ use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
+use kbc_core::{Code, Diagnostic};
+use kbc_front as front;
+use kbc_front::Coding;
 use serde_json::json;
 
 use super::output;
 use super::report::{Failure, Outcome, Report};
 use super::session::{MOST_BYTES, Session, Source, read_bytes};
-use crate::diagnostic::{Code, Diagnostic};
-use crate::front::{self, Coding};
 
 /// No more files are read once this many errors have been found.
 const MOST_ERRORS: usize = 100;

@@ -6,12 +6,12 @@
 
 use std::time::{Duration, Instant};
 
+use kbc_core::{Budget, EngineKind, Problem, Program, Task};
+use kbc_driver::PLANNER;
 use serde_json::json;
 
 use super::report::Failure;
 use super::session::Session;
-use crate::program::Program;
-use crate::stop::Budget;
 
 /// One more agent is taken to cost at most this many times as much.
 const STEEPEST: f64 = 20.0;
@@ -39,8 +39,10 @@ impl Session {
         }
         // Listing the middle rungs would cost more than the top one does.
         let engine = self.budget.engine;
-        if crate::symbolic::is_preferred(program, bound, &self.budget) {
-            self.budget.engine = crate::stop::Engine::Symbolic;
+        let problem = Problem::new(program, program, bound, &self.budget);
+        let turns = PLANNER.plan(Task::Synthesise { all: false }, &problem);
+        if turns.is_ok_and(|turns| turns[0].engine.kind() == EngineKind::Symbolic) {
+            self.budget.engine = Some(EngineKind::Symbolic);
         }
         let climbed = self.climb_to(family.least, bound.size, ask);
         self.budget.engine = engine;

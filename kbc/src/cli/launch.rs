@@ -12,9 +12,14 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use children::Children;
 use itertools::Itertools;
+use kbc_codegen::Interpreter;
+use kbc_core::{Diagnostic, Program, Span};
+use kbc_front::print;
 use kbc_runtime::tcp::Key;
 use kbc_runtime::{End, Limit};
+use pipe::{ENDS, Order, Word};
 use serde_json::json;
 
 use super::report::{Failure, Outcome, Report};
@@ -23,12 +28,6 @@ use super::run::ending::Ending;
 use super::run::net::Net;
 use super::session::Session;
 use super::{cluster, node, output};
-use crate::diagnostic::{Diagnostic, Span};
-use crate::emit;
-use crate::interpret::Interpreter;
-use crate::program::Program;
-use children::Children;
-use pipe::{ENDS, Order, Word};
 
 /// Each process takes two of this one's descriptors, of which 1,024 is a common limit.
 const MOST_PROCESSES: usize = 500;
@@ -238,7 +237,7 @@ fn order(
             session.sources[0].text.clone(),
             session.common.define.clone(),
         ),
-        false => (emit::kb::program(protocol, &[]), Vec::new()),
+        false => (print::program(protocol, &[]), Vec::new()),
     };
     let rounds = session.common.rounds.map(u64::from);
     Ok(Order {

@@ -11,14 +11,14 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::mpsc::{self, Sender};
 
+use document::Document;
+use guards::Synthesis;
 use lsp_server::{ErrorCode, Message, Notification, Request, RequestId, Response};
 use serde_json::{Value as Json, json};
+use symbols::Symbols;
 
 use super::report::{Failure, Outcome, Report};
 use super::session::Session;
-use document::Document;
-use guards::Synthesis;
-use symbols::Symbols;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -6,6 +6,8 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use kbc_codegen::{Interpreter, Needs};
+use kbc_core::{Diagnostic, Program};
 use kbc_runtime::tcp::{Cluster, Error, Member};
 use kbc_runtime::{Limit, Network, Protocol, Shape};
 use serde_json::json;
@@ -15,9 +17,6 @@ use super::report::{Failure, Outcome, Report};
 use super::run::ending::{Ending, Last};
 use super::run::{advice, show};
 use super::session::{Session, seconds};
-use crate::diagnostic::Diagnostic;
-use crate::interpret::{Interpreter, Needs};
-use crate::program::Program;
 
 #[derive(clap::Args)]
 pub struct Args {

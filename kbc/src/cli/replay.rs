@@ -3,19 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
+use kbc_core::{Diagnostic, Program};
+use kbc_front as front;
+use kbc_reference::Player;
+use kbc_report::explain::Subject;
+use kbc_report::explain::again::{self, Finding};
+use kbc_report::witness::{self, Saved};
+use kbc_solvable as solvable;
 use serde_json::{Value as Json, json};
 
 use super::explain::show::{self, Story};
 use super::explain::{bound_of, listings, texts};
 use super::report::{Failure, Outcome, Report};
 use super::session::{Session, read_bytes};
-use crate::diagnostic::Diagnostic;
-use crate::explain::Subject;
-use crate::explain::again::{self, Finding};
-use crate::program::Program;
-use crate::reference::Player;
-use crate::witness::{self, Saved};
-use crate::{front, solvable};
 
 const MOST_BYTES: usize = 64 << 20;
 
@@ -116,6 +116,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
         actions.as_deref(),
     )?;
     let subject = Subject {
+        planner: kbc_driver::PLANNER,
         spec,
         protocol: &protocol,
         run: &run,

@@ -4,11 +4,10 @@ use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use ariadne::{Color, Config, IndexType, Label, ReportKind};
+use kbc_core::{Code, Diagnostic, Fix, Limit, Span, Stop};
 use serde_json::{Value as Json, json};
 
 use super::session::{Session, Source};
-use crate::diagnostic::{Code, Diagnostic, Fix, Span};
-use crate::stop::{Limit, Stop};
 
 const BAD_INPUT: u8 = 2;
 const GAVE_UP: u8 = 3;

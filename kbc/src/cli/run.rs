@@ -9,15 +9,15 @@ pub mod spec;
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
+use ending::Ending;
+use kbc_codegen::Interpreter;
 use kbc_runtime::{End, Limit, Simulator};
 use serde_json::json;
 
 use super::launch::{self, Job};
 use super::report::{Failure, Long, Outcome, Report};
-use super::session::{Session, engine_name};
+use super::session::Session;
 use super::synth::{add_provenance, guards_json, guards_text};
-use crate::interpret::Interpreter;
-use ending::Ending;
 
 /// The most bytes of trace that `--json` holds in memory.
 const MOST_TRACE: usize = 256 << 20;
@@ -142,7 +142,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
         json["seed"] = json!(args.seed);
         json["guards"] = guards_json(&implementation);
         if !program.is_standard() {
-            json["engine"] = json!(engine_name(implementation.is_symbolic));
+            json["engine"] = json!(implementation.engine.name());
         }
         add_provenance(&mut json, &implementation);
         if args.trace {

@@ -1,6 +1,6 @@
 //! What all commands share: options, sources, the budget and the progress line.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -8,20 +8,19 @@ use std::time::{Duration, Instant};
 
 use clap::builder::RangedU64ValueParser;
 use indicatif::{ProgressBar, ProgressStyle};
+use kbc_core;
+use kbc_core::{Attempt, Bound, Budget, Code, EngineKind, Problem, Program, Progress};
+use kbc_driver::PLANNER;
+use kbc_front as front;
+use kbc_front::netfile;
+use kbc_report::witness::Told;
+use kbc_synth::{Aim, Found, Implementation, Synthesis};
 use serde_json::{Map, Value as Json};
 use twox_hash::XxHash3_128;
 
 use super::report::Failure;
 use super::shards::{self, Team};
 use super::watch::{self, Watch};
-use crate::diagnostic::Code;
-use crate::front;
-use crate::model::Bound;
-use crate::netfile;
-use crate::program::Program;
-use crate::stop::{self, Budget, Progress};
-use crate::synth::{self, Found, Implementation, Synthesis};
-use crate::witness::Told;
 
 /// No program is read beyond this, so that a device or a huge file is refused at once.
 pub const MOST_BYTES: usize = 16 << 20;
@@ -75,7 +74,7 @@ pub struct Common {
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Engine {
-    /// The fastest one for the program
+    /// The one that kbc expects to be quickest, and then the others
     #[value(alias = "fast")]
     Auto,
     /// One that lists the states
@@ -84,11 +83,6 @@ pub enum Engine {
     Symbolic,
     /// For `check`: the one that follows the definitions literally, for small bounds
     Reference,
-}
-
-/// For the `engine` field of a report.
-pub fn engine_name(is_symbolic: bool) -> &'static str {
-    if is_symbolic { "symbolic" } else { "explicit" }
 }
 
 fn definition(text: &str) -> Result<(String, String), String> {
@@ -119,6 +113,8 @@ pub struct Session {
     pub obstacle: Option<Told>,
     /// What held before kbc gave up, as more fields for that report.
     pub so_far: Map<String, Json>,
+    /// Set to learn which guards synthesis tries.
+    pub log: Option<RefCell<Vec<Attempt>>>,
     pub spinner: ProgressBar,
     /// Whether the command answers a question up to a bound.
     pub is_search: bool,
@@ -143,9 +139,9 @@ impl Session {
                 .min(Budget::MOST_ROUNDS),
             effort: common.effort,
             engine: match common.engine {
-                Engine::Auto | Engine::Reference => stop::Engine::Auto,
-                Engine::Explicit => stop::Engine::Explicit,
-                Engine::Symbolic => stop::Engine::Symbolic,
+                Engine::Auto | Engine::Reference => None,
+                Engine::Explicit => Some(EngineKind::Explicit),
+                Engine::Symbolic => Some(EngineKind::Symbolic),
             },
             progress: Some(progress(spinner.clone())),
             ..defaults
@@ -157,6 +153,7 @@ impl Session {
             bound: None,
             obstacle: None,
             so_far: Map::new(),
+            log: None,
             spinner,
             is_search: false,
             watch: Arc::default(),
@@ -211,14 +208,14 @@ impl Session {
     /// The program's default implementation. A standard program is its own, unchecked.
     pub fn implement(&mut self, program: &Program) -> Result<Implementation, Failure> {
         if program.is_standard() {
-            return Ok(Implementation::of_standard(program.clone()));
+            return Ok(Implementation::of_standard(program));
         }
         Ok(self.synthesise(program, false)?.implementations.remove(0))
     }
 
     pub fn synthesise(&mut self, program: &Program, all: bool) -> Result<Found, Failure> {
         let bound = self.choose_bound(program)?;
-        self.obstacle = crate::solvable::obstacle(program);
+        self.obstacle = kbc_solvable::obstacle(program);
         let context = &program.context;
         let views_grow =
             program.sends_views() && !context.tells_apart() && context.view_depth().is_none();
@@ -228,13 +225,17 @@ impl Session {
                 "no implementation was sought, since {why}"
             )));
         }
-        let synthesis = match self.common.approximate && !all {
-            true => synth::approximate(program, bound, &self.budget),
-            false => synth::synthesise(program, bound, all, &self.budget),
+        let aim = match self.common.approximate {
+            _ if all => Aim::All,
+            true => Aim::OneOrApproximation,
+            false => Aim::One,
         };
-        match synthesis? {
+        let problem = Problem::new(program, program, bound, &self.budget);
+        match kbc_synth::synthesise(PLANNER, &problem, aim, self.log.as_ref())? {
             Synthesis::Found(found) => Ok(found),
-            Synthesis::None { circle } => Err(Failure::NoImplementation { circle }),
+            Synthesis::None(circle) => Err(Failure::NoImplementation {
+                circle: kbc_report::witness::synthesis::circle(program, &circle),
+            }),
         }
     }
 

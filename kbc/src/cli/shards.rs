@@ -12,6 +12,7 @@ use clap::ArgMatches;
 
 use super::report::Failure;
 use super::session::seconds;
+
 #[cfg(feature = "shards")]
 pub use team::{Team, agree, enlist, settle};
 

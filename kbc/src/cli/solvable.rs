@@ -3,14 +3,13 @@
 use std::path::PathBuf;
 
 use itertools::Itertools;
+use kbc_codegen::Interpreter;
+use kbc_core::{Network, Program};
+use kbc_solvable::{Verdict, has_theorem, solvable, tell};
 
 use super::report::{Failure, Outcome, Report};
 use super::run::net;
 use super::session::Session;
-use crate::interpret::Interpreter;
-use crate::model::network::Network;
-use crate::program::Program;
-use crate::solvable::{Verdict, has_theorem, solvable, tell};
 
 #[derive(clap::Args)]
 pub struct Args {

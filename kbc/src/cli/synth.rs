@@ -4,15 +4,15 @@ use std::fmt::Write;
 use std::path::{Component, Path, PathBuf};
 
 use itertools::Itertools;
+use kbc_core::{Program, Stop};
+use kbc_driver::PLANNER;
+use kbc_front::print;
+use kbc_synth::{Found, Implementation};
 use serde_json::{Value as Json, json};
 
 use super::report::{Outcome, Report};
-use super::session::{Session, engine_name};
+use super::session::Session;
 use super::{output, shards};
-use crate::emit;
-use crate::program::Program;
-use crate::stop::Stop;
-use crate::synth::{Found, Implementation};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,19 +46,19 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
         "bound": best.bound.size,
         "rounds": best.rounds,
         "guards": guards_json(best),
-        "engine": engine_name(best.is_symbolic),
+        "engine": best.engine.name(),
     });
     add_provenance(&mut json, best);
     let mut text = format!("found: {} ({} tier)\n", program.name, best.tier.name());
     if args.all {
-        text += &all(&found, &mut json);
+        text += &all(&found, &mut json)?;
     } else {
         text += &guards_text(best);
     }
     _ = writeln!(text, "\n{}", best.checked().join("\n"));
 
     let within = best.bound.describe(&program.context.networks);
-    let solves = match best.solves(&session.budget) {
+    let solves = match best.solves(PLANNER, &session.budget) {
         Ok(None) => None,
         Ok(Some(true)) => Some((json!(true), format!("Every agent decides f {within}."))),
         Ok(Some(false)) => Some((
@@ -76,7 +76,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
         _ = writeln!(text, "{sentence}");
     }
 
-    let rust = || emit::rust::file(&best.protocol, &best.header());
+    let rust = || kbc_codegen::rust::file(&best.protocol, &best.header());
     session.watch.take_last_word();
     shards::agree(session, rust)?;
     match &args.output {
@@ -86,7 +86,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
                 .extension()
                 .is_some_and(|e| e.eq_ignore_ascii_case("kb"))
             {
-                true => emit::kb::program(&moved(best, &args.program, path), &best.header()),
+                true => print::program(&moved(best, &args.program, path), &best.header()),
                 false => rust(),
             };
             output::write(path, &code)?;
@@ -117,12 +117,19 @@ fn moved(implementation: &Implementation, from: &Path, to: &Path) -> Program {
     protocol
 }
 
-fn all(found: &Found, json: &mut Json) -> String {
+fn all(found: &Found, json: &mut Json) -> kbc_core::Result<String> {
+    let protocols = found
+        .implementations
+        .iter()
+        .map(|i| &i.protocol)
+        .collect_vec();
+    let tell = |runs| kbc_report::witness::synthesis::divergence(&protocols, runs);
+    let differences: Vec<String> = found.differences.iter().map(tell).try_collect()?;
     let count = found.implementations.len();
     json["implementations"] = json!(count);
     json["exhaustive"] = json!(found.exhaustive);
     json["all"] = found.implementations.iter().map(guards_json).collect();
-    json["differences"] = json!(found.differences);
+    json["differences"] = json!(differences);
     let plural = if count == 1 { "" } else { "s" };
     let others = if found.exhaustive {
         "There are no others."
@@ -137,16 +144,19 @@ fn all(found: &Found, json: &mut Json) -> String {
             guards_text(implementation)
         );
     }
-    for difference in &found.differences {
+    for difference in &differences {
         _ = writeln!(text, "\n{}", difference.trim_end());
     }
-    text
+    Ok(text)
 }
 
 /// Each test beside the guard that replaces it.
 pub fn guards_text(implementation: &Implementation) -> String {
     let pair = |(test, guard)| format!("\n  test   {test}\n  guard  {guard}\n");
-    let mut text: String = implementation.guards().into_iter().map(pair).collect();
+    let mut text: String = kbc_driver::guards(implementation)
+        .into_iter()
+        .map(pair)
+        .collect();
     // A variable that stands nowhere in the text is one that synthesis added.
     let added = implementation
         .protocol
@@ -185,5 +195,8 @@ pub fn add_provenance(json: &mut Json, implementation: &Implementation) {
 
 pub fn guards_json(implementation: &Implementation) -> Json {
     let pair = |(test, guard)| json!({ "test": test, "guard": guard });
-    implementation.guards().into_iter().map(pair).collect()
+    kbc_driver::guards(implementation)
+        .into_iter()
+        .map(pair)
+        .collect()
 }

@@ -4,15 +4,18 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 use itertools::Itertools;
+use kbc_core::{
+    Answer, Claim, Coverage, EngineKind, Problem, Program, Stop, Task, Timing, Verdict, Violation,
+    Witness,
+};
+use kbc_driver::{PLANNER, is_confirmed, overall};
+use kbc_report::witness;
+use kbc_synth::Implementation;
 use serde_json::json;
 
 use super::report::{Failure, Outcome, Report};
-use super::session::{Session, engine_name};
+use super::session::Session;
 use super::synth::add_provenance;
-use crate::program::{Program, Timing};
-use crate::synth::Implementation;
-use crate::verify::verify;
-use crate::{graph, symbolic, witness};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,7 +25,7 @@ pub struct Args {
 
 pub fn run(args: &Args, session: &mut Session) -> Outcome {
     let program = session.load(&args.program)?;
-    graph::has_claims(&program)?;
+    Claim::required(&program)?;
     super::shards::enlist(session)?;
     let usual = usual_implementation(&program, session)?;
     let answer = |session: &mut Session| answer(&program, usual.as_ref(), session);
@@ -32,18 +35,24 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
 
 fn answer(program: &Program, usual: Option<&Implementation>, session: &mut Session) -> Outcome {
     let bound = session.choose_bound(program)?;
-    let symbolic = symbolic::verify(program, bound, &session.budget)?;
-    let engine = engine_name(symbolic.is_some());
-    let implementation = match (usual, &symbolic) {
+    let claims = Claim::all(program);
+    let unresolved = without_guards(
+        &Problem::new(program, program, bound, &session.budget),
+        &claims,
+    )?;
+    let implementation = match (usual, &unresolved) {
         (Some(usual), _) => usual,
-        // The symbolic engine needs guards only to replay a witness.
-        (_, Some(verified)) if verified.violation.is_none() => {
-            &Implementation::of_standard(program.clone())
+        // Guards are then needed only to replay a witness.
+        (_, Some(answers)) if overall(answers).verdict.witness().is_none() => {
+            &Implementation::of_standard(program)
         }
         _ => &session.implement(program)?,
     };
-    let protocol = &implementation.protocol;
-    let verified = symbolic.map_or_else(|| verify(protocol, bound, &session.concluding()), Ok)?;
+    let (protocol, budget) = (&implementation.protocol, session.concluding());
+    let problem = Problem::new(protocol, protocol, bound, &budget);
+    let answers = unresolved.map_or_else(|| PLANNER.verify(&problem, &claims), Ok)?;
+    let Answer { verdict, engine } = overall(&answers);
+    let (verdict, engine) = (verdict.known()?, engine.name());
     let (name, family) = (&program.name, &program.context.networks);
     let mut caveat = String::new();
     if implementation.approximation.is_some() {
@@ -58,22 +67,28 @@ fn answer(program: &Program, usual: Option<&Implementation>, session: &mut Sessi
         );
     }
 
-    if let Some(violation) = &verified.violation {
+    if let Err(violation) = &verdict {
+        let is_confirmed = is_confirmed(&problem, Witness::Violation(violation))?;
+        if !is_confirmed {
+            caveat += "The reference engine replayed this run, but there are too many others for it to judge the property.\n";
+        }
         let told = witness::violation(protocol, violation)?;
         let (size, told_text) = (bound.size, &told.text);
         let text = format!("fails: {name} (bound {size}).\n{caveat}\n{told_text}");
         let mut json = json!({ "verdict": "fails", "bound": bound.size, "witness": told.json });
         json["engine"] = json!(engine);
+        json["confirmed"] = json!(is_confirmed);
         json["guards_bound"] = json!(guards_bound);
         add_provenance(&mut json, implementation);
         return Ok(Report::new(false, text, json));
     }
 
-    let rounds = verified
-        .rounds
-        .into_iter()
-        .chain(implementation.rounds)
-        .min();
+    let rounds = (verdict
+        .ok()
+        .and_then(|coverage| coverage.rounds)
+        .into_iter())
+    .chain(implementation.rounds)
+    .min();
     let mut text = format!("holds: {name}, {}", bound.describe(family));
     text += &rounds.map_or(".\n".into(), |last| format!(", up to round {last}.\n"));
     for property in &program.properties {
@@ -89,8 +104,15 @@ fn answer(program: &Program, usual: Option<&Implementation>, session: &mut Sessi
         text += "Larger networks were not checked.\n";
     }
     let mut vacuous = Vec::new();
-    for &(property, premise) in &verified.vacuous {
-        let property = &program.properties[property].name;
+    for (property, answer) in program.properties.iter().zip(&answers) {
+        let Verdict::Holds(Coverage {
+            vacuous: Some(premise),
+            ..
+        }) = answer.verdict
+        else {
+            continue;
+        };
+        let property = &property.name;
         let premise = session.sources[0].text.get(premise.range());
         let premise = premise.unwrap_or_default().split_whitespace().join(" ");
         _ = writeln!(
@@ -128,4 +150,38 @@ fn usual_implementation(
     let implementation = is_lower.then(|| session.implement(program));
     session.common.bound = asked;
     implementation.transpose()
+}
+
+/// The answers of an engine that works out the tests itself, if the planner prefers one.
+fn without_guards(
+    problem: &Problem,
+    claims: &[Claim],
+) -> kbc_core::Result<Option<Vec<Answer<Violation>>>> {
+    if problem.spec.is_standard() || problem.is_open() {
+        return Ok(None);
+    }
+    let formulas = &claims.iter().map(|claim| &claim.formula).collect_vec();
+    let problem = Problem {
+        formulas,
+        ..*problem
+    };
+    let turn = PLANNER
+        .plan(Task::Synthesise { all: false }, &problem)?
+        .remove(0);
+    let (engine, budget) = (turn.engine.kind(), &turn.budget);
+    if engine != EngineKind::Symbolic {
+        return Ok(None);
+    }
+    let verdicts = turn
+        .engine
+        .verify(&Problem { budget, ..problem }, &claims.iter().collect_vec());
+    let verdicts = verdicts.or_else(|stop| Ok::<_, Stop>(vec![Verdict::unknown(stop)?]))?;
+    let answers = verdicts
+        .into_iter()
+        .map(|verdict| Answer { verdict, engine })
+        .collect_vec();
+    Ok(turn
+        .settles(&overall(&answers).verdict)
+        .then_some(answers.clone())
+        .or((!turn.is_trial).then_some(answers)))
 }

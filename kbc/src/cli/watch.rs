@@ -1,15 +1,15 @@
 //! A thread beside the work. It reads the resident memory, shows the rate of work, and ends the
 //! process if the work does not heed a limit.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+use kbc_core::{Bound, Gauge, Limit, Stop, Work};
+
 use super::report;
 use super::session::{QUIET, Session};
-use crate::gauge::Gauge;
-use crate::model::Bound;
-use crate::stop::{Limit, Stop, Work};
 
 const GLANCE: Duration = Duration::from_millis(10);
 /// How often the rate is worked out anew.

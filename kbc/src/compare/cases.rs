@@ -1,14 +1,11 @@
 //! The ways in which a run can begin: all of one size, random ones, and orderly ones.
 
 use itertools::Itertools;
+use kbc_core::network::model_id;
+use kbc_core::{Budget, Diagnostic, Limit, Network, Stop, Value};
 use kbc_runtime::{Edge, Error, Id, Name};
 
 use super::{Bench, Result};
-use crate::diagnostic::Diagnostic;
-use crate::interpret::runtime_shape;
-use crate::model::network::{Network, model_id};
-use crate::program::Value;
-use crate::stop::{Budget, Limit, Stop};
 
 /// No larger network is listed.
 const LARGEST_LISTED: usize = 64;
@@ -95,7 +92,7 @@ pub fn all(bench: &Bench, size: usize) -> Result<Option<Vec<Case>>> {
 pub fn batches(bench: &Bench, size: usize) -> Result<Vec<u64>> {
     let context = &bench.program.context;
     let parts = context.networks.parts.iter();
-    let is_dense = |part: &crate::program::Part| part.shape == crate::program::Shape::Complete;
+    let is_dense = |part: &kbc_core::Part| part.shape == kbc_core::Shape::Complete;
     if size * size > MOST_LINKS && parts.filter(|part| part.has_size(size)).any(is_dense) {
         let message = format!("a complete network of {size} agents has over {MOST_LINKS} links");
         return Err(Stop::from(Diagnostic::new(message).help("lower --sizes")).into());
@@ -153,7 +150,7 @@ fn runnable(model: &Network) -> std::result::Result<kbc_runtime::Network, Error>
     let links = topology.links.iter().enumerate();
     let is_weighted = !model.weights.is_empty();
     if !topology.shape.is_general() {
-        let network = kbc_runtime::Network::new(runtime_shape(topology.shape), ids)?;
+        let network = kbc_runtime::Network::new(topology.shape.to_runtime(), ids)?;
         let firsts = links.filter(|(_, link)| match link.out_name {
             Name::Port(_) => link.from < link.to,
             name => name == Name::L,

@@ -1,12 +1,12 @@
 //! The cost of a run, and its spread over many.
 
+use kbc_codegen::Interpreter;
+use kbc_core::Diagnostic;
 use kbc_runtime::wire::Encoder;
 use kbc_runtime::{Envelope, Name};
 use rustc_hash::FxHashMap;
 
 use super::{Result, Trouble};
-use crate::diagnostic::Diagnostic;
-use crate::interpret::Interpreter;
 
 #[derive(Clone, Copy, Default)]
 pub struct Cost {

@@ -7,14 +7,14 @@
 use std::rc::Rc;
 
 use indexmap::IndexMap;
+use kbc_codegen::Interpreter;
+use kbc_core::Links;
 use kbc_runtime::{Envelope, Name, Node};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::cases::Case;
 use super::cost::{Cost, Summary, Wires};
 use super::{Bench, Result, faulty};
-use crate::interpret::Interpreter;
-use crate::program::Links;
 
 /// An index into `Runs::histories`.
 type HistoryId = u32;

@@ -107,7 +107,7 @@ fn each_code_has_a_snapshot() {
 
 #[test]
 fn the_cases_and_the_manual_cover_all_codes() {
-    let numbers = include_str!("../../src/diagnostic/code.rs")
+    let numbers = include_str!("../../core/src/diagnostic/code.rs")
         .lines()
         .filter_map(|line| {
             let (_, number) = line.strip_suffix(',')?.split_once(" = ")?;

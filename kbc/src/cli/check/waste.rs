@@ -1,14 +1,11 @@
 //! The list that `kbc check --waste` prints.
 
 use itertools::Itertools;
+use kbc_core::{Deed, Kind, Line, Program, Result, Waste};
+use kbc_report::witness;
 use serde_json::{Value as Json, json};
 
 use crate::cli::session::Source;
-use crate::model::verdict::{Deed, Kind};
-use crate::program::Program;
-use crate::stop::Result;
-use crate::waste::{Line, Waste};
-use crate::witness;
 
 /// A longer statement is cut short.
 const LONGEST_QUOTED: usize = 80;

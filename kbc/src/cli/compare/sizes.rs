@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::str::FromStr;
 
-use crate::program::{Family, Program};
+use kbc_core::{Family, Program};
 
 const LARGEST: usize = 1_000_000;
 const MOST: usize = 1_000;

@@ -4,17 +4,15 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
+use kbc_core::{Attempt, Network, Program, Value};
+use kbc_report::explain::report::{self, Album, Listing};
+use kbc_report::explain::{self, MOST_AGENTS, Reel, Subject, Wish, text};
+use kbc_report::witness;
 use serde_json::{Value as Json, json};
 
 use crate::cli::output;
 use crate::cli::report::{Failure, Outcome, Report};
 use crate::cli::session::Session;
-use crate::explain::report::{self, Album, Listing};
-use crate::explain::{self, MOST_AGENTS, Reel, Subject, Wish, text};
-use crate::model::network::Network;
-use crate::program::{Program, Value};
-use crate::synth::log::Attempt;
-use crate::witness;
 
 /// The most moves of a run that is drawn.
 const MOST_MOVES: usize = 4_000;

@@ -3,21 +3,18 @@
 use std::sync::Arc;
 
 use itertools::Itertools;
+use kbc_codegen::Interpreter;
+use kbc_core::network::{in_order, model_id, shown_id};
+use kbc_core::{Bound, Budget, Network, Program, Run, Shape, Topology, empty_model};
+use kbc_front::netfile::literal;
+use kbc_reference::{Dice, Player};
+use kbc_report::explain::MOST_AGENTS;
+use kbc_report::witness::LARGEST_ID;
 use kbc_runtime::Id;
 
 use crate::cli::report::Failure;
 use crate::cli::run::{net, spec};
 use crate::cli::session::Session;
-use crate::explain::MOST_AGENTS;
-use crate::interpret::Interpreter;
-use crate::model::network::{Network, Topology, in_order, model_id, shown_id};
-use crate::model::run::Run;
-use crate::model::{Bound, empty_model};
-use crate::netfile::literal;
-use crate::program::{Program, Shape};
-use crate::reference::{Dice, Player};
-use crate::stop::Budget;
-use crate::witness::LARGEST_ID;
 
 /// Without `--net`, a network has this many agents if it may.
 const USUAL_SIZE: usize = 4;

@@ -4,6 +4,7 @@ use std::io::{stdin, stdout};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use kbc_front as front;
 use kbc_runtime::tcp::{Cluster, Error, Member, Tcp};
 use tracing::level_filters::LevelFilter;
 
@@ -12,7 +13,6 @@ use crate::cli::node;
 use crate::cli::report::{Failure, Outcome, Report};
 use crate::cli::run::ending::Last;
 use crate::cli::session::files_beside;
-use crate::front;
 
 #[derive(clap::Args)]
 pub struct Args {

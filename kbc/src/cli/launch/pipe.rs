@@ -2,14 +2,14 @@
 
 use std::io::{self, Read, Write};
 
+use kbc_codegen::wire;
+use kbc_core::Program;
 use kbc_runtime::End;
 use kbc_runtime::wire::{Reader, WireError, Writer};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::cli::run::ending::Last;
-use crate::program::Program;
-use crate::wire;
 
 #[derive(Serialize, Deserialize)]
 pub struct Order {

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use kbc_core::Diagnostic;
 use lsp_server::{Message, Notification};
 use serde_json::{Value as Json, json};
 
 use super::document::Document;
-use crate::diagnostic::Diagnostic;
 
 const SEVERITY_ERROR: u8 = 1;
 

@@ -4,14 +4,14 @@ use std::cell::OnceCell;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use kbc_core::{Diagnostic, Program};
+use kbc_front as front;
+use kbc_front::netfile;
 use percent_encoding::percent_decode_str;
 use serde_json::{Value as Json, json};
 
 use super::guards::Synthesis;
 use crate::cli::session::read_bytes;
-use crate::diagnostic::Diagnostic;
-use crate::program::Program;
-use crate::{front, netfile};
 
 pub struct Document {
     pub text: String,

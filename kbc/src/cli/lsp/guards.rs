@@ -6,13 +6,13 @@ use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::Sender;
 
+use kbc_front::print;
 use serde_json::{Value as Json, json};
 
 use super::Event;
 use super::document::{self, Document};
 use crate::cli::report::{Failure, Outcome, Report};
 use crate::cli::session::Session;
-use crate::emit;
 
 pub struct Synthesis {
     pub number: u64,
@@ -89,7 +89,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     let found = session.implement(&program.map_err(Failure::Input)?)?;
     let protocol = &found.protocol;
     let guards = protocol.tests.iter().filter_map(|test| {
-        let guard = emit::kb::expr(protocol, test.guard.as_ref()?);
+        let guard = print::expr(protocol, test.guard.as_ref()?);
         Some(json!({ "start": test.span.start, "test": test.text, "guard": guard }))
     });
     let exact = found.approximation.is_none();

@@ -1,12 +1,12 @@
 //! Semantic tokens.
 
+use kbc_front::is_builtin;
 use kbc_grammar::TokenKind;
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
 use super::document::Document;
 use super::symbols::{Kind, Symbols};
-use crate::front::is_builtin;
 
 #[rustfmt::skip]
 const TYPES: [&str; 14] = [

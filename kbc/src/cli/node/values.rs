@@ -1,6 +1,9 @@
 //! A node's first values, and whether those of all nodes are ones that the context allows.
 
 use itertools::Itertools;
+use kbc_codegen::Interpreter;
+use kbc_core::{Diagnostic, Program, Value};
+use kbc_front as front;
 use kbc_runtime::tcp::Cluster;
 use kbc_runtime::{End, Error, Simulator};
 
@@ -8,10 +11,6 @@ use super::Args;
 use crate::cli::report::Failure;
 use crate::cli::run::advice;
 use crate::cli::session::Session;
-use crate::diagnostic::Diagnostic;
-use crate::front;
-use crate::interpret::Interpreter;
-use crate::program::{Program, Value};
 
 #[derive(Clone)]
 pub struct First {

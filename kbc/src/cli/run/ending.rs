@@ -1,9 +1,8 @@
 //! The end of a run as plain data, whether it was simulated or took place over a transport.
 
+use kbc_codegen::Interpreter;
+use kbc_core::Value;
 use kbc_runtime::{Agent, End, Id, Network, Outcome};
-
-use crate::interpret::Interpreter;
-use crate::program::Value;
 
 pub struct Ending {
     /// With the names and the weights that the agents had.

@@ -2,12 +2,12 @@
 
 use indexmap::IndexMap;
 use itertools::Itertools;
+use kbc_core::{Program, Type, Value};
+use kbc_front::netfile::shown;
 use kbc_runtime::Id;
 use rustc_hash::FxHashMap;
 
 use super::show::counted;
-use crate::netfile::shown;
-use crate::program::{Program, Type, Value};
 
 /// A longer decision is listed apart.
 const WIDEST: usize = 60;

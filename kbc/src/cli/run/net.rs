@@ -2,16 +2,15 @@
 
 use std::path::Path;
 
+use kbc_codegen::Interpreter;
+use kbc_core::{Code, Diagnostic, Program, Shape, Span, Value};
+use kbc_front as front;
+use kbc_front::netfile::{self, Fault, Format, Places, Reading, Wanted, literal};
 use kbc_runtime::{Error, Network, Protocol, Simulator};
 
 use super::{show, spec};
 use crate::cli::report::{Failure, to_stderr};
 use crate::cli::session::{Session, Source, read_bytes};
-use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::front;
-use crate::interpret::Interpreter;
-use crate::netfile::{self, Fault, Format, Places, Reading, Wanted, literal};
-use crate::program::{Program, Shape, Value};
 
 /// An error in a longer file gives its line without quoting it.
 const MOST_QUOTED: usize = 16 << 20;
@@ -162,10 +161,9 @@ fn located(fault: Fault, source: &Source, session: &mut Session) -> Diagnostic {
         name: name.clone(),
         text: text.clone(),
     });
-    Diagnostic {
-        help: fault.help,
-        ..Code::NetworkFile.error(fault.message).label(span, "here")
-    }
+    let mut error = Code::NetworkFile.error(fault.message).label(span, "here");
+    error.help = fault.help;
+    error
 }
 
 impl Net {

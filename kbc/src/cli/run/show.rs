@@ -3,14 +3,14 @@
 use std::cmp::Reverse;
 
 use itertools::Itertools;
+use kbc_core::{Links, Program, Timing, Type, Value};
+use kbc_front::netfile::{literal, shown};
 use kbc_runtime::{End, Id, Network, Shape};
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
 use super::ending::{Ending, Last};
 use super::long::Decisions;
-use crate::netfile::{literal, shown};
-use crate::program::{Links, Program, Timing, Type, Value};
 
 /// Larger networks are only summarised, and a summary has at most this many lines.
 const MOST_LINES: usize = 20;

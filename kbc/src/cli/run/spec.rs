@@ -1,12 +1,11 @@
 //! Reads `--set`.
 
 use itertools::Itertools;
+use kbc_core::{Diagnostic, Program, Value};
+use kbc_front as front;
+use kbc_front::netfile::literal;
 
 use crate::cli::report::Failure;
-use crate::diagnostic::Diagnostic;
-use crate::front;
-use crate::netfile::literal;
-use crate::program::{Program, Value};
 
 fn refuse(message: String, help: impl Into<String>) -> Failure {
     Failure::Input(vec![Diagnostic::new(message).help(help)])

@@ -2,12 +2,12 @@
 
 use std::fmt::Write;
 
+use kbc_core::Work;
 use kbc_shards::Party;
 use serde_json::{Value as Json, json};
 
 use crate::cli::report::{Outcome, to_stderr};
 use crate::cli::session::Session;
-use crate::stop::Work;
 
 const FIELDS: [&str; 7] = [
     "states",

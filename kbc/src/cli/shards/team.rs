@@ -6,6 +6,8 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use kbc_core::{Crew, Limit, Result, Stop, Transport};
+use kbc_front as front;
 use kbc_shards::{Hosts, Invitation, Party, Trouble};
 use tempfile::NamedTempFile;
 use twox_hash::XxHash3_128;
@@ -13,9 +15,6 @@ use twox_hash::XxHash3_128;
 use super::stats;
 use crate::cli::report::{Failure, Outcome};
 use crate::cli::session::{Session, read_bytes};
-use crate::crew::{Crew, Link};
-use crate::front;
-use crate::stop::{Limit, Result, Stop};
 
 const WAIT: Duration = Duration::from_secs(30);
 /// The fields of a report that name no file.
@@ -39,14 +38,16 @@ impl Drop for Children {
     }
 }
 
-impl Link for Party {
+struct Dataflow(Arc<Party>);
+
+impl Transport for Dataflow {
     fn gather(
         &self,
         step: &str,
         words: &[u64],
         patience: &dyn Fn() -> Result<()>,
     ) -> Result<Vec<Vec<u64>>> {
-        let said = self.exchange(step, words, &|| patience().is_ok());
+        let said = self.0.exchange(step, words, &|| patience().is_ok());
         said.ok_or_else(|| patience().err().unwrap_or(Stop::GaveUp(Limit::Crew)))
     }
 }
@@ -96,7 +97,7 @@ pub fn enlist(session: &mut Session) -> std::result::Result<(), Failure> {
     session.budget.crew = Crew {
         index,
         count,
-        link: Some(party.clone()),
+        link: Some(Arc::new(Dataflow(party.clone()))),
     };
     let children = Mutex::new(children);
     session.team.get_or_init(|| Team { party, children });

@@ -1,0 +1,8 @@
+//! Makes a standard program run: as generated Rust, or in an interpreter that gives the same trace.
+
+mod interpret;
+pub mod rust;
+#[cfg(feature = "wire")]
+pub mod wire;
+
+pub use interpret::*;

@@ -1,0 +1,56 @@
+//! The engines, and the work of each command.
+
+use kbc_core::{
+    Answer, Engine, EngineKind, Planner, Problem, Result, Share, Stop, Verdict, Violation, Witness,
+};
+use kbc_front::print;
+use kbc_synth::Implementation;
+
+/// Every engine. Where two would cost the same, the earlier is tried first.
+pub const PLANNER: Planner<'static> = Planner(&ENGINES);
+
+static ENGINES: [&dyn Engine; 5] = [
+    &kbc_sweep::SweepEngine,
+    &kbc_history::HistoryEngine,
+    &kbc_graph::GraphEngine,
+    &kbc_reference::ReferenceEngine,
+    &kbc_symbolic::SymbolicEngine(kbc_reference::agent_states),
+];
+
+/// Each test, and the guard that replaces it.
+pub fn guards(Implementation { protocol, .. }: &Implementation) -> Vec<(&str, String)> {
+    let tests = protocol.tests.iter();
+    let guards = tests.filter_map(|test| Some((test.text.as_str(), test.guard.as_ref()?)));
+    guards
+        .map(|(test, guard)| (test, print::expr(protocol, guard)))
+        .collect()
+}
+
+/// The claims' verdicts as one: the shortest violation, or else the first that is unknown.
+pub fn overall(answers: &[Answer<Violation>]) -> Answer<Violation> {
+    let rank = |answer: &&Answer<Violation>| match &answer.verdict {
+        Verdict::Fails(violation) => (0, Some(violation.length()), 0),
+        Verdict::Unknown(_) => (1, None, 0),
+        Verdict::Holds(coverage) => (2, None, coverage.rounds.unwrap_or(u32::MAX)),
+    };
+    answers
+        .iter()
+        .min_by_key(rank)
+        .expect("there is a claim")
+        .clone()
+}
+
+/// Whether the reference engine, on a small budget, agrees that the witness shows what it claims
+/// to. It is an error if it disagrees.
+pub fn is_confirmed(problem: &Problem, witness: Witness) -> Result<bool> {
+    let mut budget = problem.budget.share(Share::SecondOpinion);
+    budget.engine = Some(EngineKind::Reference);
+    let confirmed = PLANNER.confirm(
+        &Problem {
+            budget: &budget,
+            ..*problem
+        },
+        witness,
+    );
+    Ok(!matches!(confirmed, Err(Stop::GaveUp(_))) && confirmed.map(|_| true)?)
+}

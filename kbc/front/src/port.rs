@@ -1,0 +1,87 @@
+//! `port(k)`, where `k` need not be a constant.
+
+use kbc_core::{BinaryOp, Code, Expr, ExprKind, Type, Value};
+use kbc_grammar::ast;
+use kbc_runtime::Name;
+
+use super::Result;
+use super::expr::{binary, first_of, int, value};
+use super::resolver::{Resolver, constant, node};
+
+/// The largest network on which a port can be computed.
+const MOST_AGENTS: usize = 64;
+
+impl Resolver<'_> {
+    pub fn port(&mut self, number: &ast::Expr, at: ast::Span) -> Result<Expr> {
+        let k = self.typed(number, &Type::Int)?;
+        if let Some(&Value::Int(k)) = value(&k) {
+            return match u32::try_from(k) {
+                Ok(k) => self.name(Name::Port(k), at),
+                Err(_) => Err(self.error(
+                    Code::NoSuchNeighbour,
+                    number.span,
+                    "no such port",
+                    "ports count from 0",
+                )),
+            };
+        }
+        self.name(Name::Port(0), at)?;
+        let ports = self.program.context.networks.ports();
+        let Some(agents) = ports.map(|ports| ports + 1).filter(|&n| n <= MOST_AGENTS) else {
+            return Err(self.not_constant(k.span).help(format!(
+                "a port can be computed only among at most {MOST_AGENTS} agents: bound the \
+                 family, or write `for n in Nbr`"
+            )));
+        };
+        let span = self.span(at);
+        self.deeper(agents, at, |r| {
+            r.spend(4 * agents, span)?;
+            let ports = agents as u32 - 1;
+            match k.ty {
+                Type::Range(lo @ 0.., hi)
+                    if hi < ports.into()
+                        && matches!(k.kind, ExprKind::Local(_) | ExprKind::Var { .. }) =>
+                {
+                    let case = |n| (is(&k, n), constant(port(n), Type::Name, span));
+                    Ok(chain((lo as u32..=hi as u32).map(case)))
+                }
+                _ => r.shared("k", k, |k| Ok(checked(&k, ports))),
+            }
+        })
+    }
+}
+
+fn port(n: u32) -> Value {
+    Value::Name(Name::Port(n))
+}
+
+fn is(k: &Expr, n: u32) -> Expr {
+    binary(
+        BinaryOp::Eq,
+        k.clone(),
+        int(n.into(), k.span),
+        Type::Bool,
+        k.span,
+    )
+}
+
+fn chain(cases: impl Iterator<Item = (Expr, Expr)>) -> Expr {
+    first_of(cases.collect()).expect("there is a case")
+}
+
+/// The port numbered `k`. It is an error of the run if there is none.
+fn checked(k: &Expr, ports: u32) -> Expr {
+    let case = |n| {
+        let found = if n < ports {
+            Value::some(port(n))
+        } else {
+            Value::None
+        };
+        (
+            is(k, n),
+            constant(found, Type::Option(Type::Name.into()), k.span),
+        )
+    };
+    let found = chain((0..=ports).map(case));
+    node(ExprKind::Unwrap(found.into()), Type::Name, k.span)
+}

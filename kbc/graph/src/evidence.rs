@@ -1,0 +1,133 @@
+//! Why a test came out as it did.
+
+use kbc_core::semantics::Env;
+use kbc_core::{Deed, Evidence, Expr, ExprKind, Modal, Move, Result, TestId, Value};
+use rustc_hash::FxHashMap;
+
+use super::explore::{Edge, Graph, Spot};
+use super::formula::Scope;
+use super::knowledge::inside;
+use super::logic::Logic;
+use super::plan::Memory;
+
+impl<'g> Logic<'g> {
+    /// The evidence for the knowledge or belief that settled a test, if one did.
+    pub fn evidence(&self, test: TestId, spot: Spot, locals: &Env) -> Result<Option<Evidence>> {
+        self.knowledge.last.take();
+        let is_settled = self.answer(test, spot, locals)?.is_some();
+        let Some((formula, at, values)) = self.knowledge.last.take().filter(|_| is_settled) else {
+            return Ok(None);
+        };
+        let (graph, scope) = (self.graph, inside(Scope::top(false)));
+        let (plan, body) = (&graph.space.plan, formula.children()[0]);
+        let (class, values) = self.standpoint(at, values);
+        let mut spots = self.possible(body, class, false, scope)?;
+        if self.doubt(body, &spots, &values, scope)?.is_none() {
+            let horizon = plan.bound.horizon(&plan.spec.context.networks, 1);
+            return Ok(Some(Evidence::Everywhere { horizon }));
+        }
+        // A merged local state stands for several histories, and the doubt must share the agent's.
+        if plan.longest_history == Some(0) {
+            return Ok(None);
+        }
+        let twins = (plan.layered && plan.memory == Memory::History).then(|| graph.twins(at));
+        spots.retain(|spot| twins.as_ref().is_none_or(|twins| twins.contains_key(spot)));
+        spots.sort_by_key(|spot| graph.states[spot.state].size());
+        let Some((doubt, mut env)) = self.doubt(body, &spots, &values, scope)? else {
+            return Ok(None);
+        };
+        let (root, path) = match twins {
+            Some(twins) => twins[&doubt].clone(),
+            None => graph.path_to(doubt.state),
+        };
+        Ok(Some(Evidence::Doubt {
+            run: graph.run(root, &path),
+            agent: doubt.agent(),
+            future: self
+                .future(body, doubt, &mut env, scope)?
+                .unwrap_or_default(),
+        }))
+    }
+
+    /// The moves that refute a body about the future, if moves can tell them.
+    pub(super) fn future(
+        &self,
+        body: &'g Expr,
+        spot: Spot,
+        env: &mut [Value],
+        scope: Scope,
+    ) -> Result<Option<Vec<Move>>> {
+        let (body, scope) = match &body.kind {
+            ExprKind::Modal(Modal::Counterfactual(left, right)) => {
+                (&**right, self.closest(left, spot, env, scope)?)
+            }
+            _ => (body, Some(scope)),
+        };
+        let refutation = scope.map(|scope| self.refute(body, &[spot], env, scope));
+        let Some(refutation) = refutation.transpose()?.flatten() else {
+            return Ok(None);
+        };
+        let edges = refutation
+            .stem
+            .iter()
+            .chain(refutation.cycle.iter().flatten());
+        let edges = edges.filter(|&&edge| self.graph.label(edge).step.is_some());
+        Ok(edges.map(|&edge| self.graph.told(edge)).collect())
+    }
+}
+
+impl Graph<'_> {
+    /// The spots with the very history that the first path to `spot` gives, each with its path.
+    fn twins(&self, spot: Spot) -> FxHashMap<Spot, (u32, Vec<Edge>)> {
+        let sight = |at: Spot| self.space.sight(&self.states[at.state], at.agent());
+        let matches = |at: Spot, state: u32| sight(at) == sight(Spot { state, ..spot });
+        let (root, path) = self.path_to(spot.state);
+        let starts = self.roots().flat_map(|state| self.spots(state));
+        let starts = starts.filter(|&at| matches(at, root));
+        let mut twins: FxHashMap<_, _> = starts.map(|at| (at, (at.state, Vec::new()))).collect();
+        for step in path {
+            for (at, (root, path)) in std::mem::take(&mut twins) {
+                for &edge in self.edges(at.state) {
+                    let (next, label) = (
+                        Spot {
+                            state: edge.to,
+                            ..at
+                        },
+                        self.label(edge),
+                    );
+                    if !label.deviates() && !label.guessed && matches(next, step.to) {
+                        twins
+                            .entry(next)
+                            .or_insert_with(|| (root, [&path[..], &[edge]].concat()));
+                    }
+                }
+            }
+        }
+        twins
+    }
+
+    /// The edge as a move. A move can drop sends, and has no words for other deviations.
+    pub(super) fn told(&self, edge: Edge) -> Option<Move> {
+        let label = self.label(edge);
+        let mut step = label.step.clone()?;
+        for acted in label.acts.iter().filter(|acted| acted.meant != acted.did) {
+            let mut did = self.space.acts[acted.did].iter().peekable();
+            let mut places = Vec::new();
+            for (place, deed) in self.space.acts[acted.meant].iter().enumerate() {
+                if did.next_if_eq(&deed).is_none() {
+                    places.push(matches!(deed, Deed::Send(_)).then_some(place)?);
+                }
+            }
+            let agent = acted.agent as usize;
+            match &mut step {
+                _ if did.peek().is_some() => return None,
+                Move::Act { dropped, .. } if dropped.is_empty() => *dropped = places,
+                Move::Round { lost, .. } if lost.iter().all(|(sender, _)| *sender != agent) => {
+                    lost.extend(places.into_iter().map(|place| (agent, place)));
+                }
+                _ => return None,
+            }
+        }
+        Some(step)
+    }
+}

@@ -1,0 +1,139 @@
+//! De facto implementation: the program's step, run at each local state of the protocol.
+
+use indexmap::IndexSet;
+use itertools::Itertools;
+use kbc_core::actions::compare;
+use kbc_core::{
+    Bound, Coverage, Deed, Deeds, Kind, Mismatch, Problem, Program, Question, Reason, Result,
+    Verdict,
+};
+
+use super::explore::Graph;
+use super::logic::Logic;
+use super::plan::Plan;
+use super::visit::{Visit, Wish, deeds, has_ghosts, visit_all};
+use crate::explore::Spot;
+
+/// Builds the model in which the protocol is held against the program.
+pub fn with_model<T>(problem: &Problem, mut work: impl FnMut(&Logic) -> Result<T>) -> Result<T> {
+    let Problem {
+        spec,
+        protocol,
+        bound,
+        budget,
+        ..
+    } = *problem;
+    plan(spec, protocol, &spec.passive_tests(), bound)?.with_retries(budget, |plan| {
+        work(&Logic::new(&Graph::of(plan, protocol, budget)?, budget))
+    })
+}
+
+pub fn survey(logic: &Logic, show: &mut dyn FnMut(&kbc_core::Visit)) -> Result<Coverage> {
+    let (graph, mut states) = (logic.graph, IndexSet::new());
+    let plan = &graph.space.plan;
+    let is_settled = visit_all(logic, &mut |Visit { spot, wishes, run }| {
+        // Where no test asks about knowledge, the graph keeps no classes.
+        let (sight, _) = graph.record(spot).sight(plan.shown);
+        let asks = wishes.iter().flat_map(|wish| &wish.asks);
+        show(&kbc_core::Visit {
+            state: states.insert_full((graph.class(spot), sight)).0,
+            agent: spot.agent(),
+            run,
+            wanted: &wishes.iter().map(|wish| wish.deeds.clone()).collect_vec(),
+            reasons: &asks
+                .map(|ask| Reason::new(plan.spec, ask.test, &ask.env, ask.answer.clone()))
+                .collect_vec(),
+            done: &possible(logic, spot)?,
+        });
+        Ok(false)
+    })?;
+    coverage(graph, is_settled)
+}
+
+/// What a search that found nothing has covered.
+fn coverage(graph: &Graph, is_settled: bool) -> Result<Coverage> {
+    let rounds = graph.settled_up_to().filter(|_| is_settled);
+    (graph.cut.clone().filter(|_| rounds.is_none())).map_or(Ok(Coverage::up_to(rounds)), Err)
+}
+
+/// What the protocol may have a ready agent do.
+fn possible(logic: &Logic, spot: Spot) -> Result<Vec<Deeds>> {
+    let effects = (logic.world(spot)).steps(logic.graph.program, &logic.budget.meter())?;
+    let world = logic.world(spot);
+    Ok(effects.iter().map(|e| deeds(&world, &e.act())).collect())
+}
+
+/// The plan for asking those of the program's tests that are not `skipped`.
+pub fn plan<'a>(
+    spec: &'a Program,
+    protocol: &Program,
+    skipped: &[bool],
+    bound: Bound,
+) -> Result<Plan<'a>> {
+    let asked = spec
+        .questions()
+        .into_iter()
+        .zip(skipped)
+        .filter(|(_, skipped)| !**skipped);
+    let mut plan = Plan::new(
+        spec,
+        protocol,
+        &asked.map(|(test, _)| test).collect_vec(),
+        bound,
+    )?;
+    plan.kept.earlier = spec.handlers.iter().any(|handler| handler.when.is_some());
+    plan.skipped = skipped.to_vec();
+    plan.notes_acts |= has_ghosts(spec, protocol);
+    Ok(plan)
+}
+
+/// The first local state at which the protocol does not do as the program says: on the smallest
+/// network, and there after the shortest run.
+pub fn first_mismatch(logic: &Logic) -> Result<Verdict<Mismatch>> {
+    let graph = logic.graph;
+    let (spec, mut mismatch) = (graph.space.plan.spec, None);
+    let is_settled = visit_all(logic, &mut |visit| {
+        let Some((kind, deed, wish)) = difference(logic, &visit)? else {
+            return Ok(false);
+        };
+        let mut reasons = Vec::new();
+        for ask in wish
+            .asks
+            .iter()
+            .filter(|ask| !graph.space.plan.skipped[ask.test])
+        {
+            let mut reason = Reason::new(spec, ask.test, &ask.env, ask.answer.clone());
+            if matches!(spec.tests[ask.test].question, Question::Holds(_)) {
+                reason.evidence = logic.evidence(ask.test, visit.spot, &ask.env)?;
+            }
+            reasons.push(reason);
+        }
+        let (run, agent) = ((visit.run)(), visit.spot.agent());
+        mismatch = Some(Mismatch {
+            kind,
+            deed,
+            run,
+            agent,
+            reasons,
+        });
+        Ok(true)
+    })?;
+    match mismatch {
+        Some(mismatch) => Ok(Verdict::Fails(mismatch)),
+        None => coverage(graph, is_settled).map(Verdict::Holds),
+    }
+}
+
+/// An outcome that only one side allows.
+fn difference<'v>(logic: &Logic, visit: &Visit<'v>) -> Result<Option<(Kind, Deed, &'v Wish)>> {
+    let (spec, protocol) = (logic.graph.space.plan.spec, logic.graph.program);
+    let possible = possible(logic, visit.spot)?;
+    let differ = |wish: &'v Wish, done: &Deeds| {
+        compare(spec, protocol, &wish.deeds, done).map(|(kind, deed)| (kind, deed, wish))
+    };
+    let wishes = || visit.wishes.iter();
+    let unwanted = (possible.iter()).map(|done| wishes().map(|wish| differ(wish, done)).collect());
+    let unmet = wishes().map(|wish| possible.iter().map(|done| differ(wish, done)).collect());
+    let mut lonely = unwanted.chain(unmet).flat_map(|all: Option<Vec<_>>| all);
+    Ok(lonely.next().and_then(|all| all.into_iter().next()))
+}

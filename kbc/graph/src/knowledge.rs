@@ -1,0 +1,281 @@
+//! `K`, `B`, `E`, `C` and `D`.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use kbc_core::semantics::Env;
+use kbc_core::{Code, Expr, Modal, Result, Value};
+use rustc_hash::FxHashMap;
+
+use super::agent::Phase;
+use super::explore::Spot;
+use super::formula::{Formula, Scope};
+use super::ids::{placements, relative};
+use super::logic::Logic;
+use super::pool::Pool;
+use super::space::{Class, State};
+
+/// A local state, and the bound values as they stand to it.
+type Standpoint = (Class, Vec<Value>);
+/// A network, and the local states of some of its agents.
+type Joint = (usize, Vec<Class>);
+
+/// The states in which a group holds the same, by what it holds.
+type Joints = FxHashMap<Joint, Vec<u32>>;
+/// The first spot at which a group holds what it does, that group, and the bound values.
+type JointStandpoint = (Spot, Vec<usize>, Vec<Value>);
+
+#[derive(Default)]
+pub struct Knowledge<'g> {
+    answers: RefCell<FxHashMap<(Formula<'g>, Scope, Standpoint), bool>>,
+    joint_answers: RefCell<FxHashMap<(Formula<'g>, Scope, JointStandpoint), bool>>,
+
+    joints: RefCell<FxHashMap<Vec<usize>, Rc<Joints>>>,
+    /// The outermost `K` or `B` that was evaluated last, where, and with which locals.
+    pub last: RefCell<Option<(&'g Expr, Spot, Vec<Value>)>>,
+}
+
+/// The scope of the body of an operator about knowledge.
+pub fn inside(scope: Scope) -> Scope {
+    Scope {
+        depth: scope.depth + 1,
+        pending: 0,
+        ..scope
+    }
+}
+
+impl<'g> Logic<'g> {
+    pub fn knows(
+        &self,
+        formula: &'g Expr,
+        modal: &'g Modal,
+        spot: Spot,
+        env: &mut Env,
+        outer: Scope,
+    ) -> Result<bool> {
+        let Some(body) = modal.epistemic_body() else {
+            return self.on_all_runs(formula, spot, env, outer);
+        };
+        self.graph.need_knowledge(spot.state)?;
+        let scope = inside(outer);
+        if self.is_wary(scope) && self.graph.lacks_members() {
+            return Ok(false);
+        }
+        let values = self.bound(body, env);
+        let group = match modal {
+            Modal::Distributed(_) => return self.distributed(body, spot, values, scope),
+            Modal::Knows(_) | Modal::Believes(_) => {
+                if outer.depth == 0 {
+                    *self.knowledge.last.borrow_mut() = Some((formula, spot, values.clone()));
+                }
+                vec![spot.agent()]
+            }
+            _ => self.survivors(spot.state),
+        };
+        for agent in group {
+            let key = (
+                Formula(body),
+                scope,
+                self.standpoint(spot.with(agent), values.clone()),
+            );
+            let known = self.knowledge.answers.borrow().get(&key).copied();
+            let holds = match (known, modal) {
+                (Some(holds), _) => holds,
+                (None, Modal::Common(_)) => self.common(body, key.2, scope)?,
+                (None, _) => {
+                    let by_rank = !matches!(modal, Modal::Knows(_));
+                    let spots = self.possible(body, key.2.0, by_rank, scope)?;
+                    let holds = self.doubt(body, &spots, &key.2.1, scope)?.is_none();
+                    self.knowledge.answers.borrow_mut().insert(key, holds);
+                    holds
+                }
+            };
+            if !holds {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn standpoint(&self, spot: Spot, values: Vec<Value>) -> Standpoint {
+        let met = self
+            .graph
+            .space
+            .ids(&self.graph.states[spot.state], spot.agent());
+        (self.graph.class(spot), relative(values, met))
+    }
+
+    fn survivors(&self, state: u32) -> Vec<usize> {
+        let spots = self.graph.spots(state);
+        let alive = spots.filter(|&spot| self.graph.record(spot).phase != Phase::Crashed);
+        alive.map(Spot::agent).collect()
+    }
+
+    fn is_in_range(&self, state: &State, scope: Scope) -> bool {
+        let plan = &self.graph.space.plan;
+        let horizon = plan
+            .bound
+            .horizon(&plan.spec.context.networks, scope.depth.into());
+        state.size() <= horizon && (scope.deviant || state.rank() == 0)
+    }
+
+    /// The situations with this local state, or those of them with the lowest rank.
+    pub fn possible(
+        &self,
+        body: &Expr,
+        class: Class,
+        by_rank: bool,
+        scope: Scope,
+    ) -> Result<Vec<Spot>> {
+        let state = |spot: &Spot| &self.graph.states[spot.state];
+        let mut spots = self.graph.members(class).to_vec();
+        spots.retain(|spot| self.is_in_range(state(spot), scope));
+        let wary = self.is_wary(scope);
+        if by_rank && scope.deviant {
+            // The lowest rank is no higher than that of a sure state, and no lower than any.
+            let rivals = spots.iter().map(state).filter(|s| !wary || s.is_sure());
+            let lowest = match rivals.map(State::rank).min() {
+                _ if !wary && self.is_wary(self.flip(scope)) && self.graph.lacks_members() => 0,
+                Some(rank) if rank > self.graph.space.plan.deviations.highest_rank => {
+                    let refusal = Code::Limit
+                        .error("a counterfactual drops too many messages at once")
+                        .label(body.span, "this belief is asked about after it")
+                        .help("use `ranking: characteristic`");
+                    return Err(refusal.into());
+                }
+                lowest => lowest.unwrap_or(u32::MAX),
+            };
+            spots.retain(|spot| state(spot).rank() <= lowest);
+        }
+        spots.retain(|spot| wary || state(spot).is_sure());
+        Ok(spots)
+    }
+
+    /// Each way in which relative values may stand at a spot.
+    fn placed(&self, spot: Spot, values: &[Value]) -> Vec<Vec<Value>> {
+        let (space, state) = (&self.graph.space, &self.graph.states[spot.state]);
+        placements(
+            values,
+            space.ids(state, spot.agent()),
+            &space.network(state).ids,
+        )
+    }
+
+    /// The first of the spots at which the body fails, and the locals there.
+    pub fn doubt(
+        &self,
+        body: &'g Expr,
+        spots: &[Spot],
+        values: &[Value],
+        scope: Scope,
+    ) -> Result<Option<(Spot, Vec<Value>)>> {
+        for &spot in spots {
+            for values in self.placed(spot, values) {
+                let mut env = self.env(body, values);
+                if !self.always(body, spot, &mut env, scope)? {
+                    return Ok(Some((spot, env)));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether the body holds wherever a chain of beliefs leads from `start`.
+    fn common(&self, body: &'g Expr, start: Standpoint, scope: Scope) -> Result<bool> {
+        let key = |standpoint: &Standpoint| (Formula(body), scope, standpoint.clone());
+        let mut reached = Pool::default();
+        reached.intern(start);
+        let mut sources: Vec<Vec<u32>> = vec![Vec::new()];
+        let mut failing = Vec::new();
+        let mut next = 0;
+        while next < reached.len() as u32 {
+            let (here, standpoint) = (next, reached[next].clone());
+            next += 1;
+            let known = self
+                .knowledge
+                .answers
+                .borrow()
+                .get(&key(&standpoint))
+                .copied();
+            if let Some(holds) = known {
+                failing.extend((!holds).then_some(here));
+                continue;
+            }
+            let spots = self.possible(body, standpoint.0, true, scope)?;
+            if self.doubt(body, &spots, &standpoint.1, scope)?.is_some() {
+                failing.push(here);
+                continue;
+            }
+            for spot in spots {
+                for values in self.placed(spot, &standpoint.1) {
+                    for agent in self.survivors(spot.state) {
+                        let there =
+                            reached.intern(self.standpoint(spot.with(agent), values.clone()));
+                        sources.resize(reached.len(), Vec::new());
+                        sources[there as usize].push(here);
+                    }
+                }
+            }
+        }
+        let mut holds = vec![true; reached.len()];
+        while let Some(node) = failing.pop() {
+            if std::mem::take(&mut holds[node as usize]) {
+                failing.extend(&sources[node as usize]);
+            }
+        }
+        let answers = reached.iter().map(key).zip(holds.iter().copied());
+        self.knowledge.answers.borrow_mut().extend(answers);
+        Ok(holds[0])
+    }
+
+    fn distributed(
+        &self,
+        body: &'g Expr,
+        spot: Spot,
+        values: Vec<Value>,
+        scope: Scope,
+    ) -> Result<bool> {
+        let (graph, group) = (self.graph, self.survivors(spot.state));
+        let joint = |state: u32| {
+            let state = &graph.states[state];
+            let agents = group.iter().filter(|&&agent| agent < state.size());
+            (state.network(), agents.map(|&a| state.class(a)).collect())
+        };
+        let index = || {
+            let mut index = Joints::default();
+            (graph.all()).for_each(|state| index.entry(joint(state)).or_default().push(state));
+            Rc::new(index)
+        };
+        let index = (self
+            .knowledge
+            .joints
+            .borrow_mut()
+            .entry(group.clone())
+            .or_insert_with(index))
+        .clone();
+        let alike = &index[&joint(spot.state)];
+        let first = Spot {
+            state: alike[0],
+            ..spot
+        };
+        let key = (Formula(body), scope, (first, group, values.clone()));
+        if let Some(&holds) = self.knowledge.joint_answers.borrow().get(&key) {
+            return Ok(holds);
+        }
+        let (mut env, mut holds) = (self.env(body, values), true);
+        for &number in alike {
+            let (state, there) = (
+                &graph.states[number],
+                Spot {
+                    state: number,
+                    ..spot
+                },
+            );
+            if self.is_in_range(state, scope) && (state.is_sure() || self.is_wary(scope)) {
+                holds = holds && self.always(body, there, &mut env, scope)?;
+            }
+        }
+        self.knowledge.joint_answers.borrow_mut().insert(key, holds);
+        Ok(holds)
+    }
+}

@@ -1,0 +1,297 @@
+//! Puts probes into a program's handlers, and in the end replaces them with code.
+//!
+//! Until then a probe is `memory = test`, with a test of its own that comes after the program's.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use kbc_core::semantics::Delivery;
+use kbc_core::{
+    BinaryOp, Deed, Domain, Expr, ExprKind, FoldOp, Handler, LocalId, Own, Program, Question,
+    Recall, Span, Stmt, StmtKind, Test, Trigger, Type, Value, Var, VarId,
+};
+
+use super::super::features::Features;
+use super::Style;
+use super::defer::defer;
+use crate::explore::Graph;
+use crate::plan::Memory;
+
+pub struct Probed {
+    pub program: Program,
+    pub own_tests: usize,
+    own_vars: usize,
+    own_handlers: usize,
+    /// The variable for the ids met so far.
+    pub met: Option<VarId>,
+    /// The automaton's variable, which is the last.
+    memory: VarId,
+    /// For each test and probe, what it may read.
+    pub terms: Vec<Vec<Expr>>,
+    /// For each test and probe, the ids that its answer may be.
+    pub ids: Vec<Vec<Expr>>,
+}
+
+/// Changes a block, and each block inside it, which is told whether it is a branch of `choose`.
+fn each_block(
+    block: &mut Vec<Stmt>,
+    is_branch: bool,
+    change: &mut impl FnMut(&mut Vec<Stmt>, bool),
+) {
+    for stmt in block.iter_mut() {
+        match &mut stmt.kind {
+            StmtKind::If(_, then, otherwise) => {
+                each_block(then, false, change);
+                each_block(otherwise, false, change);
+            }
+            StmtKind::For(_, _, body) => each_block(body, false, change),
+            StmtKind::Choose(branches) => {
+                (branches.iter_mut()).for_each(|(_, body)| each_block(body, true, change))
+            }
+            _ => {}
+        }
+    }
+    change(block, is_branch);
+}
+
+/// Gives a handler to each message that has none, and adds `on step`.
+fn add_handlers(program: &mut Program) {
+    (0..program.messages.len()).for_each(|message| _ = program.handle(message));
+    if program.handler(Trigger::Step).is_none() {
+        program.handlers.push(Handler {
+            trigger: Trigger::Step,
+            fields: Vec::new(),
+            from: None,
+            when: None,
+            body: Vec::new(),
+            span: Span::default(),
+        });
+    }
+}
+
+/// What an agent of the graph's networks can read anywhere, within its recall.
+fn readable(program: &mut Program, own_vars: usize, graph: &Graph) -> Features {
+    let topologies = graph.space.networks.iter().map(|n| &n.topology);
+    let topologies = topologies.unique_by(|t| Arc::as_ptr(t)).collect_vec();
+    let lists = topologies
+        .iter()
+        .flat_map(|t| &t.nbr)
+        .unique()
+        .collect_vec();
+    // A view that comes alone may have no handler to bind its sender's name.
+    let links = topologies.iter().flat_map(|topology| &topology.links);
+    let senders = links.filter(|_| program.sends_views()).map(|l| &l.in_name);
+    let names = lists
+        .iter()
+        .copied()
+        .flatten()
+        .chain(senders)
+        .sorted()
+        .dedup();
+    let names = names.map(|name| (*name, lists.iter().all(|nbr| nbr.contains(name))));
+    let names = names.collect_vec();
+    let mut features = Features::of_agent(program, own_vars, &names);
+    let (plan, layers) = (&graph.space.plan, &graph.layers);
+    let flags = [
+        (plan.shown.at_start, Own::AtStart),
+        (plan.shown.some_new_info, Own::SomeNewInfo),
+    ];
+    (features.scalars).extend(
+        flags
+            .into_iter()
+            .filter(|flag| flag.0)
+            .map(|(_, what)| Expr::own(what, Type::Bool)),
+    );
+    if plan.memory == Memory::Round || plan.shown.round {
+        // Past the last layer the rounds repeat, so only the place in the loop may be read.
+        let mut round = Expr::own(Own::Round, Type::Int);
+        if let Some(first) = layers.loops_to {
+            let int = |op, a: Expr, b: u32| Expr::binary(op, &a, &Expr::int(b.into()), Type::Int);
+            let period = layers.len() - first;
+            features
+                .scalars
+                .extend((period > 1).then(|| int(BinaryOp::Rem, round.clone(), period)));
+            round = int(BinaryOp::Min, round, graph.round(0) + first);
+        }
+        features.scalars.push(round);
+    }
+    features
+}
+
+impl Probed {
+    pub fn new(spec: &Program, graph: &Graph, style: Style) -> Probed {
+        let mut program = spec.clone();
+        add_handlers(&mut program);
+        if style.defers {
+            defer(&mut program);
+        }
+        let mut features = readable(&mut program, spec.vars.len(), graph);
+        let id_set = Type::Set(Box::new(Type::Id));
+        let met = style
+            .stores_ids
+            .then(|| program.add_var("met", Expr::constant(Value::set(Vec::new()), &id_set)));
+        let stored = met.map(|var| Expr::new(ExprKind::Var { var, old: false }, id_set));
+        features.id_sets.extend(stored.clone());
+        let mut probed = Probed {
+            memory: program.add_var("memory", Expr::int(0)),
+            program,
+            own_tests: spec.tests.len(),
+            own_vars: spec.vars.len(),
+            own_handlers: spec.handlers.len(),
+            met,
+            terms: Vec::new(),
+            ids: Vec::new(),
+        };
+        for test in &spec.tests {
+            let mut features = features.with(spec, &test.scope);
+            probed.terms.push(features.terms(&mut probed.program));
+            for (set, op) in stored.iter().cartesian_product([FoldOp::Max, FoldOp::Min]) {
+                let (program, domain) = (&mut probed.program, Domain::Set(set.clone().into()));
+                (features.ids).push(program.fold(op, ("other", Type::Id), domain, |id| id));
+            }
+            features.ids.retain(|_| test.question.expr().ty == Type::Id);
+            probed.ids.push(features.ids);
+        }
+        let remembers = spec.context.recall == Recall::Perfect;
+        for index in 0..probed.program.handlers.len() {
+            let handler = &mut probed.program.handlers[index];
+            let (mut body, is_delivery) =
+                (std::mem::take(&mut handler.body), handler.from.is_some());
+            let locals: Vec<LocalId> = handler.fields.iter().copied().chain(handler.from).collect();
+            if remembers {
+                each_block(&mut body, false, &mut |block, is_branch| {
+                    if is_branch {
+                        block.insert(0, probed.probe(index, &Features::default()));
+                    }
+                });
+            }
+            if remembers || is_delivery {
+                let features = features.with(&probed.program, &locals);
+                let update = met
+                    .zip(stored.clone())
+                    .map(|(var, met)| Stmt::assign(var, with_ids(met, &features)));
+                body.splice(
+                    0..0,
+                    [probed.probe(index, &features)].into_iter().chain(update),
+                );
+            }
+            probed.program.handlers[index].body = body;
+        }
+        probed
+    }
+
+    fn probe(&mut self, handler: usize, features: &Features) -> Stmt {
+        self.terms.push(features.terms(&mut self.program));
+        self.ids.push(Vec::new());
+        self.program.tests.push(Test {
+            name: String::new(),
+            text: String::new(),
+            span: Span::default(),
+            question: Question::Value(Expr::int(0)),
+            handler,
+            scope: Vec::new(),
+            guard: None,
+        });
+        Stmt::assign(
+            self.memory,
+            Expr::new(ExprKind::Test(self.program.tests.len() - 1), Type::Int),
+        )
+    }
+
+    /// The values of the extra variables at the beginning of a step.
+    pub fn supposed(&self, met: &Value) -> Vec<(VarId, Value)> {
+        let extra = self.program.vars.iter().enumerate().skip(self.own_vars);
+        let value = |(var, declared): (VarId, &Var)| match &declared.init.as_ref()?.kind {
+            _ if Some(var) == self.met => Some((var, met.clone())),
+            ExprKind::Const(first) => Some((var, first.clone())),
+            _ => None,
+        };
+        extra.filter_map(value).collect()
+    }
+
+    /// The deliveries, with the added handlers taking those that had none.
+    pub fn inbox(&self, inbox: &[Delivery]) -> Vec<Delivery> {
+        let mut inbox = inbox.to_vec();
+        for delivery in inbox
+            .iter_mut()
+            .filter(|delivery| delivery.handler.is_none_or(|h| h >= self.own_handlers))
+        {
+            let trigger = delivery
+                .payload
+                .as_ref()
+                .map(|payload| Trigger::Message(payload.message));
+            delivery.handler = self
+                .program
+                .handlers
+                .iter()
+                .position(|h| Some(h.trigger) == trigger);
+        }
+        inbox
+    }
+
+    /// The act without the assignments to extra variables.
+    pub fn own_part(&self, act: &[Deed]) -> Vec<Deed> {
+        let is_own = |deed: &&Deed| !matches!(deed, Deed::Assign(var, _) if *var >= self.own_vars);
+        act.iter().filter(is_own).cloned().collect()
+    }
+
+    /// The state of an automaton with this many.
+    pub fn memory(&self, states: usize) -> Expr {
+        let (var, old) = (self.memory, false);
+        Expr::new(
+            ExprKind::Var { var, old },
+            Type::Range(0, states as i64 - 1),
+        )
+    }
+
+    /// The standard program, given the code for each test and probe.
+    pub fn finish(self, states: usize, mut code: Vec<Expr>) -> Program {
+        let memory = self.memory(states);
+        let mut program = self.program;
+        let forgets = states > 1 && program.context.recall != Recall::Perfect;
+        let forget = || Stmt::assign(self.memory, Expr::int(0));
+        for handler in &mut program.handlers {
+            each_block(&mut handler.body, false, &mut |block, _| {
+                block.retain_mut(|stmt| match &mut stmt.kind {
+                    StmtKind::Assign { var, value, .. } if *var == self.memory => {
+                        if let ExprKind::Test(probe) = value.kind {
+                            *value = code[probe].clone();
+                        }
+                        *value != memory
+                    }
+                    _ => true,
+                });
+                let halt = block
+                    .iter()
+                    .position(|stmt| matches!(stmt.kind, StmtKind::Halt));
+                halt.filter(|_| forgets)
+                    .into_iter()
+                    .for_each(|place| block.insert(place, forget()));
+            });
+            handler
+                .body
+                .extend((forgets && handler.trigger == Trigger::Step).then(forget));
+        }
+        program.tests.truncate(self.own_tests);
+        code.truncate(self.own_tests);
+        (program.tests.iter_mut().zip(code)).for_each(|(test, guard)| test.guard = Some(guard));
+        program.drop_idle_handlers();
+        program.vars[self.memory].ty = memory.ty;
+        program.vars.truncate(self.memory + usize::from(states > 1));
+        program
+    }
+}
+
+/// The set, with all the ids that the features hold.
+fn with_ids(set: Expr, features: &Features) -> Expr {
+    let singles = Expr::new(ExprKind::Set(features.ids.clone()), set.ty.clone());
+    let others = features
+        .id_sets
+        .iter()
+        .filter(|other| **other != set)
+        .cloned()
+        .collect_vec();
+    [singles].into_iter().chain(others).fold(set, |all, more| {
+        Expr::binary(BinaryOp::Union, &all, &more, all.ty.clone())
+    })
+}

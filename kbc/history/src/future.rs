@@ -1,0 +1,365 @@
+//! Whether a formula holds on every fair run from a point.
+//!
+//! The formula is carried along each run as the duty that is left of it. Runs end, or the engine
+//! gives up, so `eventually` is settled at the last point at the latest.
+
+use std::sync::Arc;
+
+use kbc_core::semantics::{Env, domain_values, eval, holds, resolve};
+use kbc_core::{Expr, ExprKind, FoldOp, Limit, Modal, Network, Result, Stop, Value};
+use kbc_moves::{Key, Transition};
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use super::analysis::Trend;
+use super::here::{Here, Rules};
+use super::point::Point;
+use super::schedule::{Scheduler, read_by};
+use super::scope::Scope;
+use super::view::Agents;
+
+/// On a run without branches, how often to look whether a stable fact has come true.
+const LOOK_EVERY: usize = 64;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Duty {
+    Done(bool),
+    /// The goal with this index holds eventually.
+    Await(usize),
+    Not(Box<Duty>),
+    /// All of these if the flag holds, and otherwise any.
+    Joined(bool, Vec<Duty>),
+}
+
+impl Duty {
+    /// Whether reaching more goals cannot harm it.
+    fn is_positive(&self) -> bool {
+        match self {
+            Duty::Not(_) => false,
+            Duty::Joined(_, parts) => parts.iter().all(Duty::is_positive),
+            Duty::Done(_) | Duty::Await(_) => true,
+        }
+    }
+
+    fn negated(self) -> Duty {
+        match self {
+            Duty::Done(value) => Duty::Done(!value),
+            Duty::Not(inner) => *inner,
+            other => Duty::Not(Box::new(other)),
+        }
+    }
+
+    /// Stops at the first part that settles it.
+    fn joined(all: bool, parts: impl Iterator<Item = Result<Duty>>) -> Result<Duty> {
+        let mut open = Vec::new();
+        for part in parts {
+            match part? {
+                Duty::Done(value) if value == all => {}
+                settled @ Duty::Done(_) => return Ok(settled),
+                Duty::Joined(same, inner) if same == all => open.extend(inner),
+                other => open.push(other),
+            }
+        }
+        open.sort_unstable();
+        open.dedup();
+        Ok(match open.len() {
+            0 => Duty::Done(all),
+            1 => open.remove(0),
+            _ => Duty::Joined(all, open),
+        })
+    }
+}
+
+/// The body of an `eventually`, with what it is relative to.
+struct Goal<'e> {
+    body: &'e Expr,
+    agent: usize,
+    env: SmallVec<[Value; 16]>,
+}
+
+/// How closely a point is examined.
+#[derive(Clone, Copy, PartialEq)]
+enum Look {
+    /// Stable facts can wait: they will still hold at the end.
+    Glance,
+    Close,
+    Last,
+}
+
+struct Search<'s, 'e> {
+    scope: &'s Scope<'s>,
+    net: &'s Network,
+    goals: Vec<Goal<'e>>,
+    /// Those whose steps may change a goal that is not stable.
+    watched: Agents,
+    usual: Look,
+}
+
+/// The turns of a run from `point` on which `formula` fails relative to `agent`, if there is one.
+pub fn refute<'s>(
+    scope: &'s Scope<'s>,
+    net: &'s Network,
+    point: Point,
+    agent: usize,
+    formula: &Expr,
+    env: &mut Env,
+) -> Result<Option<Vec<Transition>>> {
+    let mut search = Search {
+        scope,
+        net,
+        goals: Vec::new(),
+        watched: 0,
+        // The less of a run that a probe is shown, the more guards one refutation rules out.
+        usual: scope.rules.probe.map_or(Look::Glance, |_| Look::Close),
+    };
+    let duty = search.unfold(&point, agent, formula, env, search.usual)?;
+    match search.at_only_ending(&duty)? {
+        Some(holds) => Ok((!holds).then(Vec::new)),
+        None => search.explore(point, duty),
+    }
+}
+
+/// The last point of the protocol's runs, if no choice of turns makes a difference.
+fn only_ending(rules: &Rules, net: &Network) -> Result<Option<Point>> {
+    let (mut point, mut first) = (Point::initial(rules, net)?, 0);
+    loop {
+        match Scheduler::new(rules, net, &point).persistent_set(0, first)?[..] {
+            [] => return Ok(Some(point)),
+            [turn] => {
+                point.take(rules, net, turn)?;
+                first =
+                    turn.agent(&net.topology) + usize::from(matches!(turn, Transition::Act { .. }));
+            }
+            _ => return Ok(None),
+        }
+    }
+}
+
+impl<'e> Search<'_, 'e> {
+    fn explore(&mut self, point: Point, duty: Duty) -> Result<Option<Vec<Transition>>> {
+        let (rules, net) = (&self.scope.rules, self.net);
+        let budget = self.scope.budget;
+        let patience = self.scope.forest.patience();
+        let before_endings = match patience.steps_left {
+            Some(_) => budget.thresholds.branches_before_endings.div_ceil(5),
+            None => budget.thresholds.branches_before_endings,
+        };
+        let mut path: Vec<Transition> = Vec::new();
+        let mut met = FxHashSet::default();
+        let start = (point.clone(), duty.clone());
+        let mut open = vec![(point, duty, 0, None)];
+        while let Some((mut point, mut duty, length, mut next)) = open.pop() {
+            path.truncate(length);
+            loop {
+                let mut first = 0;
+                if let Some(turn) = next.take() {
+                    point.take(rules, net, turn)?;
+                    path.push(turn);
+                    let agent = turn.agent(&net.topology);
+                    first = agent + usize::from(matches!(turn, Transition::Act { .. }));
+                    if path.len().is_multiple_of(LOOK_EVERY) || self.usual == Look::Close {
+                        budget.check_time()?;
+                        duty = self.progress(&point, &duty, Look::Close)?;
+                    } else if self.watched >> agent & 1 == 1 {
+                        duty = self.progress(&point, &duty, Look::Glance)?;
+                    }
+                }
+                if !matches!(duty, Duty::Done(_)) {
+                    let point = &point;
+                    let turns =
+                        Scheduler::new(rules, net, point).persistent_set(self.watched, first)?;
+                    match turns[..] {
+                        [] => duty = self.progress(point, &duty, Look::Last)?,
+                        [only] => next = Some(only),
+                        _ if !met.insert(Key::of(&(point, &duty))) => break,
+                        _ if met.len() as u64 > budget.states => {
+                            return Err(Stop::GaveUp(Limit::States(budget.states)));
+                        }
+                        [.., last] => {
+                            patience.step()?;
+                            if met.len().is_multiple_of(256) {
+                                budget.check_time()?;
+                            }
+                            duty = self.progress(point, &duty, Look::Close)?;
+                            if met.len() >= budget.thresholds.branches_before_mail
+                                && self.is_inevitable(point, &duty)?
+                            {
+                                break;
+                            }
+                            if met.len() == before_endings
+                                && self.holds_at_endings(&start.0, &start.1)?
+                            {
+                                return Ok(None);
+                            }
+                            if !matches!(duty, Duty::Done(_)) {
+                                let branch =
+                                    |&t| (point.clone(), duty.clone(), path.len(), Some(t));
+                                open.extend(turns[..turns.len() - 1].iter().map(branch));
+                                next = Some(last);
+                            }
+                        }
+                    }
+                }
+                match duty {
+                    Duty::Done(true) => break,
+                    Duty::Done(false) => return Ok(Some(path)),
+                    _ => {}
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Settles a duty about stable facts where all runs of a streamed network end alike. No one
+    /// asks for the run there.
+    fn at_only_ending(&mut self, duty: &Duty) -> Result<Option<bool>> {
+        let (scope, net) = (self.scope, self.net);
+        let is_stable = |goal: &Goal| scope.analysis.of(goal.body).is_stable();
+        let ending = match scope.visit.map(|visit| visit.net) {
+            Some(streamed) if std::ptr::eq(streamed.network, net) => &streamed.ending,
+            _ => return Ok(None),
+        };
+        if scope.deviated || !self.goals.iter().all(is_stable) {
+            return Ok(None);
+        }
+        let Some(end) = ending.get_or_init(|| only_ending(&scope.rules, net).ok()?) else {
+            return Ok(None);
+        };
+        Ok(Some(
+            self.progress(end, duty, Look::Last)? == Duty::Done(true),
+        ))
+    }
+
+    /// Whether the views that are on their way discharge the duty, in whatever order they come.
+    fn is_inevitable(&mut self, point: &Point, duty: &Duty) -> Result<bool> {
+        let (scope, net) = (self.scope, self.net);
+        let grows = |goal: &Goal| scope.analysis.of(goal.body).grows_with_views();
+        if !scope.rules.conduct.only_views || !duty.is_positive() || !self.goals.iter().all(grows) {
+            return Ok(false);
+        }
+        let mut later = point.clone();
+        for message in &point.transit {
+            let link = message.link as usize;
+            let agent = Arc::make_mut(&mut later.agents[net.topology.links[link].to]);
+            if let Some(told) = &message.view {
+                agent
+                    .view
+                    .take(net, link, told, scope.rules.traits.view_depth);
+                agent.known |= agent.view.agents();
+            }
+        }
+        Ok(self.progress(&later, duty, Look::Last) == Ok(Duty::Done(true)))
+    }
+
+    /// Whether the duty is sure to be discharged by the end of every run from `point`.
+    fn holds_at_endings(&mut self, point: &Point, duty: &Duty) -> Result<bool> {
+        let scope = self.scope;
+        let is_stable = |goal: &Goal| scope.analysis.of(goal.body).is_stable();
+        if scope.rules.probe.is_some() || !self.goals.iter().all(is_stable) {
+            return Ok(false);
+        }
+        let net = self.net;
+        let discharges = |end: &Point| self.progress(end, duty, Look::Last) == Ok(Duty::Done(true));
+        scope.forest.endings().all(scope, net, point, discharges)
+    }
+
+    /// What is left of a duty after this point. Doing it twice at one point changes nothing.
+    fn progress(&mut self, point: &Point, duty: &Duty, look: Look) -> Result<Duty> {
+        match duty {
+            Duty::Done(_) => Ok(duty.clone()),
+            Duty::Await(goal) => self.await_goal(point, *goal, look),
+            Duty::Not(inner) => Ok(self.progress(point, inner, look)?.negated()),
+            Duty::Joined(all, parts) => Duty::joined(
+                *all,
+                parts.iter().map(|part| self.progress(point, part, look)),
+            ),
+        }
+    }
+
+    fn await_goal(&mut self, point: &Point, index: usize, look: Look) -> Result<Duty> {
+        let Goal { body, agent, env } = &self.goals[index];
+        let facts = self.scope.analysis.of(body);
+        let can_wait = facts.trend == Trend::Rising && (look == Look::Glance || facts.temporal);
+        if can_wait && look != Look::Last {
+            return Ok(Duty::Await(index));
+        }
+        let now = self.unfold(point, *agent, body, &mut env.clone(), look)?;
+        match look == Look::Last || facts.trend.never_rises() {
+            true => Ok(now),
+            false => Duty::joined(false, [Ok(now), Ok(Duty::Await(index))].into_iter()),
+        }
+    }
+
+    fn unfold(
+        &mut self,
+        point: &Point,
+        agent: usize,
+        expr: &'e Expr,
+        env: &mut Env,
+        look: Look,
+    ) -> Result<Duty> {
+        use ExprKind as K;
+        let (scope, spec) = (self.scope, self.scope.spec);
+        let here = Here::new(self.net, point, scope);
+        if !scope.analysis.of(expr).temporal {
+            return Ok(Duty::Done(holds(spec, &here, agent, expr, env)?));
+        }
+        match &expr.kind {
+            K::Not(body) => Ok(self.unfold(point, agent, body, env, look)?.negated()),
+            K::And(parts) | K::Or(parts) => {
+                let parts = parts
+                    .iter()
+                    .map(|part| self.unfold(point, agent, part, env, look));
+                Duty::joined(matches!(expr.kind, K::And(_)), parts)
+            }
+            K::Let(local, value, body) => {
+                env[*local] = eval(spec, &here, agent, value, env)?;
+                self.unfold(point, agent, body, env, look)
+            }
+            K::At(who, body) => match resolve(&here, agent, &eval(spec, &here, agent, who, env)?) {
+                Some(other) => self.unfold(point, other, body, env, look),
+                None => Ok(Duty::Done(false)),
+            },
+            K::Fold {
+                op,
+                local,
+                domain,
+                body,
+            } => {
+                let values = domain_values(spec, &here, agent, domain, env)?;
+                let parts = values.into_iter().map(|value| {
+                    env[*local] = value;
+                    self.unfold(point, agent, body, env, look)
+                });
+                Duty::joined(*op == FoldOp::All, parts)
+            }
+            K::Modal(Modal::Eventually(body)) => {
+                let goal = self.goal(&here, agent, body, env);
+                self.await_goal(point, goal, look)
+            }
+            _ => Err(Stop::fault(
+                expr.span,
+                "a temporal operator cannot stand here",
+            )),
+        }
+    }
+
+    fn goal(&mut self, here: &Here<Scope>, agent: usize, body: &'e Expr, env: &mut Env) -> usize {
+        let facts = self.scope.analysis.of(body);
+        let same = |goal: &Goal| {
+            (goal.body.key(), goal.agent) == (body.key(), agent)
+                && facts
+                    .captures
+                    .iter()
+                    .all(|&local| goal.env[local] == env[local])
+        };
+        self.goals.iter().position(same).unwrap_or_else(|| {
+            if facts.trend != Trend::Rising {
+                self.watched |= read_by(here, Some(agent), body, env, &facts.captures);
+            }
+            let env = SmallVec::from(&*env);
+            self.goals.push(Goal { body, agent, env });
+            self.goals.len() - 1
+        })
+    }
+}

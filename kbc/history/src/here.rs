@@ -1,0 +1,279 @@
+//! A point, as expressions and statements see it.
+
+use std::sync::Mutex;
+
+use kbc_core::semantics::{self, Actor, Delivery, Env, Event, Outgoing, Situation};
+use kbc_core::{
+    Attribute, Deeds, Example, Examples, Expr, Network, ObservationId, Own, Program, Result, Stop,
+    Summary, TestId, Value, VarId,
+};
+use kbc_moves::{Conduct, members};
+use kbc_runtime::{Chart, Name};
+use smallvec::SmallVec;
+
+use super::analysis::Traits;
+use super::point::{Agent, Point};
+use super::view::View;
+use super::wiring::Labelled;
+
+/// Answers what a point alone cannot.
+pub trait Mind: Sized {
+    fn modal(&self, _: &Here<Self>, _agent: usize, formula: &Expr, _: &mut Env) -> Result<bool> {
+        Err(Stop::fault(formula.span, "this formula needs a model"))
+    }
+
+    fn test(
+        &self,
+        program: &Program,
+        here: &Here<Self>,
+        agent: usize,
+        test: TestId,
+        env: &mut Env,
+    ) -> Result<Value> {
+        semantics::guard(program, here, agent, test, env)
+    }
+}
+
+/// How agents act.
+#[derive(Clone, Copy)]
+pub struct Rules<'a> {
+    pub protocol: &'a Program,
+    pub traits: Traits,
+    pub conduct: Conduct,
+    pub rounds: u32,
+    pub probe: Option<&'a Probe<'a>>,
+}
+
+/// Notes where the guards were consulted, and what they said.
+pub struct Probe<'a> {
+    /// What to read for each test. Tests with none are not noted.
+    pub atoms: &'a [Vec<Expr>],
+    pub consulted: Mutex<Examples>,
+}
+
+impl Mind for Rules<'_> {
+    fn test(
+        &self,
+        program: &Program,
+        here: &Here<Self>,
+        agent: usize,
+        test: TestId,
+        env: &mut Env,
+    ) -> Result<Value> {
+        let answer = semantics::guard(program, here, agent, test, env)?;
+        if let Some(probe) = self.probe.filter(|probe| !probe.atoms[test].is_empty()) {
+            let example = Example::read(
+                program,
+                here,
+                agent,
+                (test, &probe.atoms[test]),
+                env,
+                answer.clone(),
+            );
+            probe
+                .consulted
+                .lock()
+                .expect("no holder panics")
+                .insert(example);
+        }
+        Ok(answer)
+    }
+}
+
+pub struct Here<'a, M> {
+    pub net: &'a Network,
+    pub point: &'a Point,
+    pub mind: &'a M,
+    /// While an agent acts: its variables, and what it has done.
+    draft: Option<(SmallVec<[Value; 2]>, Deeds)>,
+}
+
+impl<'a, M: Mind> Here<'a, M> {
+    pub fn new(net: &'a Network, point: &'a Point, mind: &'a M) -> Self {
+        Here {
+            net,
+            point,
+            mind,
+            draft: None,
+        }
+    }
+
+    pub fn acting(net: &'a Network, point: &'a Point, agent: usize, mind: &'a M) -> Self {
+        let draft = Some((point.agents[agent].vars.clone(), Deeds::default()));
+        Here {
+            draft,
+            ..Here::new(net, point, mind)
+        }
+    }
+
+    /// Runs a step of `program` for an agent that is ready with `delivery`, or else to start.
+    pub fn step(
+        mut self,
+        program: &Program,
+        agent: usize,
+        delivery: Option<&Delivery>,
+    ) -> Result<Deeds> {
+        let event = match delivery {
+            Some(delivery) => Event::Deliveries(std::slice::from_ref(delivery)),
+            None => Event::Start,
+        };
+        semantics::step(program, &mut self, agent, event)?;
+        Ok(self.deeds(agent))
+    }
+
+    pub fn deeds(self, agent: usize) -> Deeds {
+        let (vars, mut deeds) = self.draft.unwrap_or_default();
+        let before = &self.point.agents[agent].vars;
+        let vars = vars.into_iter().enumerate();
+        deeds.assigned = vars.filter(|(var, value)| before[*var] != *value).collect();
+        deeds
+    }
+
+    fn agent(&self, agent: usize) -> &Agent {
+        &self.point.agents[agent]
+    }
+
+    fn view(&self, agent: usize, old: bool) -> &View {
+        match old {
+            true => &self.agent(agent).old_view,
+            false => &self.agent(agent).view,
+        }
+    }
+
+    fn decision(&self, agent: usize, old: bool) -> &Value {
+        let draft = self.draft.as_ref().filter(|_| !old);
+        let made = draft.and_then(|(_, deeds)| deeds.decision.as_ref());
+        made.unwrap_or(&self.agent(agent).decision)
+    }
+
+    fn draft(&mut self) -> &mut (SmallVec<[Value; 2]>, Deeds) {
+        self.draft
+            .as_mut()
+            .expect("only an acting agent runs statements")
+    }
+}
+
+impl<M: Mind> Situation for Here<'_, M> {
+    fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
+        match &self.draft {
+            Some((vars, _)) if !old => vars[var].clone(),
+            _ => self.agent(agent).vars[var].clone(),
+        }
+    }
+
+    fn own(&self, agent: usize, what: Own, old: bool) -> Value {
+        let state = self.agent(agent);
+        match what {
+            Own::Id => self.net.id(agent),
+            Own::Input => self.net.input(agent),
+            Own::Decided => Value::Bool(*self.decision(agent, old) != Value::Undefined),
+            Own::Decision => self.decision(agent, old).clone(),
+            Own::Round => Value::Int(state.round.into()),
+            Own::AtStart => Value::Bool(state.at_start),
+            Own::SomeNewInfo => Value::Bool(state.some_new_info),
+            Own::Halted => Value::Bool(state.phase == kbc_moves::Phase::Halted),
+            Own::Crashed => Value::Bool(false),
+        }
+    }
+
+    fn observed(&self, _: usize, _: ObservationId, _: Name) -> Value {
+        Value::Undefined
+    }
+
+    fn summary(&self, agent: usize, summary: Summary, old: bool) -> Value {
+        let view = self.view(agent, old);
+        let ids = members(view.agents()).map(|agent| self.net.ids[agent]);
+        match summary {
+            Summary::MaxId => ids.max().map_or(Value::Undefined, Value::Id),
+            Summary::MinId => ids.min().map_or(Value::Undefined, Value::Id),
+            Summary::Count => Value::Int(view.count()),
+            Summary::AllKnown => Value::Bool(view.all_known(self.net)),
+        }
+    }
+
+    fn seen(&self, agent: usize, old: bool) -> Vec<(Value, Value)> {
+        self.view(agent, old).seen(self.net)
+    }
+
+    fn neighbour(&self, agent: usize, name: Name, attribute: Attribute, old: bool) -> Value {
+        let is_shown = self.view(agent, old).shows(self.net, agent, name);
+        match (self.named(agent, name).filter(|_| is_shown), attribute) {
+            (None, _) => Value::Undefined,
+            // Without ids this is read only to see whether it is defined.
+            (Some(other), Attribute::Id) => Value::Id(*self.net.ids.get(other).unwrap_or(&0)),
+            (Some(other), Attribute::Input) => self.net.input(other),
+        }
+    }
+
+    fn nbr(&self, agent: usize) -> &[Name] {
+        &self.net.topology.nbr[agent]
+    }
+
+    fn has_view(&self, agent: usize, name: Name) -> bool {
+        let (state, outgoing) = (self.agent(agent), &self.net.topology.outgoing[agent]);
+        let place = self.nbr(agent).binary_search(&name);
+        place.is_ok_and(|k| (state.view).is_shared(self.net, outgoing[k], state.shared[k].as_ref()))
+    }
+
+    fn knew_view(&self, agent: usize, name: Name) -> bool {
+        let place = self.nbr(agent).binary_search(&name);
+        place.is_ok_and(|place| self.agent(agent).knew >> place & 1 == 1)
+    }
+
+    fn weight(&self, agent: usize, name: Name) -> i64 {
+        self.net.weight_to(agent, name)
+    }
+
+    fn chart(&self, program: &Program, agent: usize, old: bool) -> Chart<Value> {
+        (self.view(agent, old)).chart(self.net, agent, program.context.distinct_ids)
+    }
+
+    fn came_from(&self, agent: usize, name: Name) -> bool {
+        let delivery = self.agent(agent).delivery.as_ref();
+        delivery.is_some_and(|delivery| delivery.from == name)
+    }
+
+    fn size(&self) -> usize {
+        self.net.size()
+    }
+
+    fn named(&self, agent: usize, name: Name) -> Option<usize> {
+        self.net.topology.named(agent, name)
+    }
+
+    fn names(&self) -> &[Name] {
+        &self.net.topology.names
+    }
+
+    fn modal(&self, _: &Program, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool> {
+        self.mind.modal(self, agent, formula, env)
+    }
+
+    fn test(&self, program: &Program, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
+        self.mind.test(program, self, agent, test, env)
+    }
+}
+
+impl<M: Mind> Actor for Here<'_, M> {
+    fn assign(&mut self, _: usize, var: VarId, value: Value) {
+        self.draft().0[var] = value;
+    }
+
+    fn send(&mut self, _: usize, message: Outgoing) {
+        self.draft().1.sends.push(message);
+    }
+
+    fn decide(&mut self, agent: usize, value: Value) {
+        if *self.decision(agent, false) == Value::Undefined {
+            self.draft().1.decision = Some(value);
+        }
+    }
+
+    fn halt(&mut self, _: usize) {
+        self.draft().1.halts = true;
+    }
+
+    fn choose(&mut self, _: usize) -> usize {
+        unreachable!("this engine takes no program with `choose`")
+    }
+}

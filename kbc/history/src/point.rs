@@ -1,0 +1,287 @@
+//! Points of a run, and the moves between them.
+
+use std::sync::Arc;
+
+use kbc_core::semantics::{self, Delivery, Outgoing, Payload};
+use kbc_core::{Deeds, Limit, Network, Result, Stop, Value};
+use kbc_moves::{Phase, Transition};
+use smallvec::SmallVec;
+
+use super::here::{Here, Rules};
+use super::key::{Happening, History};
+use super::view::{Agents, View};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Agent {
+    pub phase: Phase,
+    pub view: View,
+    pub old_view: View,
+    /// Those whose ids it has met.
+    pub known: Agents,
+    pub some_new_info: bool,
+    pub at_start: bool,
+    pub round: u32,
+    pub vars: SmallVec<[Value; 2]>,
+    pub decision: Value,
+    /// For each name in `Nbr`, the views that went either way. Kept only if `has_view` is read.
+    pub shared: Vec<Option<View>>,
+    /// The places in `Nbr` of which `knew_view` holds, if that is read.
+    pub knew: Agents,
+    /// The message that it is ready with.
+    pub delivery: Option<Delivery>,
+    /// The places of the sends that a counterfactual drops from the coming act.
+    pub dropped: u32,
+    /// Kept only if a nested modality needs it: without it, more points coincide.
+    pub history: Option<Arc<History>>,
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Message {
+    pub link: u8,
+    pub payload: Option<Arc<Payload>>,
+    pub view: Option<View>,
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct Point {
+    pub agents: SmallVec<[Arc<Agent>; 8]>,
+    /// Ordered by link, then as sent.
+    pub transit: Vec<Message>,
+}
+
+impl Point {
+    pub fn initial(rules: &Rules, net: &Network) -> Result<Point> {
+        let agent = |agent| {
+            let history = History {
+                before: None,
+                fingerprint: History::first(net, agent),
+            };
+            let shared = net.topology.nbr[agent].len() * usize::from(rules.traits.reads_has_view);
+            let view = View::alone(net, agent);
+            Arc::new(Agent {
+                phase: Phase::Unstarted,
+                view: view.clone(),
+                old_view: view,
+                known: Agents::from(!net.ids.is_empty()) << agent,
+                some_new_info: true,
+                at_start: true,
+                round: 0,
+                vars: smallvec::smallvec![Value::Undefined; rules.protocol.vars.len()],
+                decision: Value::Undefined,
+                shared: vec![None; shared],
+                knew: 0,
+                delivery: None,
+                dropped: 0,
+                history: rules.traits.needs_histories.then(|| Arc::new(history)),
+            })
+        };
+        let mut point = Point {
+            agents: (0..net.size()).map(agent).collect(),
+            transit: Vec::new(),
+        };
+        for agent in (0..net.size()).filter(|_| !rules.protocol.vars.is_empty()) {
+            let mut here = Here::acting(net, &point, agent, rules);
+            semantics::initialise(rules.protocol, &mut here, agent)?;
+            let assigned = here.deeds(agent).assigned;
+            for (var, value) in assigned {
+                Arc::make_mut(&mut point.agents[agent]).vars[var] = value;
+            }
+        }
+        Ok(point)
+    }
+
+    /// The point that these turns lead to.
+    pub fn replay(rules: &Rules, net: &Network, turns: &[Transition]) -> Result<Point> {
+        let mut point = Point::initial(rules, net)?;
+        for &turn in turns {
+            point.take(rules, net, turn)?;
+        }
+        Ok(point)
+    }
+
+    pub fn head(&self, link: usize) -> Option<&Message> {
+        self.transit
+            .iter()
+            .find(|message| message.link as usize == link)
+    }
+
+    /// How the receiver, who is at rest, would take the first message on the link, if at all.
+    pub fn accepted(&self, rules: &Rules, net: &Network, link: usize) -> Result<Option<Delivery>> {
+        let Some(message) = self.head(link) else {
+            return Ok(None);
+        };
+        let link = &net.topology.links[link];
+        let (payload, new_info) = (message.payload.as_deref(), message.view.is_some());
+        let here = Here::new(net, self, rules);
+        semantics::accepts(
+            rules.protocol,
+            &here,
+            link.to,
+            link.in_name,
+            payload,
+            new_info,
+        )
+    }
+
+    /// Whether the receiver, at rest, takes nothing that can come over the link.
+    pub fn is_shut(&self, rules: &Rules, net: &Network, link: usize) -> bool {
+        let (link, here) = (&net.topology.links[link], Here::new(net, self, rules));
+        (rules.conduct).is_blocked(rules.protocol, &here, link.to, link)
+    }
+
+    pub fn take(&mut self, rules: &Rules, net: &Network, turn: Transition) -> Result<()> {
+        let Transition::Act { agent, dropped } = turn else {
+            return self.arrive(rules, net, turn, |_| ());
+        };
+        let deeds = self.deeds(rules, net, agent as usize)?;
+        self.act(rules, net, agent as usize, &deeds, dropped);
+        Ok(())
+    }
+
+    /// Takes a turn that makes an agent ready. `describe` sees what it saw.
+    pub fn arrive<T>(
+        &mut self,
+        rules: &Rules,
+        net: &Network,
+        turn: Transition,
+        describe: impl FnOnce(&Happening) -> T,
+    ) -> Result<T> {
+        let Transition::Deliver { link, .. } = turn else {
+            self.start(net, turn.agent(&net.topology));
+            return Ok(describe(&Happening::Start));
+        };
+        let delivery = self.accepted(rules, net, link as usize)?;
+        let delivery = delivery.expect("the turn is enabled");
+        self.deliver(rules, net, link as usize, delivery, describe)
+    }
+
+    pub fn start(&mut self, net: &Network, agent: usize) {
+        let agent = Arc::make_mut(&mut self.agents[agent]);
+        agent.phase = Phase::Ready;
+        agent.record(net, &Happening::Start);
+    }
+
+    /// Makes the receiver ready with the first message on the link. `describe` sees what it saw.
+    pub fn deliver<T>(
+        &mut self,
+        rules: &Rules,
+        net: &Network,
+        link: usize,
+        delivery: Delivery,
+        describe: impl FnOnce(&Happening) -> T,
+    ) -> Result<T> {
+        let place = self.transit.iter().position(|m| m.link as usize == link);
+        let message = self.transit.remove(place.expect("it was accepted"));
+        let topology = &*net.topology;
+        let receiver = topology.links[link].to;
+        let agent = Arc::make_mut(&mut self.agents[receiver]);
+        if agent.round >= rules.rounds {
+            return Err(Stop::GaveUp(Limit::Rounds(rules.rounds)));
+        }
+        let known_before = agent.known;
+        if let Some(told) = &message.view {
+            if agent.view.take(net, link, told, rules.traits.view_depth) {
+                (agent.some_new_info, agent.knew) = (true, 0);
+            }
+            agent.known |= agent.view.agents();
+            let sender = topology.nbr[receiver]
+                .iter()
+                .position(|&n| n == delivery.from);
+            if let Some(shared) = sender.and_then(|k| agent.shared.get_mut(k)) {
+                told.share(shared, false);
+            }
+            if let Some(sender) = sender.filter(|_| rules.traits.reads_knew_view) {
+                agent.knew |= Agents::from(agent.view.was_known(delivery.from, told)) << sender;
+            }
+        }
+        for field in message.payload.iter().flat_map(|payload| &payload.fields) {
+            field.each_id(&mut |id| {
+                let owner = net.ids.iter().position(|&other| other == id);
+                agent.known |= owner.map_or(0, |owner| 1 << owner);
+            });
+        }
+        agent.phase = Phase::Ready;
+        // Runs that are sure to end need no count, and without one more points coincide.
+        agent.round += u32::from(rules.traits.reads_round || !rules.conduct.ends);
+        agent.delivery = Some(delivery);
+        let happening = Happening::Delivery {
+            link,
+            payload: message.payload.as_deref(),
+            view: message.view.as_ref(),
+            known_before,
+            known: agent.known,
+        };
+        agent.record(net, &happening);
+        Ok(describe(&happening))
+    }
+
+    /// What the protocol has a ready agent do.
+    pub fn deeds(&self, rules: &Rules, net: &Network, agent: usize) -> Result<Deeds> {
+        let delivery = self.agents[agent].delivery.as_ref();
+        Here::acting(net, self, agent, rules).step(rules.protocol, agent, delivery)
+    }
+
+    /// Carries out the deeds, but for the sends at the places in `dropped`.
+    pub fn act(&mut self, rules: &Rules, net: &Network, index: usize, deeds: &Deeds, dropped: u32) {
+        let topology = &*net.topology;
+        let view = self.agents[index].view.clone();
+        for send in kept(deeds, dropped) {
+            let link = topology
+                .link_to(index, send.to)
+                .expect("a step sends to `Nbr`");
+            if self.agents[topology.links[link].to].phase != Phase::Halted {
+                let place = self.transit.partition_point(|m| m.link as usize <= link);
+                let message = Message {
+                    link: link as u8,
+                    payload: send.payload.clone().map(Arc::new),
+                    view: send.new_info.then(|| view.clone()),
+                };
+                self.transit.insert(place, message);
+            }
+        }
+        let agent = Arc::make_mut(&mut self.agents[index]);
+        for send in kept(deeds, dropped).filter(|send| send.new_info) {
+            agent.some_new_info = false;
+            let receiver = topology.nbr[index].iter().position(|&name| name == send.to);
+            if let Some(shared) = receiver.and_then(|k| agent.shared.get_mut(k)) {
+                view.share(shared, true);
+            }
+        }
+        for (var, value) in &deeds.assigned {
+            agent.vars[*var] = value.clone();
+        }
+        if let Some(decision) = &deeds.decision {
+            agent.decision = decision.clone();
+        }
+        agent.old_view = view;
+        agent.at_start = false;
+        agent.delivery = None;
+        agent.dropped = 0;
+        agent.phase = if deeds.halts {
+            Phase::Halted
+        } else {
+            Phase::AtRest
+        };
+        if rules.traits.needs_histories {
+            agent.record(net, &Happening::Act { dropped });
+        }
+        if deeds.halts {
+            self.transit
+                .retain(|m| topology.links[m.link as usize].to != index);
+        }
+    }
+}
+
+/// The sends that are not at the places in `dropped`.
+pub fn kept(deeds: &Deeds, dropped: u32) -> impl Iterator<Item = &Outgoing> {
+    let places = deeds.sends.iter().enumerate();
+    places.filter_map(move |(k, send)| (k >= 32 || dropped >> k & 1 == 0).then_some(send))
+}
+
+impl Agent {
+    fn record(&mut self, net: &Network, happening: &Happening) {
+        if let Some(history) = &self.history {
+            self.history = Some(history.extended(history.after(net, happening)));
+        }
+    }
+}

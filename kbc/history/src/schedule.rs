@@ -1,0 +1,118 @@
+//! A point as the layer of moves sees it, and the agents whose steps a formula can see.
+
+use kbc_core::dependence::is_changeable;
+use kbc_core::semantics::{Env, eval, resolve};
+use kbc_core::{Context, Expr, ExprKind, Modal, Network, Result, Topology};
+use kbc_moves::{Phase, Transitions};
+
+use super::analysis::Trend;
+use super::here::{Here, Rules};
+use super::point::Point;
+use super::scope::Scope;
+use super::view::Agents;
+
+pub struct Scheduler<'a> {
+    rules: &'a Rules<'a>,
+    net: &'a Network,
+    point: &'a Point,
+    frozen: u64,
+}
+
+impl<'a> Scheduler<'a> {
+    pub fn new(rules: &'a Rules, net: &'a Network, point: &'a Point) -> Self {
+        Scheduler {
+            rules,
+            net,
+            point,
+            frozen: 0,
+        }
+    }
+
+    /// The same, with `agent` taking no turns.
+    pub fn without(self, agent: usize) -> Self {
+        Scheduler {
+            frozen: 1 << agent,
+            ..self
+        }
+    }
+
+    pub fn all(self) -> Result<Transitions> {
+        self.persistent_set(Agents::MAX, 0)
+    }
+
+    pub fn persistent_set(mut self, watched: Agents, first: usize) -> Result<Transitions> {
+        let frozen = self.frozen;
+        kbc_moves::persistent_set(&mut self, watched.into(), frozen, first)
+    }
+}
+
+impl kbc_moves::Point for Scheduler<'_> {
+    fn context(&self) -> &Context {
+        &self.rules.protocol.context
+    }
+
+    fn topology(&self) -> &Topology {
+        &self.net.topology
+    }
+
+    fn phase(&self, agent: usize) -> Phase {
+        self.point.agents[agent].phase
+    }
+
+    fn queued(&self, link: usize) -> usize {
+        self.point
+            .transit
+            .iter()
+            .filter(|m| m.link as usize == link)
+            .count()
+    }
+
+    fn accepts(&mut self, link: usize, _: usize) -> Result<bool> {
+        Ok(self.point.accepted(self.rules, self.net, link)?.is_some())
+    }
+
+    fn is_blocked(&mut self, link: usize) -> bool {
+        self.point.is_shut(self.rules, self.net, link)
+    }
+
+    fn dropped(&self, agent: usize) -> u32 {
+        self.point.agents[agent].dropped
+    }
+}
+
+/// The agents whose state `expr` may read, given the locals in `bound`. An agent of `None`
+/// could be anyone.
+pub fn read_by(
+    here: &Here<Scope>,
+    agent: Option<usize>,
+    expr: &Expr,
+    env: &mut Env,
+    bound: &[usize],
+) -> Agents {
+    let analysis = here.mind.analysis;
+    let me = agent.map_or(Agents::MAX, |agent| 1 << agent);
+    match &expr.kind {
+        _ if analysis.of(expr).trend == Trend::Constant && !analysis.of(expr).temporal => 0,
+        ExprKind::Modal(Modal::Counterfactual(..)) => Agents::MAX,
+        ExprKind::Modal(Modal::Knows(_) | Modal::Believes(_)) => me,
+        ExprKind::At(who, body) => {
+            let facts = analysis.of(who);
+            let fixed = facts.trend == Trend::Constant
+                && facts.captures.iter().all(|local| bound.contains(local));
+            let other = agent.filter(|_| fixed).and_then(|agent| {
+                resolve(
+                    here,
+                    agent,
+                    &eval(here.mind.spec, here, agent, who, env).ok()?,
+                )
+            });
+            read_by(here, agent, who, env, bound) | read_by(here, other, body, env, bound)
+        }
+        kind => {
+            let own = is_changeable(expr) || matches!(kind, ExprKind::Modal(Modal::Does(_)));
+            let children = expr.children().into_iter();
+            let inner = children.map(|child| read_by(here, agent, child, env, bound));
+            inner.fold(if own { me } else { 0 }, |a, b| a | b)
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! A survey that holds one network's histories at a time, and that processes can share.
+//!
+//! The usual search for a doubt goes from a local state to its worlds, and so keeps every tree.
+//! This goes the other way. In each world it asks what the program asks there, and looks for the
+//! doubt in that world alone. An agent knows a fact if that was asked, and found no doubt, in all
+//! the worlds with its history. The counts show whether it was. What they leave open, and all that
+//! goes wrong, is left to the usual search, so the answers are the same either way.
+
+mod ledger;
+mod walk;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+use dashmap::DashSet;
+use kbc_core::workers::in_parallel;
+use kbc_core::{Bound, Result, Stop, Topology, Work};
+use kbc_moves::Fingerprint;
+use rustc_hash::FxBuildHasher;
+
+use self::ledger::Ledger;
+use self::walk::{Net, Visitor, Walk};
+use super::scope::Scope;
+use super::survey::{Inquiry, Judged};
+use super::system::{Forest, System};
+use super::worlds::Node;
+
+pub use self::ledger::Visit;
+
+/// A test that is asked only if another comes out one way needs a further pass.
+const MOST_PASSES: usize = 3;
+
+type Passes<'p> = dyn Fn(&Judged) -> Result<bool> + Sync + 'p;
+
+impl<'a> System<'a> {
+    /// Whether every local state within the bound was shown to pass. If not, `survey` must decide,
+    /// and will find some answers ready.
+    pub fn all_pass(&self, inquiry: &Inquiry, passes: &Passes) -> Result<bool> {
+        if !self.streams(inquiry) {
+            return Ok(false);
+        }
+        // A failure mostly shows at a lower bound too, and then only its size needs answers.
+        let (bound, least) = (inquiry.bound, self.engine.spec.context.networks.least);
+        if self.engine.spec.context.networks.most.is_none() && bound.size >= least + 2 {
+            let size = bound.size - 2;
+            let lower = Inquiry {
+                bound: Bound { size, ..bound },
+                ..inquiry.clone()
+            };
+            if let Some(size) = self.first_failure(&lower, size, passes)?
+                && self.first_failure(inquiry, size, passes)?.is_some()
+            {
+                return Ok(false);
+            }
+        }
+        Ok((self.first_failure(inquiry, bound.size, passes)?).is_none())
+    }
+
+    /// As `survey`, for a `visit` that finds nothing unless a guard is wrong. It may be shown
+    /// nothing if none is.
+    pub fn survey_guards<'s, T>(
+        &'s self,
+        inquiry: &Inquiry,
+        visit: impl FnMut(Vec<Judged<'s, 'a>>) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        match self.all_pass(inquiry, &|judged| Ok(!judged.has_wrong_guard()))? {
+            true => Ok(None),
+            false => self.survey(inquiry, visit),
+        }
+    }
+
+    /// Where agents have several neighbours, most doubts are found in the first few worlds of very
+    /// many, so the usual search is better.
+    fn streams(&self, inquiry: &Inquiry) -> bool {
+        let engine = self.engine;
+        let fewest = engine.budget.thresholds.networks_streamed;
+        if fewest == 0 {
+            return self.parallel;
+        }
+        let pays = |wiring: &Arc<Topology>| {
+            let branches = wiring.links.len() > wiring.size;
+            !branches && !wiring.has_free_ports()
+        };
+        let horizon = inquiry.bound.horizon(&engine.spec.context.networks, 1);
+        self.parallel
+            && (engine.wirings(horizon)).is_ok_and(|wirings| wirings.iter().all(pays))
+            && (engine.count(horizon)).is_ok_and(|count| count >= fewest.into())
+    }
+
+    /// The least size, up to `last`, with a local state that was not shown to pass.
+    fn first_failure(
+        &self,
+        inquiry: &Inquiry,
+        last: usize,
+        passes: &Passes,
+    ) -> Result<Option<usize>> {
+        for _ in 0..MOST_PASSES {
+            if !self.prime(inquiry, last)? {
+                break;
+            }
+        }
+        let (budget, family) = (self.engine.budget, &self.engine.spec.context.networks);
+        let met = DashSet::<Fingerprint, FxBuildHasher>::default();
+        let judge = |node: &Node, _: &Net| match met.insert(node.history.fingerprint) {
+            true if !passes(&self.judge(node, inquiry)?)? => Ok(Walk::Fail),
+            _ => Ok(Walk::Below),
+        };
+        for size in inquiry.bound.sizes(family).take_while(|&size| size <= last) {
+            let has_failed = !self.each_node((size, true), "judging", &judge)?;
+            if (budget.least("judged", has_failed.then_some(0))?).is_some() {
+                return Ok(Some(size));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Answers what is asked on networks up to `last`. Says whether another pass would add more.
+    fn prime(&self, inquiry: &Inquiry, last: usize) -> Result<bool> {
+        let (budget, family) = (self.engine.budget, &self.engine.spec.context.networks);
+        let (ledger, horizon) = (Ledger::default(), inquiry.bound.horizon(family, 1));
+        let mut tests = self.engine.spec.tests.iter().zip(&inquiry.skipped);
+        let analysis = &self.engine.analysis;
+        let any_world = tests
+            .all(|(test, &skipped)| skipped || analysis.any_world_will_do(test.question.expr()));
+        let mut is_whole = true;
+        for size in family.least..=horizon {
+            let ask = |node: &Node, net: &Net| {
+                let history = node.history.fingerprint;
+                if size > last && !ledger.has(history) {
+                    return Ok(Walk::Past);
+                }
+                for world in &node.worlds {
+                    let visit = ledger.visit(history, world, net);
+                    let scope = Scope {
+                        visit: Some(&visit),
+                        ..self.scope(inquiry.bound)
+                    };
+                    // An answer that is not final can lead a step into a fault.
+                    match self.step_in(scope, &node.history, world, inquiry) {
+                        Err(stop @ Stop::GaveUp(_)) => return Err(stop),
+                        _ => ledger.enter(visit),
+                    }
+                }
+                Ok(Walk::Below)
+            };
+            is_whole = is_whole && self.each_node((size, any_world), "asking", &ask)?;
+            if size == last && size < horizon {
+                ledger.share_histories(budget)?;
+                if ledger.doubts_all() {
+                    break;
+                }
+            }
+        }
+        if (budget.least("asked", (!is_whole).then_some(0))?).is_some() {
+            return Ok(false);
+        }
+        ledger.settle(budget, self.streamed())
+    }
+
+    /// Visits this process's share of the networks of one size. Says whether it got through them.
+    fn each_node(
+        &self,
+        (size, any_world): (usize, bool),
+        doing: &str,
+        visit: &Visitor,
+    ) -> Result<bool> {
+        let budget = self.engine.budget;
+        let Ok(networks) = self.engine.networks(size) else {
+            return budget.check_time().map(|()| false);
+        };
+        let has_failed = AtomicBool::new(false);
+        let (share, done) = (budget.crew.share(networks.len()), AtomicUsize::new(0));
+        let on_network = |place: usize| {
+            let walked = || {
+                budget
+                    .check_time()
+                    .and_then(|()| self.walk(&networks[place], any_world, visit))
+            };
+            if has_failed.load(Relaxed) || walked() != Ok(true) {
+                has_failed.store(true, Relaxed);
+            }
+            let done = done.fetch_add(1, Relaxed) + 1;
+            if done.is_multiple_of(256) {
+                budget.count(Work::Networks, 256);
+                budget.report(|| format!("{doing}: {done} of {} networks of {size}", share.len()));
+            }
+        };
+        in_parallel(share.len(), |nth| on_network(share[nth]));
+        budget.check_time()?;
+        Ok(!has_failed.into_inner())
+    }
+}

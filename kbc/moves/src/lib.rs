@@ -1,0 +1,14 @@
+//! The moves of an asynchronous run, for every engine that lists states.
+//!
+//! Engines store points as suits them, and show them through [`Point`]. Which moves are
+//! [`enabled`] there, and which of them a search may leave out ([`persistent_set`]), is decided here.
+
+mod independence;
+mod key;
+mod sends;
+mod transition;
+
+pub use independence::{Agents, members, only_link, persistent_set};
+pub use key::{Fingerprint, Key};
+pub use sends::Conduct;
+pub use transition::{Phase, Point, Transition, Transitions, deliverable, enabled};

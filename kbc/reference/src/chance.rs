@@ -1,0 +1,102 @@
+//! What a step leaves open: the branches of `choose`, crashes and losses.
+
+use kbc_core::{Budget, Limit, Result, Stop};
+
+/// How those things came out.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Luck {
+    pub choices: Vec<usize>,
+    pub crashes: Vec<usize>,
+    /// Senders, each with a place among its sends.
+    pub lost: Vec<(usize, usize)>,
+}
+
+/// Settles each open question of one attempt at a step.
+#[derive(Default)]
+pub struct Chance {
+    /// The outcome to follow as far as it is possible, when a run is replayed.
+    given: Option<Luck>,
+    /// Otherwise, each pick with the number of its alternatives: an odometer.
+    picks: Vec<(usize, usize)>,
+    used: usize,
+    pub luck: Luck,
+}
+
+impl Chance {
+    pub fn following(luck: Luck) -> Chance {
+        Chance {
+            given: Some(luck),
+            ..Chance::default()
+        }
+    }
+
+    /// The results of `attempt`, for every way in which its picks can fall.
+    pub fn every_way<T>(
+        budget: &Budget,
+        mut attempt: impl FnMut(&mut Chance) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut results = Vec::new();
+        let mut chance = Chance::default();
+        loop {
+            results.push(attempt(&mut chance)?);
+            check_room(budget, results.len())?;
+            let mut picks = chance.picks;
+            while picks.pop_if(|(pick, among)| *pick + 1 >= *among).is_some() {}
+            let Some((pick, _)) = picks.last_mut() else {
+                return Ok(results);
+            };
+            *pick += 1;
+            chance = Chance {
+                picks,
+                ..Chance::default()
+            };
+        }
+    }
+
+    /// A number below `among`, which is not 0.
+    pub fn pick(&mut self, among: usize) -> usize {
+        if self.used == self.picks.len() {
+            self.picks.push((0, among));
+        }
+        self.used += 1;
+        self.picks[self.used - 1].0
+    }
+
+    pub fn choose(&mut self, among: usize) -> usize {
+        let choice = match &self.given {
+            Some(given) => {
+                let wanted = given.choices.get(self.luck.choices.len());
+                wanted.copied().filter(|&c| c < among).unwrap_or(0)
+            }
+            None => self.pick(among),
+        };
+        self.luck.choices.push(choice);
+        choice
+    }
+
+    pub fn crashes(&mut self, agent: usize) -> bool {
+        let crashes = self.happens(|given| given.crashes.contains(&agent));
+        self.luck.crashes.extend(crashes.then_some(agent));
+        crashes
+    }
+
+    pub fn loses(&mut self, agent: usize, place: usize) -> bool {
+        self.happens(|given| given.lost.contains(&(agent, place)))
+    }
+
+    fn happens(&mut self, in_luck: impl FnOnce(&Luck) -> bool) -> bool {
+        match &self.given {
+            Some(given) => in_luck(given),
+            None => self.pick(2) == 1,
+        }
+    }
+}
+
+/// Gives up on a list of alternatives that has outgrown the budget.
+pub fn check_room(budget: &Budget, listed: usize) -> Result<()> {
+    match listed {
+        0..256 => Ok(()),
+        _ if listed as u64 > budget.states => Err(Stop::GaveUp(Limit::States(budget.states))),
+        _ => budget.check_time(),
+    }
+}

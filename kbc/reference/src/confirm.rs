@@ -1,0 +1,94 @@
+//! Checking what another engine reports.
+
+use itertools::Itertools;
+use kbc_core::{Evidence, Mismatch, Reason, Result, Run, TestId, Value};
+
+use super::implements::Shadow;
+use super::renaming::{ids_in, to_ranks};
+use super::replay::Replay;
+use super::system::{Model, PointId};
+use super::violation::require;
+
+/// A test and its locals at a local state, up to the renaming of ids. It compares only with
+/// others from the same model.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Asked {
+    test: TestId,
+    class: usize,
+    locals: Vec<Value>,
+}
+
+impl Model<'_> {
+    /// What is asked by a reason's test, for an agent at the end of a run, and the true answer.
+    pub fn rule(&self, run: &Run, agent: usize, reason: &Reason) -> Result<(Asked, Value)> {
+        let Reason {
+            test, ref locals, ..
+        } = *reason;
+        let point = self.ready_at_end(&self.own_run(run)?, agent)?;
+        let answer = self.answer(point, agent, test, &mut self.env_with(locals))?;
+        let (state, values) = (
+            self.local_state(point, agent),
+            locals.iter().map(|(_, value)| value),
+        );
+        let bound = ids_in(values.clone());
+        let rename = to_ranks(&state.met, &bound);
+        let (class, locals) = (
+            state.class,
+            values.map(|value| value.map_ids(&rename)).collect(),
+        );
+        Ok((
+            Asked {
+                test,
+                class,
+                locals,
+            },
+            answer,
+        ))
+    }
+
+    /// Fails unless the protocol and the program differ as the mismatch says, for its reasons.
+    pub fn confirm_mismatch(&self, mismatch: &Mismatch) -> Result<()> {
+        let (replay, agent) = (self.own_run(&mismatch.run)?, mismatch.agent);
+        let point = self.ready_at_end(&replay, agent)?;
+        let mut possible = vec![vec![Shadow::default(); mismatch.run.network.size()]];
+        for (moves, transition) in replay.transitions.iter().enumerate() {
+            let from = self.add(replay.after(moves).clone())?;
+            let after = possible.iter().map(|shadows| {
+                self.shadows_after(shadows, &self.wishes(from, shadows)?, transition)
+            });
+            possible = after.flatten_ok().collect::<Result<Vec<_>>>()?;
+            possible = possible.into_iter().unique().collect();
+        }
+        let mut differs = false;
+        for shadows in &possible {
+            let wishes = self.wishes(point, shadows)?;
+            let mut all = self.differences(point, agent, &wishes[&agent])?.into_iter();
+            differs |= all.any(|(kind, deed, _)| kind == mismatch.kind && deed == mismatch.deed);
+        }
+        require(differs, "the program does not differ in that way")?;
+
+        for reason in &mismatch.reasons {
+            let (_, answer) = self.rule(&mismatch.run, agent, reason)?;
+            require(answer == reason.answer, "a test has another answer")?;
+            if let Some(Evidence::Doubt {
+                run,
+                agent: other,
+                future,
+            }) = &reason.evidence
+            {
+                let there = self.ready_at_end(&self.own_run(run)?, *other)?;
+                let class = |point, agent| self.local_state(point, agent).class;
+                let alike = class(point, agent) == class(there, *other);
+                require(alike, "the agent can rule out the doubt")?;
+                self.runs.replay(&run.then(future.clone()))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn ready_at_end(&self, replay: &Replay, agent: usize) -> Result<PointId> {
+        let ready = replay.last().agents[agent].is_ready();
+        require(ready, "the agent is not ready at its end")?;
+        self.add(replay.last().clone())
+    }
+}

@@ -1,0 +1,98 @@
+//! Why a test came out as it did.
+
+use std::cell::RefCell;
+
+use kbc_core::semantics::{self, Env};
+use kbc_core::{
+    Action, Evidence, Expr, ExprKind, LocalId, Modal, Move, Reason, Result, TestId, Value,
+};
+
+use super::knowledge::Attitude;
+use super::scene::Judge;
+use super::system::{Model, PointId, Which};
+use super::truth::{At, Claim};
+
+/// Evaluates a test, and notes the last knowledge or belief in it: the one that settles it.
+struct Noting<'m> {
+    at: &'m At<'m>,
+    last: RefCell<Option<(Attitude, Claim)>>,
+}
+
+impl Judge for Noting<'_> {
+    fn modal(&self, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool> {
+        let asked = match &formula.kind {
+            ExprKind::Modal(Modal::Knows(body)) => Some((Attitude::Knows, body)),
+            ExprKind::Modal(Modal::Believes(body)) => Some((Attitude::Believes, body)),
+            _ => None,
+        };
+        let claim = asked.map(|(attitude, body)| (attitude, self.at.inside(body, env)));
+        self.last.replace(claim);
+        self.at.modal(agent, formula, env)
+    }
+
+    fn test(&self, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
+        self.at.test(agent, test, env)
+    }
+}
+
+impl Model<'_> {
+    pub(super) fn env_with(&self, locals: &[(LocalId, Value)]) -> Vec<Value> {
+        let mut env = semantics::new_env(self.spec).into_vec();
+        for (local, value) in locals {
+            env[*local] = value.clone();
+        }
+        env
+    }
+
+    pub(super) fn evidence(
+        &self,
+        point: PointId,
+        agent: usize,
+        reason: &Reason,
+    ) -> Result<Option<Evidence>> {
+        let scope = self.scope_of_tests(point, agent);
+        let at = self.at(point, &scope);
+        let noting = Noting {
+            at: &at,
+            last: RefCell::default(),
+        };
+        let test = self.spec.tests[reason.test].question.expr();
+        let mut env = self.env_with(&reason.locals);
+        at.with_scene(&noting, |scene| {
+            semantics::eval(self.spec, scene, agent, test, &mut env)
+        })?;
+        let Some((attitude, claim)) = noting.last.into_inner() else {
+            return Ok(None);
+        };
+        let doubt = self.doubt(attitude, &self.question(point, agent, &claim))?;
+        let Some((there, claim)) = doubt else {
+            let horizon = self.bound.horizon(&self.spec.context.networks, 1);
+            return Ok(Some(Evidence::Everywhere { horizon }));
+        };
+        let size = self.point(there.point).network.size();
+        Ok(Some(Evidence::Doubt {
+            run: self.system(size, Which::Own)?.run_to(there.point),
+            agent: there.agent,
+            future: self.future(there.point, there.agent, &claim)?,
+        }))
+    }
+
+    /// How a run goes on to defeat a claim about the future, with its cycle taken once. Of the
+    /// changes that a counterfactual makes, moves can show only dropped sends.
+    fn future(&self, point: PointId, agent: usize, claim: &Claim) -> Result<Vec<Move>> {
+        let (formula, mut env) = self.formulas.open(claim);
+        if let ExprKind::Modal(Modal::Counterfactual(antecedent, body)) = &formula.kind {
+            let at = self.at(point, &claim.scope);
+            let mut changes = antecedent.iter();
+            let shown = changes.all(|d| !d.does && matches!(d.action, Action::Send { .. }));
+            return match at.closest(agent, antecedent, &mut env)? {
+                Some(closest) if shown => self.future(closest, agent, &at.consequent(body, &env)),
+                _ => Ok(Vec::new()),
+            };
+        }
+        let lasso = self.run_against(point, agent, claim)?;
+        Ok(lasso.map_or(Vec::new(), |l| {
+            [l.stem, l.cycle.unwrap_or_default()].concat()
+        }))
+    }
+}

@@ -1,0 +1,194 @@
+//! The reference engine: the definitions of `docs/semantics.md`, computed as they are written.
+//!
+//! It lists every point of every run, under every schedule, and takes no shortcut but remembering
+//! answers. That makes it slow and easy to trust, and the other engines are tested against it.
+//!
+//! | definition | where |
+//! |---|---|
+//! | points, views of both kinds, local states | [`point`], [`view`], [`local`] |
+//! | steps and runs | [`step`], [`runs`] |
+//! | systems, situations and ranks | [`system`] |
+//! | relative names, `At`, `Calls`, quantifiers | [`scene`], through [`kbc_core::semantics`] |
+//! | when a formula holds | [`truth`] |
+//! | `K`, `B`, `E`, `C`, `D` | [`knowledge`], with [`renaming`] for ids |
+//! | `next` and `eventually`, over fair runs | [`temporal`], [`fairness`] |
+//! | `do`, closest worlds, deviations | [`counterfactual`] |
+//! | de facto implementation | [`implements`] |
+//!
+//! A synchronous system with a clock never runs out of points. The engine takes its first
+//! `Budget::rounds` rounds, and gives up on a temporal formula that those do not settle.
+
+mod act;
+mod chance;
+mod confirm;
+mod counterfactual;
+mod evidence;
+mod fairness;
+mod implements;
+mod knowledge;
+mod local;
+mod player;
+mod point;
+mod properties;
+mod renaming;
+mod replay;
+mod runs;
+mod scene;
+mod shared;
+mod step;
+mod system;
+mod temporal;
+
+mod truth;
+mod view;
+mod violation;
+
+pub use act::Act;
+pub use player::{Branch, Dice, Player};
+pub use point::{Agent, Phase, Point};
+pub use replay::Replay;
+pub use runs::Runs;
+pub use runs::{Event, Transition};
+pub use system::Model;
+
+use kbc_core::{
+    AgentState, Budget, Claim, Coverage, Deeds, Engine, EngineKind, Expr, Feature, Mismatch,
+    Problem, Program, Recall, Result, Run, Task, Timing, Value, Verdict, Violation, Visit, Witness,
+    semantics,
+};
+
+pub struct ReferenceEngine;
+
+impl Engine for ReferenceEngine {
+    fn kind(&self) -> EngineKind {
+        EngineKind::Reference
+    }
+
+    #[deny(clippy::wildcard_enum_match_arm)]
+    fn accepts(&self, feature: Feature, _: Task, _: &Problem) -> bool {
+        use Feature::*;
+        match feature {
+            Timing(_) | Links(_) | Recall(_) | Ranking(_) | Shape(_) | Crashes | Weights => true,
+            Initially | OpenVariable | HiddenVariable | GhostVariable | Observation => true,
+            Environment | When | Choose | RemoteRead | Views | Ids | Round | NetworkFunction => {
+                true
+            }
+            Knowledge | GroupKnowledge | DistributedKnowledge | Next | Eventually | Does => true,
+            DoesAssignment | DroppedSend | ChangedAct | TestOfFuture => true,
+        }
+    }
+
+    fn cost(&self, task: Task, problem: &Problem) -> std::result::Result<f64, &'static str> {
+        match task {
+            // Without knowledge, a run is judged by itself.
+            Task::Confirm if problem.modal_depth() == 0 && !problem.formulas.is_empty() => Ok(1.0),
+            Task::Confirm | Task::Check | Task::Survey | Task::Verify { .. } => {
+                Ok(problem.beginnings())
+            }
+            Task::Explain | Task::Synthesise { .. } => Err("this command"),
+        }
+    }
+
+    fn verify(&self, problem: &Problem, claims: &[&Claim]) -> Result<Vec<Verdict<Violation>>> {
+        let extended = properties::with_deciding_f(problem.protocol);
+        let model = Model::new(&extended, &extended, problem.bound, problem.budget)?;
+        let verdict = |claim: &&Claim| Ok(Verdict::unless(model.violation(claim.property)?, None));
+        claims.iter().map(verdict).collect()
+    }
+
+    fn check(&self, problem: &Problem) -> Result<Verdict<Mismatch>> {
+        Ok(Verdict::unless(
+            model(problem)?.first_mismatch()?,
+            last_round(problem),
+        ))
+    }
+
+    fn survey(&self, problem: &Problem, visit: &mut dyn FnMut(&Visit)) -> Result<Coverage> {
+        let model = model(problem)?;
+        model.find_ready(&mut |implements::Visit {
+                                    point,
+                                    agent,
+                                    wishes,
+                                    run,
+                                }| {
+            visit(&Visit {
+                state: model.local_state(point, agent).class,
+                agent,
+                run,
+                wanted: &Vec::from_iter(wishes.iter().map(|wish| wish.deeds.clone())),
+                reasons: &Vec::from_iter(wishes.iter().flat_map(|wish| wish.reasons.clone())),
+                done: &model.runs.possible_deeds(&model.point(point), agent)?,
+            });
+            Ok(None::<()>)
+        })?;
+        Ok(Coverage::up_to(last_round(problem)))
+    }
+
+    fn confirm(&self, problem: &Problem, witness: Witness) -> Result<()> {
+        match witness {
+            Witness::Mismatch(mismatch) => model(problem)?.confirm_mismatch(mismatch),
+            Witness::Violation(violation) => {
+                let mut budget = problem.budget.clone();
+                budget.rounds = violation
+                    .rounds_needed(problem.protocol)
+                    .unwrap_or(budget.rounds);
+                violation::confirm_violation(problem.protocol, violation, problem.bound, &budget)
+            }
+        }
+    }
+}
+
+fn model<'a>(problem: &Problem<'a>) -> Result<Model<'a>> {
+    Model::new(
+        problem.spec,
+        problem.protocol,
+        problem.bound,
+        problem.budget,
+    )
+}
+
+/// A synchronous system with a clock never repeats, and this engine does not fold it.
+fn last_round(problem: &Problem) -> Option<u32> {
+    let context = &problem.spec.context;
+    let is_endless = context.timing == Timing::Sync && context.recall != Recall::None;
+    is_endless.then_some(problem.budget.rounds)
+}
+
+/// What happens at each move of a run. An impossible move is an error.
+pub fn replay(protocol: &Program, run: &Run) -> Result<Replay> {
+    runs::Runs::new(protocol, protocol, &Budget::default())?.replay(run)
+}
+
+/// A [`Replayer`](kbc_core::Replayer).
+pub fn agent_states(protocol: &Program, run: &Run) -> Result<Vec<Vec<AgentState>>> {
+    let replay = replay(protocol, run)?;
+    violation::require(
+        !replay.deviates_within(run.moves.len()),
+        "it is not a run of the protocol",
+    )?;
+    let at = |moves| {
+        replay.after(moves).agents.iter().map(|agent| AgentState {
+            input: agent.input.clone(),
+            vars: agent.vars.clone(),
+            decision: agent.decision.clone(),
+            inbox: agent.inbox.iter().map(|(d, _)| d.clone()).collect(),
+            is_ready: agent.is_ready(),
+            has_crashed: agent.phase == Phase::Crashed,
+        })
+    };
+    Ok((0..=run.moves.len())
+        .map(|moves| at(moves).collect())
+        .collect())
+}
+
+/// Everything that the protocol may do, for an agent that is ready.
+pub fn possible_deeds(protocol: &Program, point: &Point, agent: usize) -> Result<Vec<Deeds>> {
+    runs::Runs::new(protocol, protocol, &Budget::default())?.possible_deeds(point, agent)
+}
+
+/// The value of an expression without modalities or free locals, relative to an agent.
+pub fn value_at(protocol: &Program, point: &Point, agent: usize, expr: &Expr) -> Result<Value> {
+    let scene = scene::Scene::new(protocol, point);
+    let mut env = semantics::new_env(protocol);
+    semantics::eval(protocol, &scene, agent, expr, &mut env)
+}

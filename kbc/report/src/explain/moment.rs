@@ -1,0 +1,207 @@
+//! An agent at one step: the tests that it reaches, their guards, and the user's formula.
+
+use std::cell::RefCell;
+
+use itertools::Itertools;
+use kbc_core::semantics::{Env, new_env};
+use kbc_core::{Expr, Question, Result, TestId, Value};
+use kbc_reference::{Player, Point};
+
+use super::parts::{binding, guard};
+use super::report::{Ask, Moment, Part};
+use super::teller::{Site, Teller};
+use crate::witness::{Words, and, listed};
+
+/// The most tests of one step, and parts of one test, that are shown.
+const MOST_ASKS: usize = 12;
+const MOST_PARTS: usize = 250;
+
+/// A test that a step reaches.
+pub struct Reached {
+    pub test: TestId,
+    env: Vec<Value>,
+    pub guard: Option<Part>,
+}
+
+/// The tests that the protocol's step reaches, with their guards.
+pub fn guards(player: &Player, words: Words, point: &Point, agent: usize) -> Result<Vec<Reached>> {
+    let (tests, reached) = (&player.protocol().tests, RefCell::new(Vec::new()));
+    player.watch(point, agent, &|test, env, read| {
+        let guard = tests[test]
+            .guard
+            .as_ref()
+            .map(|expr| guard(words, expr, read));
+        let env = env.to_vec();
+        reached.borrow_mut().push(Reached { test, env, guard });
+    })?;
+    Ok(reached.into_inner())
+}
+
+/// Whether worlds are listed anywhere in it.
+fn has_cases(part: &Part) -> bool {
+    !part.cases.is_empty() || part.parts.iter().any(has_cases)
+}
+
+impl Teller<'_> {
+    /// Whether the protocol is checked against another's program.
+    fn is_pair(&self) -> bool {
+        !std::ptr::eq(self.player.spec, self.player.protocol())
+    }
+
+    /// The true answer to a test, after this many moves of the site's run. Those on which no
+    /// action depends count as false, as they do in `kbc check`.
+    pub fn answer(&self, site: &Site, moves: usize, test: TestId, env: &Env) -> Result<Value> {
+        let spec = self.player.spec;
+        if spec.passive_tests()[test] {
+            return Ok(Value::Bool(false));
+        }
+        let mut site = site.along(&site.replay, moves);
+        site.place.asker = site.place.world.clone().into();
+        self.value(&site, spec.tests[test].question.expr(), env)
+    }
+
+    /// The tests of the program's step, and what it would do.
+    fn wanted(&self, site: &Site) -> Result<(Vec<Reached>, String)> {
+        let answers = |moves, test, env: &Env| self.answer(site, moves, test, env);
+        let wishes = self
+            .player
+            .wishes(&site.replay, site.moves(), site.agent(), &answers)?;
+        let (words, passive) = (self.words(site), self.player.spec.passive_tests());
+        let words = Words {
+            program: self.player.spec,
+            ..words
+        };
+        let acts = wishes
+            .iter()
+            .map(|wish| match &listed(wish.deeds.clone())[..] {
+                [] => "do nothing".into(),
+                deeds => and(deeds.iter().map(|deed| words.order(site.agent(), deed))),
+            });
+        let wanted = format!("The program would have it {}.", acts.unique().join("; or "));
+        let asked = wishes.into_iter().flat_map(|wish| wish.asked);
+        let asked = asked.filter(|(test, _)| !passive[*test]);
+        let reached = asked.map(|(test, env)| Reached {
+            test,
+            env,
+            guard: None,
+        });
+        Ok((reached.collect(), wanted))
+    }
+
+    fn whole(&self, site: &Site, formula: &Expr, env: &Env, text: &str) -> Part {
+        self.room.set(MOST_PARTS);
+        let text = text.into();
+        Part {
+            text,
+            ..self.part(site, formula, env, None, true)
+        }
+    }
+
+    /// `knows` says whether to ask what the agent knows, or only to read its guards.
+    pub fn moment(
+        &self,
+        site: &Site,
+        step: usize,
+        asked: Option<&Expr>,
+        knows: bool,
+    ) -> Result<Moment> {
+        let (spec, words) = (self.player.spec, self.words(site));
+        let (mut reached, mut wanted) = (Vec::new(), None);
+        if site.point().agents[site.agent()].is_ready() {
+            if !self.is_pair() {
+                reached = guards(self.player, words, site.point(), site.agent())?;
+            } else if knows
+                && let Some(told) =
+                    self.or_leave_out("Some steps of the program", self.wanted(site))
+            {
+                (reached, wanted) = (told.0, Some(told.1));
+            }
+        }
+        let (blank, supplied) = (new_env(spec), spec.supplied_tests());
+        let mut asks = Vec::new();
+        if let Some(formula) = asked {
+            let text = self.text(formula, None);
+            asks.push(Ask {
+                test: None,
+                with: None,
+                reached: true,
+                guard: None,
+                formula: knows.then(|| self.whole(site, formula, &blank, &text)),
+                text,
+            });
+        }
+
+        let locals = |r: &Reached| {
+            spec.tests[r.test]
+                .scope
+                .iter()
+                .map(|&l| r.env[l].clone())
+                .collect_vec()
+        };
+        let mut reached = reached
+            .into_iter()
+            .unique_by(|r| (r.test, locals(r)))
+            .collect_vec();
+        // What the user wrote comes before the `decide` that kbc supplied.
+        reached.sort_by_key(|r| supplied[r.test]);
+        let skipped = (0..spec.tests.len()).filter(|&test| {
+            let is_closed = spec.tests[test].question.expr().free_locals().is_empty();
+            knows && is_closed && !supplied[test] && reached.iter().all(|r| r.test != test)
+        });
+        let skipped = skipped.collect_vec().into_iter().map(|test| Reached {
+            test,
+            env: blank.to_vec(),
+            guard: None,
+        });
+        let count = reached.len();
+        for (place, Reached { test, env, guard }) in reached.into_iter().chain(skipped).enumerate()
+        {
+            if place == MOST_ASKS {
+                let note = format!("All but the first {MOST_ASKS} tests of a step.");
+                self.album.borrow_mut().leave_out(note);
+                break;
+            }
+            let asked = &spec.tests[test];
+            let read = asked.question.expr().free_locals().into_iter();
+            let with = and(read.map(|local| binding(words, spec, local, &env[local])));
+            let formula = match &asked.question {
+                Question::Holds(formula) if knows => {
+                    Some(self.whole(site, formula, &env, &asked.text))
+                }
+                _ => None,
+            };
+            asks.push(Ask {
+                test: Some(test),
+                text: asked.text.clone(),
+                with: Some(with).filter(|with| !with.is_empty()),
+                reached: place < count,
+                guard,
+                formula,
+            });
+        }
+
+        let is_listed = asks
+            .iter()
+            .any(|ask| ask.formula.as_ref().is_some_and(has_cases));
+        Ok(Moment {
+            step,
+            agent: site.agent(),
+            asks,
+            wanted,
+            worlds: if knows && !is_listed {
+                self.cards(site)
+            } else {
+                Vec::new()
+            },
+            census: knows.then(|| self.others(site).census.clone()).flatten(),
+        })
+    }
+}
+
+impl Reached {
+    /// Whether it is the same test, with the same locals.
+    pub fn is_for(&self, reason: &kbc_core::Reason) -> bool {
+        let mut locals = reason.locals.iter();
+        self.test == reason.test && locals.all(|(local, value)| self.env[*local] == *value)
+    }
+}

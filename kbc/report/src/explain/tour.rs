@@ -1,0 +1,256 @@
+//! The run that a report follows, step by step.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use indexmap::IndexSet;
+use itertools::Itertools;
+use kbc_core::semantics::new_env;
+use kbc_core::{Budget, Diagnostic, Question, Result, Value};
+use kbc_reference::{Player, Replay};
+use rustc_hash::FxHashMap;
+
+use super::draw::diagram::{Marks, diagram};
+use super::draw::network::network;
+use super::draw::{self, dot};
+use super::film::{Film, connection};
+use super::moment::guards;
+use super::report::{Album, Step, Tour};
+use super::standing::standing;
+use super::subject::Subject;
+use super::teller::why;
+use crate::witness::setting;
+
+/// Knowledge is explained at so many steps of agents, and until the pictures take so many bytes.
+const MOST_MOMENTS: usize = 150;
+const FULL: usize = 2_500_000;
+
+/// A subject's run, replayed.
+pub struct Reel<'a> {
+    subject: &'a Subject<'a>,
+    replay: Rc<Replay>,
+    film: Film,
+    /// A tick and an agent.
+    focus: (usize, usize),
+}
+
+/// Where the user wants to look.
+#[derive(Clone, Copy, Default)]
+pub struct Wish<'a> {
+    /// As the agent is shown, or as a file calls it.
+    pub agent: Option<&'a str>,
+    pub step: Option<usize>,
+    /// Otherwise: the end of the run, and this agent.
+    pub hero: Option<usize>,
+}
+
+impl<'a> Reel<'a> {
+    pub fn new(subject: &'a Subject<'a>, wish: Wish, budget: &Budget) -> Result<Self> {
+        let player = Player::new(subject.spec, subject.protocol, budget)?;
+        let replay = Rc::new(player.replay(subject.run)?);
+        let mut reel = Reel {
+            film: Film::of(subject.words(), &replay),
+            subject,
+            replay,
+            focus: (0, 0),
+        };
+        reel.focus = reel.find(&player, wish)?;
+        Ok(reel)
+    }
+
+    /// Each tick with each agent that becomes ready in it.
+    fn moments(&self) -> Vec<(usize, usize)> {
+        let is_ready = |&(tick, agent): &(usize, usize)| {
+            self.replay.after(self.film.ticks[tick].moves).agents[agent].is_ready()
+        };
+        let dots = self.film.dots.iter().map(|dot| (dot.tick, dot.agent));
+        dots.filter(is_ready).collect()
+    }
+
+    fn find(&self, player: &Player, wish: Wish) -> Result<(usize, usize)> {
+        let (words, ticks, names) = (self.subject.words(), &self.film.ticks, self.subject.names);
+        let agents = 0..words.network.size();
+        let agent = wish.agent.map(|wanted| {
+            let by_tag = agents
+                .clone()
+                .find(|&a| words.tag(a) == wanted.trim_start_matches('#'));
+            let by_name = || names.iter().position(|name| name == wanted);
+            by_tag.or_else(by_name).ok_or_else(|| {
+                let all = agents.clone().map(|agent| words.tag(agent)).join(", ");
+                Diagnostic::new(format!("--agent {wanted}: there is no such agent"))
+                    .help(format!("the agents are {all}"))
+            })
+        });
+        let tick = wish.step.map(|wanted| {
+            (ticks.iter().position(|tick| tick.number == wanted)).ok_or_else(|| {
+                let (first, last) = (ticks[0].number, ticks[ticks.len() - 1].number);
+                let more = if self.replay.is_over {
+                    ""
+                } else {
+                    "; --steps makes the run longer"
+                };
+                Diagnostic::new(format!("--step {wanted}: the run has no such step"))
+                    .help(format!("its steps are {first} to {last}{more}"))
+            })
+        });
+        let (agent, tick) = (agent.transpose()?, tick.transpose()?);
+        let mut moments = self.moments();
+        moments.retain(|&(t, a)| {
+            tick.is_none_or(|tick| tick == t) && agent.is_none_or(|agent| agent == a)
+        });
+        if let (Some(hero), None, None) = (wish.hero, agent, tick) {
+            let last = moments.iter().rfind(|&&(_, agent)| agent == hero);
+            return Ok(last.copied().unwrap_or((ticks.len() - 1, hero)));
+        }
+        // The first step at which one of the user's own tests changes its mind tells the most.
+        let (protocol, mut firsts) = (self.subject.protocol, FxHashMap::default());
+        let (supplied, mut best) = (protocol.supplied_tests(), None);
+        for &(tick, agent) in moments.iter().take(MOST_MOMENTS) {
+            for reached in guards(player, words, self.replay.after(ticks[tick].moves), agent)? {
+                let (test, value) = (reached.test, reached.guard.and_then(|guard| guard.value));
+                let changes = *firsts.entry(test).or_insert(value.clone()) != value;
+                let is_formula = matches!(protocol.tests[test].question, Question::Holds(_));
+                let rank = (changes && is_formula, !supplied[test]);
+                if best.is_none_or(|(known, _)| rank > known) {
+                    best = Some((rank, (tick, agent)));
+                }
+            }
+        }
+        let found = best.map(|(_, moment)| moment).or(moments.first().copied());
+        let tick = tick.unwrap_or(0);
+        Ok(found.unwrap_or((tick, agent.or(ticks[tick].agent).unwrap_or(0))))
+    }
+
+    fn name(&self, agent: usize) -> Option<&String> {
+        let name = self.subject.names.get(agent);
+        name.filter(|name| **name != self.subject.words().tag(agent))
+    }
+
+    fn standings(&self, tick: usize) -> impl Iterator<Item = super::report::Standing> {
+        let tick = &self.film.ticks[tick];
+        let agents = self.replay.after(tick.moves).agents.iter().enumerate();
+        agents.map(|(a, me)| standing(self.subject.words(), (a, me), &tick.heard[a], self.name(a)))
+    }
+
+    /// The run, or the network at the step in focus, as a file of SVG or DOT.
+    pub fn export(&self, of_network: bool, as_dot: bool) -> String {
+        let (words, names) = (self.subject.words(), self.subject.names);
+        let notes = self
+            .standings(self.focus.0)
+            .map(|standing| standing.notes)
+            .collect_vec();
+        let marks = Marks {
+            names,
+            ..Marks::default()
+        };
+        match (of_network, as_dot) {
+            (true, true) => dot::network(words, &notes),
+            (false, true) => dot::diagram(words, &self.film, names),
+            (true, false) => draw::standalone(&network(words, &notes, &notes, None)),
+            (false, false) => draw::standalone(&diagram(words, &self.film, marks)),
+        }
+    }
+
+    /// With knowledge at every step if it is `whole`, and otherwise at the focus. And the value
+    /// there of the user's formula.
+    pub fn tour(
+        &self,
+        whole: bool,
+        album: &RefCell<Album>,
+        budget: &Budget,
+    ) -> Result<(Tour, Option<Value>)> {
+        let (subject, ticks) = (self.subject, &self.film.ticks);
+        let mut wanted = if whole { self.moments() } else { Vec::new() };
+        wanted.retain(|&moment| moment != self.focus);
+        wanted.sort_by_key(|(tick, _)| tick.abs_diff(self.focus.0));
+        wanted.insert(0, self.focus);
+        let (mut moments, value) =
+            subject.tell(album, budget, subject.asked.is_some(), |teller| {
+                let site = |(tick, agent): (usize, usize)| {
+                    subject.site(&self.replay, ticks[tick].moves, agent)
+                };
+                let value =
+                    |formula| teller.value(&site(self.focus), formula, &new_env(subject.spec));
+                let (value, mut moments) = (subject.asked.map(value).transpose()?, Vec::new());
+                for (count, &moment) in wanted.iter().enumerate() {
+                    let has_room = count < MOST_MOMENTS && album.borrow().bytes < FULL;
+                    let gap = match teller.oracle {
+                        Err(stop) => Some(format!("What the agents know: {}.", why(stop))),
+                        _ if has_room => None,
+                        _ => Some(format!(
+                            "What the agents know at the steps furthest from {}: the page would be \
+                         too large. --step moves the centre.",
+                            ticks[self.focus.0].title.to_lowercase()
+                        )),
+                    };
+                    moments.push(teller.moment(
+                        &site(moment),
+                        moment.0,
+                        subject.asked,
+                        gap.is_none(),
+                    )?);
+                    gap.into_iter()
+                        .for_each(|gap| album.borrow_mut().leave_out(gap));
+                }
+                Ok((moments, value))
+            })?;
+        moments.sort_by_key(|moment| (moment.step, moment.agent));
+
+        let (words, mut standings) = (subject.words(), IndexSet::new());
+        let mut room = vec![Vec::<String>::new(); words.network.size()];
+        let steps = ticks.iter().enumerate().map(|(index, tick)| {
+            let links = self.replay.after(tick.moves).links.iter();
+            let busy = links.positions(|messages| !messages.is_empty());
+            let own = self
+                .standings(index)
+                .zip(&mut room)
+                .map(|(standing, room)| {
+                    room.resize(room.len().max(standing.notes.len()), String::new());
+                    for (widest, note) in room.iter_mut().zip(&standing.notes) {
+                        if note.len() > widest.len() {
+                            widest.clone_from(note);
+                        }
+                    }
+                    standings.insert_full(standing).0
+                });
+            Step {
+                number: tick.number,
+                title: tick.title.clone(),
+                lines: tick.lines.clone(),
+                agent: tick.agent,
+                standings: own.collect(),
+                busy: busy.map(|link| connection(words, link)).collect(),
+            }
+        });
+        let steps = steps.collect_vec();
+        let marks = Marks {
+            names: subject.names,
+            is_live: true,
+            ..Marks::default()
+        };
+        let notes = steps[0]
+            .standings
+            .iter()
+            .map(|&k| standings[k].notes.clone())
+            .collect_vec();
+        let album = &mut album.borrow_mut();
+        let tour = Tour {
+            setting: setting(words, subject.run, &self.replay.first),
+            agents: (0..notes.len())
+                .map(|a| (words.tag(a), self.name(a).cloned()))
+                .collect(),
+            network: album.add(network(words, &notes, &room, None)),
+            diagram: album.add(diagram(words, &self.film, marks)),
+            steps,
+            standings: standings.into_iter().collect(),
+            moments,
+            focus: self.focus,
+        };
+        Ok((tour, value))
+    }
+
+    /// Whether something can still move at the end.
+    pub fn goes_on(&self) -> bool {
+        !self.replay.is_over
+    }
+}

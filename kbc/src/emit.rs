@@ -1,4 +1,0 @@
-//! Standard programs as text.
-
-pub mod kb;
-pub mod rust;

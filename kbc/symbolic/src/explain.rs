@@ -1,0 +1,147 @@
+//! This engine as an [`Oracle`].
+
+use kbc_core::semantics::Env;
+use kbc_core::{
+    Alike, Doubt, Expr, ExprKind, Modal, Move, Oracle, Place, Program, Replayer, Result, World,
+};
+
+use crate::eval::Scene;
+use crate::layout::Seat;
+use crate::sets::Set;
+use crate::system::System;
+use crate::values::{Sym, Try};
+
+/// How many of the worlds that an agent cannot rule out are spelled out.
+const MOST_LISTED: usize = 16;
+
+pub struct Consulted<'c> {
+    pub system: &'c System<'c>,
+    pub spec: &'c Program,
+    pub replay: Replayer,
+}
+
+/// A leader, and the runs that begin as the world's does once its agent is turned into that leader.
+struct Located {
+    seat: Seat,
+    moves: usize,
+    runs: Set,
+}
+
+impl<'c> Consulted<'c> {
+    fn locate(&self, World { run, agent }: &World) -> Result<Located> {
+        let (system, size, moves) = (self.system, run.network.size(), run.moves.len());
+        if system.lasso().is_none() && moves >= system.moments() {
+            return Err(system.unending());
+        }
+        let (first, runs) = system.following(run, self.replay)?;
+        let (seat, by) = system.layout.leader(first + agent);
+        let runs = system.space.turned(&runs, (size - by) % size, size);
+        Ok(Located { seat, moves, runs })
+    }
+
+    fn scene(&self, at: &Located, depth: usize) -> Scene<'c> {
+        let (program, scene) = (self.spec, self.system.scene(self.system.folded(at.moves)));
+        Scene {
+            program,
+            depth,
+            ..scene.at(at.seat)
+        }
+    }
+
+    /// Some of the worlds that the agent cannot rule out, and in which the body fails. They come
+    /// with whether there are no more.
+    fn failures(
+        &self,
+        at: &Located,
+        depth: usize,
+        body: &Expr,
+        env: &Env,
+        most: usize,
+    ) -> Try<(Vec<World>, bool)> {
+        let (system, mut worlds) = (self.system, Vec::new());
+        let failures =
+            self.scene(at, depth)
+                .possible_failures(body, &mut constants(env), Some(&at.runs))?;
+        for ((seat, moment), mut runs) in failures {
+            // In a loop, one moment stands for many.
+            let moves = if moment == system.folded(at.moves) {
+                at.moves
+            } else {
+                moment
+            };
+            while let Some(bits) = runs.pick(false) {
+                if worlds.len() == most {
+                    return Ok((worlds, false));
+                }
+                let run = system.run(system.layout.net_of(seat), &bits, moves);
+                runs = system
+                    .space
+                    .without(&runs, &system.following(&run, self.replay)?.1);
+                let agent = system.layout.agent(seat);
+                worlds.push(World { run, agent });
+            }
+        }
+        Ok((worlds, true))
+    }
+}
+
+fn constants(env: &Env) -> Vec<Sym> {
+    env.iter().cloned().map(Sym::Const).collect()
+}
+
+impl Oracle for Consulted<'_> {
+    fn holds(&self, place: &Place, formula: &Expr, env: &Env) -> Result<bool> {
+        let at = self.locate(&place.world)?;
+        self.system.settle(|| {
+            let holds =
+                self.scene(&at, place.depth)
+                    .holds(formula, &mut constants(env), &at.runs)?;
+            Ok(self.system.space.without(&at.runs, &holds).is_empty())
+        })
+    }
+
+    fn refutation(&self, _: &Place, _: &Expr, _: &Env) -> Result<Option<Vec<Move>>> {
+        Ok(None)
+    }
+
+    fn doubt(&self, place: &Place, formula: &Expr, env: &Env) -> Result<Option<Doubt>> {
+        let World { run, agent } = &place.world;
+        let (body, group) = match &formula.kind {
+            ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) => {
+                (body, *agent..agent + 1)
+            }
+            ExprKind::Modal(Modal::Everyone(body) | Modal::Common(body)) => {
+                (body, 0..run.network.size())
+            }
+            _ => return Ok(None),
+        };
+        let last = (self.replay)(self.system.protocol, run)?
+            .pop()
+            .unwrap_or_default();
+        for who in group.filter(|who| who == agent || !last[*who].has_crashed) {
+            let at = self.locate(&World {
+                run: run.clone(),
+                agent: who,
+            })?;
+            let (mut worlds, _) = self
+                .system
+                .settle(|| self.failures(&at, place.depth, body, env, 1))?;
+            if let Some(world) = worlds.pop() {
+                return Ok(Some(Doubt { who, world }));
+            }
+        }
+        Ok(None)
+    }
+
+    fn alike(&self, world: &World) -> Result<Alike> {
+        let (at, never) = (self.locate(world)?, Expr::truth(false));
+        let (some, is_all) = self
+            .system
+            .settle(|| self.failures(&at, 0, &never, &[], MOST_LISTED))?;
+        Ok(Alike {
+            some,
+            is_all,
+            count: None,
+        })
+    }
+}

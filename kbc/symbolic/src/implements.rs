@@ -1,0 +1,185 @@
+//! De facto implementation: in every run, the program's step is the protocol's own.
+
+use std::cell::RefCell;
+
+use itertools::Itertools;
+use kbc_core::actions::compare;
+use kbc_core::semantics::{Outgoing, Payload};
+use kbc_core::{
+    Deeds, Evidence, Expr, ExprKind, LocalId, Mismatch, Modal, Problem, Reason, Result, StmtKind,
+    Value, Verdict, unreplayable,
+};
+
+use super::clock::first_lap;
+use super::eval::{Scene, Watcher, new_env};
+use super::messages::kind_of;
+use super::sets::{Set, World};
+use super::state::{Act, Part, Record};
+use super::step::Step;
+use super::system::System;
+use super::values::{Sym, Try};
+
+pub fn check(problem: &Problem) -> Result<Verdict<Mismatch>> {
+    let Problem {
+        spec,
+        protocol,
+        bound,
+        budget,
+        ..
+    } = *problem;
+    let mut system = System::new(spec, protocol, &spec.questions(), bound, budget)?;
+    while system.advance()? {}
+    let mismatch = system.settle(|| {
+        for (net, moment) in itertools::iproduct!(system.met().collect_vec(), 0..system.moments()) {
+            budget.report(|| format!("comparing the steps after {moment} rounds"));
+            for seat in system.layout.nets[net].leaders() {
+                let scene = Scene {
+                    program: spec,
+                    ..system.scene(moment).at(seat)
+                };
+                if let Some(mismatch) = scene.mismatch(system.allowed(net))? {
+                    return Ok(Some(mismatch));
+                }
+            }
+        }
+        Ok(None)
+    })?;
+    Ok(Verdict::unless(mismatch, system.last_round()))
+}
+
+impl Scene<'_> {
+    /// The step of the scene's program for this leader, set against the protocol's in some runs.
+    pub fn mismatch(&self, runs: &Set) -> Try<Option<Mismatch>> {
+        let (system, space, spec) = (self.system, &self.system.space, self.program);
+        let asked = RefCell::new(Vec::new());
+        let note: Watcher = &|_, test, env, care, answer| {
+            let scope = spec.tests[test].scope.iter();
+            let locals = scope
+                .map(|&local| (local, env[local].clone()))
+                .collect_vec();
+            (asked.borrow_mut()).push((test, locals, care.clone(), answer.clone()));
+            Ok(())
+        };
+        let ready = space.and(runs, &system.is_ready(self.layer, self.seat));
+        let scene = Scene {
+            watcher: Some(note),
+            ..*self
+        };
+        let wanted = self.effects(&Step::new(scene, &mut []).act(&ready)?);
+        let done = self.effects(&system.rounds[system.index(self.moment)].acts[self.seat]);
+
+        let parts = wanted.0.keys().merge(done.0.keys()).dedup();
+        let same = (parts.filter(|&&part| self.is_compared(part)))
+            .fold(ready.clone(), |same, &part| {
+                space.same(&same, &wanted.get(part), &done.get(part))
+            });
+        let Some(world) = space.without(&ready, &same).pick(false) else {
+            return Ok(None);
+        };
+        let [wanted, done] = [&wanted, &done].map(|effects| deeds(effects, &world));
+        let difference = compare(spec, system.protocol, &wanted, &done);
+        let (kind, deed) = difference.ok_or_else(|| unreplayable("the two do the same"))?;
+        let value = |value: &Sym| first_lap(value.at(&world));
+        let asked = asked
+            .take()
+            .into_iter()
+            .filter(|(_, _, runs, _)| runs.has(&world));
+        let mut reasons = Vec::new();
+        for (test, locals, _, answer) in asked {
+            let locals = locals
+                .iter()
+                .map(|(local, v)| (*local, value(v)))
+                .collect_vec();
+            let evidence = self.evidence(spec.tests[test].question.expr(), &locals, &world)?;
+            let answer = value(&answer);
+            reasons.push(Reason {
+                test,
+                locals,
+                answer,
+                evidence,
+            });
+        }
+        Ok(Some(Mismatch {
+            kind,
+            deed,
+            run: system.run(system.layout.net_of(self.seat), &world, self.moment),
+            agent: system.layout.agent(self.seat),
+            reasons,
+        }))
+    }
+
+    /// Why a test that is one `K` or `B` about the present has its answer in one run.
+    fn evidence(
+        &self,
+        question: &Expr,
+        locals: &[(LocalId, Value)],
+        world: &World,
+    ) -> Try<Option<Evidence>> {
+        let (system, space) = (self.system, &self.system.space);
+        let ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) = &question.kind else {
+            return Ok(None);
+        };
+        let mut env = new_env(self.program);
+        for (local, value) in locals {
+            env[*local] = Sym::Const(value.clone());
+        }
+        let failures =
+            self.possible_failures(body, &mut env, Some(&system.only(self.seat, world)))?;
+        let horizon = system.bound.horizon(&self.program.context.networks, 1);
+        let doubt = failures.iter().find_map(|(&(seat, moment), runs)| {
+            Some(Evidence::Doubt {
+                run: system.run(system.layout.net_of(seat), &runs.pick(false)?, moment),
+                agent: system.layout.agent(seat),
+                future: Vec::new(),
+            })
+        });
+        space.check()?;
+        Ok(match doubt {
+            None => Some(Evidence::Everywhere { horizon }),
+            doubt => doubt.filter(|_| !body.looks_ahead()),
+        })
+    }
+
+    /// Whether the program has actions of this kind.
+    fn is_compared(&self, part: Part) -> bool {
+        let spec = self.program;
+        spec.any_stmt(|stmt| match (&stmt.kind, part) {
+            (StmtKind::Assign { var, .. }, Part::Var(other)) => *var == other,
+            (StmtKind::Decide(_), Part::Decision) => !spec.implicit_decide,
+            (StmtKind::Send { .. }, Part::Message(..)) | (StmtKind::Halt, Part::Phase) => true,
+            _ => false,
+        })
+    }
+
+    /// The deeds of this leader's act, without assignments that change nothing.
+    pub fn effects(&self, act: &Act) -> Record {
+        let (space, mut deeds) = (&self.system.space, act.deeds.clone());
+        for part in (0..self.system.protocol.vars.len()).map(Part::Var) {
+            let unchanged = space.same(&space.all, &deeds.get(part), &self.read(part, true));
+            deeds.update(space, part, &unchanged, &Sym::UNDEFINED);
+        }
+        deeds
+    }
+}
+
+fn deeds(effects: &Record, world: &World) -> Deeds {
+    let mut deeds = Deeds::default();
+    for (part, value) in &effects.0 {
+        match (*part, value.at(world)) {
+            (_, Value::Undefined) => {}
+            (Part::Var(var), value) => deeds.assigned.push((var, value)),
+            (Part::Decision, value) => deeds.decision = Some(value),
+            (Part::Message(to, _), message) => deeds.sends.push(Outgoing {
+                to,
+                payload: kind_of(&message).map(|(message, fields)| Payload {
+                    message,
+                    fields: fields.to_vec(),
+                }),
+                new_info: false,
+                site: Default::default(),
+            }),
+            _ => deeds.halts = true,
+        }
+    }
+    deeds
+}

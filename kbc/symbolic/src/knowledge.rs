@@ -1,0 +1,309 @@
+//! `K`, `E`, `C` and `D`. Outside a counterfactual, `B` is `K`.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use kbc_core::{Expr, LocalId, Modal, Recall, Stop};
+use rustc_hash::FxHashMap;
+
+use super::alike::Relation;
+use super::clock::Time;
+use super::eval::{Env, Scene, with};
+use super::layout::Seat;
+use super::sets::Set;
+use super::state::Part;
+use super::values::{Snag, Sym, Try};
+
+/// A formula's number and its locals, then the leader, the moment, the depth and the hope.
+type Asked = (usize, Vec<Sym>, Seat, (usize, Time), usize, Option<bool>);
+/// For some leaders at some moments, a set of runs.
+type Sets = BTreeMap<(Seat, usize), Set>;
+
+#[derive(Default)]
+pub struct Answers {
+    /// Each with its free locals, and whether it may change as the runs are followed further.
+    formulas: RefCell<Vec<(Expr, Vec<LocalId>, bool)>>,
+    known: RefCell<FxHashMap<Asked, Set>>,
+}
+
+impl Answers {
+    pub fn forget_futures(&self) {
+        let formulas = self.formulas.borrow();
+        (self.known.borrow_mut()).retain(|(formula, ..), _| !formulas[*formula].2);
+    }
+
+    fn number(&self, formula: &Expr, is_timeless: bool) -> (usize, Vec<LocalId>) {
+        let mut formulas = self.formulas.borrow_mut();
+        let known = formulas.iter().position(|(other, ..)| other == formula);
+        let number = known.unwrap_or_else(|| {
+            let may_change = is_timeless || formula.looks_ahead();
+            formulas.push((formula.clone(), formula.free_locals(), may_change));
+            formulas.len() - 1
+        });
+        (number, formulas[number].1.clone())
+    }
+}
+
+/// An operator about knowledge, with its formula's number and the values of its free locals.
+struct Question<'q> {
+    modal: &'q Modal,
+    body: &'q Expr,
+    number: usize,
+    free: &'q [LocalId],
+}
+
+impl<'s> Scene<'s> {
+    /// Whether local states do not tell the time.
+    fn is_timeless(&self) -> bool {
+        self.program.context.recall == Recall::None
+    }
+
+    pub fn knowledge(&self, modal: &Modal, formula: &Expr, env: &mut Env, care: &Set) -> Try<Set> {
+        if self.is_timeless() && self.system.lasso().is_none() {
+            return Err(self.system.unending().into());
+        }
+        let (number, free) = self.system.answers.number(formula, self.is_timeless());
+        let question = Question {
+            modal,
+            body: modal.epistemic_body().unwrap_or(formula),
+            number,
+            free: &free,
+        };
+        let answer = self.with_constants(&question, &free, env, care)?;
+        self.system.space.as_truth(&answer, care, formula.span)
+    }
+
+    /// A bound value stays what it is in this run, whichever other run is considered.
+    fn with_constants(
+        &self,
+        question: &Question,
+        free: &[LocalId],
+        env: &mut Env,
+        care: &Set,
+    ) -> Try<Sym> {
+        let Some((&local, rest)) = free.split_first() else {
+            return self.where_clocks_stand(question, env, care).map(Sym::truth);
+        };
+        self.by_cases(&env[local].clone(), care, |value, runs| {
+            let value = Sym::Const(value.clone());
+            with(env, local, value, |env| {
+                self.with_constants(question, rest, env, runs)
+            })
+        })
+    }
+
+    /// A run that has ended is still at the point where it did.
+    fn where_clocks_stand(&self, question: &Question, env: &mut Env, care: &Set) -> Try<Set> {
+        let (space, net) = (&self.system.space, self.system.layout.net_of(self.seat));
+        let (mut left, mut answer) = (care.clone(), None);
+        for moment in (0..=self.moment).rev() {
+            let scene = self.when(moment);
+            let present = if self.is_timeless() {
+                &space.all
+            } else {
+                &scene.layer.runs[net].present
+            };
+            let runs = space.and(&left, present);
+            if !runs.is_empty() {
+                let here = scene.answer(question, env, &runs)?;
+                answer =
+                    Some(answer.map_or(here.clone(), |rest| space.choose(&runs, &here, &rest)));
+                left = space.without(&left, present);
+            }
+            if left.is_empty() {
+                break;
+            }
+        }
+        Ok(answer.unwrap_or(space.none.clone()))
+    }
+
+    fn answer(&self, question: &Question, env: &mut Env, care: &Set) -> Try<Set> {
+        let system = self.system;
+        let (leader, by) = system.layout.leader(self.seat);
+        let values = question.free.iter().map(|&local| env[local].clone());
+        let may_change = system.answers.formulas.borrow()[question.number].2;
+        let (moment, hope) = ((self.moment, self.time), self.hope.filter(|_| may_change));
+        let asked = (
+            question.number,
+            values.collect(),
+            leader,
+            moment,
+            self.depth,
+            hope,
+        );
+        if let Some(known) = system.answers.known.borrow().get(&asked) {
+            return Ok(system.turned(known, self.seat));
+        }
+        let answer = match self.at(leader).work_out(question, env, None) {
+            // The body need have a value only in the runs that are considered.
+            Err(Snag::Stop(Stop::Fault(_), _)) => {
+                let size = system.layout.net(leader).size();
+                let care = system.space.turned(care, (size - by) % size, size);
+                self.at(leader).work_out(question, env, Some(&care))?
+            }
+            answer => {
+                let answer = answer?;
+                (system.answers.known.borrow_mut()).insert(asked, answer.clone());
+                answer
+            }
+        };
+        Ok(system.turned(&answer, self.seat))
+    }
+
+    fn work_out(&self, question: &Question, env: &mut Env, care: Option<&Set>) -> Try<Set> {
+        let (system, space, body) = (self.system, &self.system.space, question.body);
+        let net = system.layout.net(self.seat);
+        match question.modal {
+            Modal::Everyone(_) | Modal::Common(_) => {
+                let mut doubts = self.failures(body, env, self.considered())?;
+                // A chain of doubts leads from each of these to a run in which the body fails.
+                let mut may_grow = matches!(question.modal, Modal::Common(_));
+                while may_grow {
+                    space.check()?;
+                    let (before, mut wider) = (doubts.clone(), FxHashMap::default());
+                    for (&(seat, moment), doubts) in &mut doubts {
+                        let scene = self.when(moment).at(seat);
+                        let someone = wider.entry((system.layout.net_of(seat), moment));
+                        let someone = someone.or_insert_with(|| scene.someone_doubts(&before));
+                        *doubts = space.or(doubts, &space.and(&scene.situations(), someone));
+                    }
+                    may_grow = doubts != before;
+                }
+                Ok(space.not(&self.someone_doubts(&doubts)))
+            }
+            Modal::Distributed(_) => {
+                let mut doubted = space.none.clone();
+                for moment in self.moments() {
+                    let (scene, mut pairs) = (self.when(moment), space.all.clone());
+                    let mut inputs = Vec::new();
+                    for seat in net.seats.clone() {
+                        let leader = system.layout.leader(seat).0;
+                        let alike = self.at(leader).relation(leader, moment).spelled_out(space);
+                        let crashed = system.crashed(self.layer, seat);
+                        pairs =
+                            space.and(&pairs, &space.or(&crashed, &system.turned(&alike, seat)));
+                        let input = self.at(seat).read(Part::Input, true);
+                        inputs.push((input.clone(), input));
+                    }
+                    let mut pooled = Relation::of(pairs);
+                    pooled.refine(space, &inputs);
+                    let runs = care.map_or(space.all.clone(), |care| pooled.targets(space, care));
+                    let fails =
+                        self.failures(body, env, [((self.seat, scene.moment), runs)].into())?;
+                    doubted = space.or(
+                        &doubted,
+                        &pooled.sources(space, &fails[&(self.seat, moment)]),
+                    );
+                }
+                Ok(space.not(&doubted))
+            }
+            _ => Ok(space.not(&self.doubts(&self.possible_failures(body, env, care)?))),
+        }
+    }
+
+    /// Where the body fails, among the situations that this leader considers in some runs. Without
+    /// those runs, there may be more.
+    pub fn possible_failures(&self, body: &Expr, env: &mut Env, care: Option<&Set>) -> Try<Sets> {
+        let (mut considered, peers) = (
+            self.considered(),
+            self.system.peers(self.seat).collect_vec(),
+        );
+        considered.retain(|&(seat, moment), runs| {
+            let relation = peers.contains(&seat).then(|| self.relation(seat, moment));
+            if let Some((relation, care)) = relation.as_ref().zip(care) {
+                *runs = relation.targets(&self.system.space, care);
+            }
+            relation.is_some_and(|relation| !relation.is_empty())
+        });
+        self.failures(body, env, considered)
+    }
+
+    /// The moments at which an agent may have a local state that one has at this.
+    fn moments(&self) -> std::ops::Range<usize> {
+        match self.is_timeless() {
+            true => 0..self.system.moments(),
+            false => self.moment..self.moment + 1,
+        }
+    }
+
+    /// Every situation that an operator here ranges over.
+    fn considered(&self) -> Sets {
+        let (system, family) = (self.system, &self.program.context.networks);
+        let horizon = system.bound.horizon(family, self.depth + 1);
+        let seats = (system.layout.leaders()).filter(|&s| system.layout.net(s).size() <= horizon);
+        let spots = itertools::iproduct!(seats, self.moments());
+        spots.map(|spot| (spot, system.space.all.clone())).collect()
+    }
+
+    /// The runs that have a point of their own here.
+    fn situations(&self) -> Set {
+        let (system, net) = (self.system, self.system.layout.net_of(self.seat));
+        (system.space).and(system.allowed(net), &self.layer.runs[net].present)
+    }
+
+    /// Those of the situations at which the body fails.
+    fn failures(&self, body: &Expr, env: &mut Env, mut situations: Sets) -> Try<Sets> {
+        let space = &self.system.space;
+        for (&(seat, moment), runs) in &mut situations {
+            let (depth, cut) = (self.depth + 1, self.system.scene(moment).cut);
+            let scene = Scene {
+                seat,
+                depth,
+                cut,
+                ..self.when(moment)
+            };
+            *runs = space.and(runs, &scene.situations());
+            *runs = space.without(runs, &scene.holds(body, env, runs)?);
+        }
+        Ok(situations)
+    }
+
+    fn relation(&self, seat: Seat, moment: usize) -> Relation {
+        let system = self.system;
+        system.relation(
+            (self.seat, system.index(self.moment)),
+            (seat, system.index(moment)),
+        )
+    }
+
+    /// The runs in which this leader cannot rule out one of the situations.
+    fn doubts(&self, situations: &Sets) -> Set {
+        let (space, layout) = (&self.system.space, &self.system.layout);
+        let mut doubts = space.none.clone();
+        for (&(seat, moment), runs) in situations {
+            if !runs.is_empty() && layout.nbr(seat) == layout.nbr(self.seat) {
+                doubts = space.or(&doubts, &self.relation(seat, moment).sources(space, runs));
+            }
+        }
+        doubts
+    }
+
+    /// The same, for any agent of this network that has not crashed.
+    fn someone_doubts(&self, situations: &Sets) -> Set {
+        let (system, space) = (self.system, &self.system.space);
+        let (mut someone, mut leader) = (space.none.clone(), space.none.clone());
+        for seat in system.layout.net(self.seat).seats.clone() {
+            if system.layout.leader(seat).0 == seat {
+                let crashed = system.crashed(self.layer, seat);
+                leader = space.without(&self.at(seat).doubts(situations), &crashed);
+            }
+            someone = space.or(&someone, &system.turned(&leader, seat));
+        }
+        someone
+    }
+
+    /// The same agent and formula, at another moment.
+    pub fn when(&self, moment: usize) -> Scene<'s> {
+        if moment == self.moment {
+            return *self;
+        }
+        let Scene { layer, time, .. } = self.system.scene(moment);
+        Scene {
+            layer,
+            moment,
+            time,
+            ..*self
+        }
+    }
+}

@@ -1,0 +1,260 @@
+//! Statements, run in all runs at once, as `semantics::step` runs them in one.
+
+use itertools::Itertools;
+use kbc_core::{Domain, Expr, Stmt, StmtKind, Stop, Trigger, Type, Value};
+use kbc_runtime::Name;
+
+use super::eval::{Changes, Scene, new_env};
+use super::layout::Seat;
+use super::messages::bind;
+use super::sets::Set;
+use super::state::{Act, HALTED, Part};
+use super::values::{Snag, Sym, Try, undefined};
+
+pub struct Step<'s, 'u> {
+    pub scene: Scene<'s>,
+    pub changes: Changes,
+    pub act: Act,
+    env: Vec<Sym>,
+    halted: Set,
+    /// Whose bits a `choose` takes: those of the agent that it is most about.
+    chooser: Seat,
+    used: &'u mut [usize],
+}
+
+impl<'s, 'u> Step<'s, 'u> {
+    pub fn new(scene: Scene<'s>, used: &'u mut [usize]) -> Self {
+        Step {
+            changes: Changes::new(),
+            act: Act::default(),
+            env: new_env(scene.program),
+            halted: scene.system.space.none.clone(),
+            chooser: scene.seat,
+            scene,
+            used,
+        }
+    }
+
+    /// The act of the scene's agent, in the runs where it is ready.
+    pub fn act(mut self, ready: &Set) -> Try<Act> {
+        let (scene, program) = (self.scene, self.scene.program);
+        let space = &scene.system.space;
+        for (part, message) in &scene.layer.agents[scene.seat].0 {
+            let Part::Message(from, place) = *part else {
+                continue;
+            };
+            let taker = scene.read(Part::Handler(from, place), true);
+            let mut untaken = ready.clone();
+            for (index, handler) in program.handlers.iter().enumerate() {
+                let takes =
+                    |taker: &Value| [Value::Undefined, Value::Int(index as i64)].contains(taker);
+                let named = bind(space, handler, from, message, &mut self.env)?;
+                let runs = space.and(
+                    &space.and(&untaken, &named),
+                    &space.such_that(&taker, takes),
+                );
+                untaken = space.without(&untaken, &runs);
+                self.block(&handler.body, &runs)?;
+            }
+        }
+        let is_start = scene.time.first == 0;
+        if let Some(handler) = program.handler(if is_start {
+            Trigger::Start
+        } else {
+            Trigger::Step
+        }) {
+            self.block(&handler.body, ready)?;
+        }
+        Ok(self.act)
+    }
+
+    /// Runs the environment relative to another agent.
+    pub fn move_to(&mut self, seat: Seat) {
+        (self.scene.seat, self.chooser) = (seat, seat);
+    }
+
+    fn with_scene<T>(&mut self, work: impl FnOnce(Scene, &mut [Sym]) -> T) -> T {
+        let changes = Some(&self.changes);
+        work(
+            Scene {
+                changes,
+                ..self.scene
+            },
+            &mut self.env,
+        )
+    }
+
+    fn eval(&mut self, expr: &Expr, care: &Set) -> Try<Sym> {
+        self.with_scene(|scene, env| scene.eval(expr, env, care))
+    }
+
+    fn holds(&mut self, expr: &Expr, care: &Set) -> Try<Set> {
+        self.with_scene(|scene, env| scene.holds(expr, env, care))
+    }
+
+    /// A value on its way into `place`, which has a declared type.
+    pub fn stored(&mut self, expr: &Expr, ty: &Type, place: &str, care: &Set) -> Try<Sym> {
+        let value = self.with_scene(|scene, env| scene.definite(expr, env, care))?;
+        let enums = &self.scene.program.enums;
+        (self.scene.system.space).map(&value, care, |value| {
+            if ty.admits(value) {
+                return Ok(value.clone());
+            }
+            let (value, ty) = (value.show(ty, enums), ty.show(enums));
+            let message = format!("`{place}` would be {value}, which is outside `{ty}`");
+            Err(Stop::fault(expr.span, message).into())
+        })
+    }
+
+    pub fn change(&mut self, seat: Seat, part: Part, runs: &Set, value: &Sym) {
+        let space = &self.scene.system.space;
+        let before = self.with_scene(|scene, _| scene.at(seat).read(part, false));
+        (self.changes).insert((seat, part), space.select(runs, value, &before));
+    }
+
+    fn perform(&mut self, part: Part, runs: &Set, value: &Sym) {
+        self.change(self.scene.seat, part, runs, value);
+        (self.act.deeds).update(&self.scene.system.space, part, runs, value);
+    }
+
+    pub fn block(&mut self, block: &[Stmt], care: &Set) -> Try<()> {
+        for stmt in block {
+            let care = self.scene.system.space.without(care, &self.halted);
+            if care.is_empty() {
+                break;
+            }
+            self.stmt(stmt, &care)?;
+        }
+        Ok(())
+    }
+
+    fn stmt(&mut self, stmt: &Stmt, care: &Set) -> Try<()> {
+        let (program, seat) = (self.scene.program, self.scene.seat);
+        let (space, layout) = (&self.scene.system.space, &self.scene.system.layout);
+        match &stmt.kind {
+            StmtKind::Let(local, value) => self.env[*local] = self.eval(value, care)?,
+            StmtKind::Assign { owner, var, value } => {
+                let (declared, part) = (&program.vars[*var], Part::Var(*var));
+                let who = owner.as_ref().map(|who| self.eval(who, care)).transpose()?;
+                let value = self.stored(value, &declared.ty, &declared.name, care)?;
+                let Some((who, owner)) = who.zip(owner.as_ref()) else {
+                    self.perform(part, care, &value);
+                    return Ok(());
+                };
+                for (who, runs) in space.split(&who, care) {
+                    let nobody = || Stop::fault(owner.span, "there is no such agent");
+                    let other = layout.resolve(seat, &who).ok_or_else(nobody)?;
+                    self.change(other, part, &runs, &value);
+                }
+            }
+            StmtKind::If(condition, then, otherwise) => {
+                let condition = self.holds(condition, care)?;
+                self.block(then, &space.and(care, &condition))?;
+                self.block(otherwise, &space.without(care, &condition))?;
+            }
+            StmtKind::For(local, domain, body) => {
+                let chooser = self.chooser;
+                for (item, counts) in
+                    self.with_scene(|scene, env| scene.items(domain, env, care))?
+                {
+                    if *domain == Domain::Agents && !layout.net(seat).turns {
+                        self.chooser = layout.resolve(seat, &item).unwrap_or(chooser);
+                    }
+                    self.env[*local] = Sym::Const(item);
+                    self.block(body, &space.and(care, &counts))?;
+                }
+                self.chooser = chooser;
+            }
+            StmtKind::Send { to, payload, .. } => {
+                let receivers = self.receivers(to, care)?;
+                let (kind, fields) = payload.as_ref().ok_or_else(|| undefined(stmt.span))?;
+                let mut message = Sym::Const(Value::tuple(vec![Value::Int(*kind as i64)]));
+                for (field, (name, ty)) in fields.iter().zip(&program.messages[*kind].fields) {
+                    let field = self.stored(field, ty, name, care)?;
+                    message = self.scene.appended(&message, &field, care)?;
+                }
+                for (name, runs) in receivers {
+                    self.act
+                        .deeds
+                        .push(space, (Part::Message, name), &runs, &message);
+                    self.act.sends.push((name, runs));
+                }
+            }
+            StmtKind::Decide(value) => {
+                let value = self.stored(value, &Type::Int, "decision", care)?;
+                let earlier = self.with_scene(|scene, _| scene.read(Part::Decision, false));
+                let first = space.without(care, &space.defined(&earlier));
+                self.perform(Part::Decision, &first, &value);
+            }
+            StmtKind::Halt => {
+                self.halted = space.or(&self.halted, care);
+                (self.act.deeds).update(space, Part::Phase, care, &Sym::Const(HALTED));
+            }
+            StmtKind::Choose(branches) => self.choose(branches, care)?,
+        }
+        Ok(())
+    }
+
+    fn receivers(&mut self, to: &Expr, care: &Set) -> Try<Vec<(Name, Set)>> {
+        let (system, seat) = (self.scene.system, self.scene.seat);
+        let names = system.space.split(&self.eval(to, care)?, care).into_iter();
+        let receiver = |(name, runs)| match name {
+            Value::Name(name) if system.layout.nbr(seat).contains(&name) => Ok((name, runs)),
+            Value::Name(name) => {
+                let message = format!("an agent sends to `{name}`, but has no link to it");
+                Err(Snag::from(Stop::fault(to.span, message)))
+            }
+            _ => Err(undefined(to.span)),
+        };
+        names.map(receiver).collect()
+    }
+
+    /// New bits name a branch. If that one is not enabled, the first that is is taken.
+    fn choose(&mut self, branches: &[(Expr, Vec<Stmt>)], care: &Set) -> Try<()> {
+        let (system, space) = (self.scene.system, &self.scene.system.space);
+        let (mut enabled, mut some, mut several) =
+            (Vec::new(), space.none.clone(), space.none.clone());
+        for (condition, _) in branches {
+            let runs = space.and(care, &self.holds(condition, care)?);
+            several = space.or(&several, &space.and(&some, &runs));
+            some = space.or(&some, &runs);
+            enabled.push(runs);
+        }
+        let number = |n: usize| Value::Int(n as i64);
+        let mut taken = Sym::UNDEFINED;
+        for (branch, runs) in enabled.iter().enumerate().rev() {
+            taken = space.select(runs, &Sym::Const(number(branch)), &taken);
+        }
+        if !several.is_empty() {
+            let options = enabled.iter().positions(|runs| !runs.is_empty());
+            let options = options.map(number).collect_vec();
+            let named = system.open(self.chooser, &options, self.used)?;
+            let (mut before, mut answer) = (Sym::int(0), Sym::UNDEFINED);
+            for (branch, runs) in enabled.iter().enumerate() {
+                let is_named = space.such_that(&named, |named| *named == number(branch));
+                taken = space.select(
+                    &space.and(runs, &is_named),
+                    &Sym::Const(number(branch)),
+                    &taken,
+                );
+            }
+            for (branch, runs) in enabled.iter().enumerate() {
+                let is_taken = space.such_that(&taken, |taken| *taken == number(branch));
+                answer = space.select(&space.and(&several, &is_taken), &before, &answer);
+                let more = space.map(&before, care, |n| match n {
+                    Value::Int(n) => Ok(Value::Int(n + 1)),
+                    other => Ok(other.clone()),
+                })?;
+                before = space.select(runs, &more, &before);
+            }
+            self.act.choices.push(answer);
+        }
+        for (branch, (_, body)) in branches.iter().enumerate() {
+            self.block(
+                body,
+                &space.such_that(&taken, |taken| *taken == number(branch)),
+            )?;
+        }
+        Ok(())
+    }
+}

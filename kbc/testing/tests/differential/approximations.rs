@@ -1,0 +1,69 @@
+//! A guard that is proved to omit no send omits none, and sampled sends are judged rightly.
+
+use kbc_core::{Expr, ExprKind, Kind, Own, Summary, Type};
+use kbc_reference as reference;
+
+use super::trial::{Outcome, Trial, ensure, try_seeds};
+use crate::history::{Engine, Inquiry, Promise, Sample, System};
+use crate::random::{Asks, Reach};
+
+/// Reasons to keep quiet, about the neighbour `name`.
+fn guards(name: Expr) -> Vec<Expr> {
+    let about = [ExprKind::KnewView, ExprKind::HasView, ExprKind::CameFrom];
+    let (summary, old) = (Summary::AllKnown, false);
+    let kinds = about.into_iter().map(|kind| kind(name.clone().into()));
+    let kinds = kinds.chain([ExprKind::Seen { summary, old }]);
+    let later = Expr::own(Own::AtStart, Type::Bool).negated();
+    let guards = kinds.map(|kind| Expr::new(kind, Type::Bool));
+    guards.chain([later]).collect()
+}
+
+fn keeps_its_word(trial: &Trial) -> Outcome {
+    let (spec, bound, budget) = (&trial.spec, trial.bound, trial.ample_budget());
+    let passive = spec.passive_tests();
+    let Some(test) = passive.iter().position(|passive| !passive) else {
+        return Ok(());
+    };
+    let local = *spec.tests[test].scope.last().expect("it stands in a loop");
+    for guard in guards(Expr::new(ExprKind::Local(local), Type::Name)) {
+        let mut protocol = spec.clone();
+        (protocol.tests.iter_mut()).for_each(|test| test.guard = Some(Expr::truth(false)));
+        protocol.tests[test].guard = Some(guard);
+        let engine = Engine::new(&protocol, &protocol, &[], &budget);
+        let system = System::new(&engine, &protocol, None);
+        let Some(promise) = Promise::of(&engine, test, &passive) else {
+            return Ok(());
+        };
+        let is_kept = promise.is_kept(&system, bound)?;
+
+        let mut inquiry = Inquiry::new(bound, passive.clone());
+        inquiry.trusted[test] = Some(true);
+        let nets = engine.networks(bound.sizes(&spec.context.networks).last().unwrap())?;
+        let samples = (0..6).zip(nets.iter().cycle());
+        let samples: Vec<_> = samples.map(|(seed, net)| Sample { net, seed }).collect();
+        let tally = system.tally(&samples, &inquiry)?;
+
+        let waste = reference::waste(spec, &protocol, bound, &trial.budget(None))?;
+        let has = |kind| waste.lines.iter().any(|line| line.kind == kind);
+        ensure(!is_kept || !has(Kind::Missing), || {
+            "a guard that omits a send is proved not to".into()
+        })?;
+        ensure(tally.needless == 0 || has(Kind::Needless), || {
+            "a needed send is counted as needless".into()
+        })?;
+        trial.count(if is_kept { "proved" } else { "unproved" });
+        trial.count(if tally.needless > 0 {
+            "wasteful"
+        } else {
+            "sparing"
+        });
+    }
+    Ok(())
+}
+
+#[test]
+fn proofs_and_counts_hold_in_the_reference_engine() {
+    let tally = try_seeds(24, Reach::Floods, Asks::Anything, keeps_its_word);
+    tally.assert_balanced("proved", "unproved");
+    tally.assert_balanced("wasteful", "sparing");
+}
