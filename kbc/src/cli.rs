@@ -4,9 +4,9 @@ mod check;
 mod cluster;
 mod compare;
 mod completions;
+mod deepening;
 mod explain;
 mod fmt;
-mod ladder;
 mod launch;
 mod lsp;
 mod new;
@@ -28,7 +28,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use kbc_core::workers::with_workers;
 use report::{Failure, Outcome};
-use session::{Common, Engine, Session};
+use session::{Common, EngineChoice, Session};
 
 /// Compiles knowledge-based and counterfactual programs into distributed protocols.
 #[derive(Parser)]
@@ -77,7 +77,7 @@ enum Command {
 
 impl Command {
     fn run(&self, session: &mut Session) -> Outcome {
-        if session.common.engine == Engine::Reference && !matches!(self, Command::Check(_)) {
+        if session.common.engine == EngineChoice::Reference && !matches!(self, Command::Check(_)) {
             return Err(Failure::message(
                 "only `kbc check` has `--engine reference`",
             ));

@@ -228,7 +228,7 @@ impl<'p> Protocol for Interpreter<'p> {
         let stage = Stage::new(self.program, Scene::Resting(me));
         let payload = delivery.message.as_ref().map(|message| &message.value);
         let (from, new_info) = (delivery.from, delivery.new_info);
-        let taken = semantics::taker(self.program, &stage, 0, from, payload, new_info);
+        let taken = semantics::matching_handler(self.program, &stage, 0, from, payload, new_info);
         // 0 stands for no handler.
         Ok(stage
             .finish(taken)?

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::progress::Work;
-use crate::{Code, Crew, Diagnostic, EngineKind, Gauge, Span};
+use crate::{Code, Diagnostic, EngineKind, ProcessGroup, Progress, Span, Work};
 
 pub type Result<T> = std::result::Result<T, Stop>;
 
@@ -60,8 +59,8 @@ pub enum Limit {
     Time(Duration),
     /// Bytes of resident memory.
     Memory(u64),
-    /// Another process of the crew has stopped, or is lost.
-    Crew,
+    /// Another process of the group has stopped, or is lost.
+    ProcessStopped,
     States(u64),
     /// Steps of one agent in one run.
     Rounds(u32),
@@ -87,7 +86,10 @@ pub enum Limit {
 
 impl Limit {
     pub fn is_final(self) -> bool {
-        matches!(self, Limit::Time(_) | Limit::Memory(_) | Limit::Crew)
+        matches!(
+            self,
+            Limit::Time(_) | Limit::Memory(_) | Limit::ProcessStopped
+        )
     }
 }
 
@@ -109,7 +111,7 @@ impl fmt::Display for Limit {
                 *bytes as f64 / 1e6
             ),
             Limit::NoEngine => f.write_str("no engine can answer this"),
-            Limit::Crew => f.write_str("another process has stopped"),
+            Limit::ProcessStopped => f.write_str("another process has stopped"),
             Limit::States(states) => write!(
                 f,
                 "the model has more than {states} states; raise --max-states or lower --bound"
@@ -161,7 +163,7 @@ impl fmt::Display for Limit {
 }
 
 /// Receives a line that says what a long computation is doing.
-pub type Progress = Arc<dyn Fn(&str) + Send + Sync>;
+pub type Reporter = Arc<dyn Fn(&str) + Send + Sync>;
 
 /// How much of a budget goes to work that is meant to end early.
 #[derive(Clone, Copy)]
@@ -218,12 +220,12 @@ pub struct Budget {
     /// The only kind of engine that may be used.
     pub engine: Option<EngineKind>,
     pub started: Instant,
-    pub progress: Option<Progress>,
+    pub reporter: Option<Reporter>,
 
-    pub gauge: Arc<Gauge>,
+    pub progress: Arc<Progress>,
     /// Whether the work is the whole of the command's question, so that `completed` counts.
     pub concludes: bool,
-    pub crew: Crew,
+    pub group: ProcessGroup,
     pub thresholds: Thresholds,
 }
 
@@ -237,11 +239,11 @@ impl Default for Budget {
             steps: None,
             engine: None,
             started: Instant::now(),
-            progress: None,
+            reporter: None,
 
-            gauge: Arc::default(),
+            progress: Arc::default(),
             concludes: false,
-            crew: Crew::default(),
+            group: ProcessGroup::default(),
             thresholds: Thresholds::default(),
         }
     }
@@ -253,7 +255,7 @@ impl Budget {
 
     /// Fails once the time is up, or an alarm was raised. From then on it always fails.
     pub fn check_time(&self) -> Result<()> {
-        if let Some(limit) = self.gauge.alarm() {
+        if let Some(limit) = self.progress.alarm() {
             return Err(Stop::GaveUp(limit));
         }
         if self.started.elapsed() > self.timeout {
@@ -263,21 +265,21 @@ impl Budget {
     }
 
     pub fn report(&self, line: impl FnOnce() -> String) {
-        if let Some(progress) = &self.progress {
-            progress(&line());
+        if let Some(reporter) = &self.reporter {
+            reporter(&line());
         }
     }
 
     /// Adds to the rate on the progress line. Threads share the counter, so count in batches.
     pub fn count(&self, work: Work, amount: u64) {
-        self.gauge.count(work, amount);
+        self.progress.count(work, amount);
     }
 
     /// Says that all that was asked holds on every network of up to this size, just as it would
     /// with this size as the bound.
     pub fn completed(&self, size: usize) {
         if self.concludes {
-            self.gauge.complete(size);
+            self.progress.complete(size);
         }
     }
 
@@ -294,7 +296,7 @@ impl Budget {
     pub fn for_attempt(&self, states: u64) -> Budget {
         Budget {
             states,
-            crew: Crew::default(),
+            group: ProcessGroup::default(),
             ..self.for_part()
         }
     }

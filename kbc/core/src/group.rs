@@ -22,15 +22,15 @@ pub trait Transport: Send + Sync {
 
 /// The default is one process alone.
 #[derive(Clone)]
-pub struct Crew {
+pub struct ProcessGroup {
     pub index: usize,
     pub count: usize,
     pub link: Option<Arc<dyn Transport>>,
 }
 
-impl Default for Crew {
-    fn default() -> Crew {
-        Crew {
+impl Default for ProcessGroup {
+    fn default() -> ProcessGroup {
+        ProcessGroup {
             index: 0,
             count: 1,
             link: None,
@@ -38,7 +38,7 @@ impl Default for Crew {
     }
 }
 
-impl Crew {
+impl ProcessGroup {
     pub fn is_alone(&self) -> bool {
         self.count == 1
     }
@@ -57,7 +57,7 @@ impl Budget {
     /// The words of each process, in order. `step` names the place in the search, so that
     /// processes which have parted ways get an error.
     pub fn gather(&self, step: &str, words: &[u64]) -> Result<Vec<Vec<u64>>> {
-        let Some(link) = &self.crew.link else {
+        let Some(link) = &self.group.link else {
             return Ok(vec![words.to_vec()]);
         };
         self.check_time()?;

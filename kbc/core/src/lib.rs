@@ -25,7 +25,7 @@ mod verdict;
 mod waste;
 pub mod workers;
 
-pub use actions::Deeds;
+pub use actions::Actions;
 pub use network::{Connection, Link, Listing, Network, Ports, Reads, Topology};
 pub use {bound::*, budget::*, diagnostic::*, group::*, oracle::*, program::*, progress::*};
 pub use {run::*, verdict::*, waste::*};

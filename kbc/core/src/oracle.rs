@@ -41,7 +41,7 @@ pub struct Alike {
 }
 
 /// A world that `who` cannot rule out.
-pub struct Doubt {
+pub struct CounterWorld {
     pub who: usize,
     pub world: World,
 }
@@ -57,7 +57,7 @@ pub trait Oracle {
 
     /// For a false `K`, `B` or `E`, a world where the body fails. For a false `C`, the first of a
     /// shortest chain of worlds that ends in one.
-    fn doubt(&self, at: &Place, formula: &Expr, env: &Env) -> Result<Option<Doubt>>;
+    fn counter_world(&self, at: &Place, formula: &Expr, env: &Env) -> Result<Option<CounterWorld>>;
 
     /// The worlds that an outermost `K` ranges over.
     fn alike(&self, world: &World) -> Result<Alike>;

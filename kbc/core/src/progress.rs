@@ -14,14 +14,14 @@ pub enum Work {
 }
 
 #[derive(Default)]
-pub struct Gauge {
+pub struct Progress {
     alarm: OnceLock<Limit>,
     work: [AtomicU64; 2],
     /// 0 until a bound is completed.
     completed: AtomicUsize,
 }
 
-impl Gauge {
+impl Progress {
     /// Makes every later `Budget::check_time` fail. The first alarm stands.
     pub fn raise(&self, limit: Limit) {
         _ = self.alarm.set(limit);

@@ -18,5 +18,5 @@ pub use known::{Tables, can_be_known, table};
 pub use operators::{binary, undefined};
 pub use step::{
     Actor, Delivery, Event, Outgoing, Payload, accepts, environment, guard, guard_or_false,
-    initialise, observe, step, taker,
+    initialise, matching_handler, observe, step,
 };

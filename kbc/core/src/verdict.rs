@@ -3,8 +3,8 @@
 use super::run::{Move, Run};
 use crate::semantics::Outgoing;
 use crate::{
-    Deeds, Diagnostic, Expr, ExprKind, Limit, LocalId, Modal, Program, Result, Span, Stop, TestId,
-    Timing, Value, VarId,
+    Actions, Diagnostic, Expr, ExprKind, Limit, LocalId, Modal, Program, Result, Span, Stop,
+    TestId, Timing, Value, VarId,
 };
 
 /// The answer to any question about a bounded model.
@@ -102,7 +102,7 @@ pub fn why_unreplayable(stop: &Stop) -> Option<&str> {
 
 /// One action of a step.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Deed {
+pub enum Performed {
     Send(Outgoing),
     /// The agent's first decision.
     Decide(Value),
@@ -123,7 +123,7 @@ pub enum Kind {
 #[derive(Clone, Debug)]
 pub struct Mismatch {
     pub kind: Kind,
-    pub deed: Deed,
+    pub performed: Performed,
     /// Ends with the agent ready. No smaller network has a mismatch.
     pub run: Run,
     pub agent: usize,
@@ -147,7 +147,7 @@ pub enum Evidence {
     /// up to the `horizon`.
     Everywhere { horizon: usize },
     /// The body fails here, where the agent has the same local state.
-    Doubt {
+    CounterWorld {
         run: Run,
         agent: usize,
         /// How the run goes on, if the body speaks of the future.
@@ -216,8 +216,8 @@ pub struct Visit<'a> {
     pub agent: usize,
     pub run: &'a dyn Fn() -> Run,
     /// What the program prescribes there, and the tests that it asks on the way.
-    pub wanted: &'a [Deeds],
+    pub wanted: &'a [Actions],
     pub reasons: &'a [Reason],
     /// What the protocol does.
-    pub done: &'a [Deeds],
+    pub done: &'a [Actions],
 }

@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 
 use crate::actions::compare;
 use crate::semantics::Outgoing;
-use crate::{Deeds, Kind, Program, Run, Span, Visit};
+use crate::{Actions, Kind, Program, Run, Span, Visit};
 
 /// The sends of one statement that the other side does not make.
 pub struct Line {
@@ -78,13 +78,14 @@ impl<'a> Tally<'a> {
     /// Visits must come by the size of their networks.
     pub fn add(&mut self, visit: &Visit) {
         let (spec, protocol) = (self.spec, self.protocol);
-        let same = |wanted: &Deeds, done: &Deeds| compare(spec, protocol, wanted, done).is_none();
+        let same =
+            |wanted: &Actions, done: &Actions| compare(spec, protocol, wanted, done).is_none();
         let Visit { wanted, done, .. } = *visit;
         self.differs |= !wanted.iter().all(|w| done.iter().any(|d| same(w, d)))
             || !done.iter().all(|d| wanted.iter().any(|w| same(w, d)));
 
         // An outcome is held against the nearest one that the other side allows.
-        let gaps = |wanted: &Deeds, done: &Deeds| {
+        let gaps = |wanted: &Actions, done: &Actions| {
             unmatched(&wanted.sends, &done.sends, |w, d| {
                 same(&alone(w), &alone(d))
             })
@@ -150,10 +151,10 @@ impl Side {
     }
 }
 
-fn alone(send: &Outgoing) -> Deeds {
-    Deeds {
+fn alone(send: &Outgoing) -> Actions {
+    Actions {
         sends: std::iter::once(send.clone()).collect(),
-        ..Deeds::default()
+        ..Actions::default()
     }
 }
 

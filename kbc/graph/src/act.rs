@@ -3,17 +3,17 @@
 use std::rc::Rc;
 
 use kbc_core::semantics::environment;
-use kbc_core::{Deed, Limit, Meter, Program, Result, Stop, Value, VarId};
-use kbc_moves::Conduct;
+use kbc_core::{Limit, Meter, Performed, Program, Result, Stop, Value, VarId};
+use kbc_moves::SendSummary;
 use rustc_hash::FxHashMap;
 
-use super::agent::{Letter, Phase};
+use super::agent::{Envelope, Phase};
 use super::clock::Clock;
 use super::deviate::{additions, departures};
 use super::plan::Memory;
+use super::scene::{Effect, Scene, Tests};
 use super::space::{Acted, Class, Space, State};
 use super::table::Table;
-use super::world::{Effect, Tests, World};
 
 /// One way in which an agent's act can go.
 struct Outcome {
@@ -22,8 +22,8 @@ struct Outcome {
     deviations: u32,
     record: u32,
     hidden: Vec<(VarId, Value)>,
-    /// For each send, the receiver's place in `Nbr` and the letter.
-    letters: Vec<(usize, u32)>,
+    /// For each send, the receiver's place in `Nbr` and the message.
+    envelopes: Vec<(usize, u32)>,
     choices: Vec<usize>,
     guessed: bool,
 }
@@ -35,7 +35,7 @@ pub struct Sent {
     /// Its place among the sender's sends.
     pub place: usize,
     pub link: usize,
-    pub letter: u32,
+    pub envelope: u32,
 }
 
 /// One way in which the acts of some agents can go.
@@ -54,13 +54,13 @@ pub struct Mover<'m> {
     pub program: &'m Program,
     pub meter: &'m Meter<'m>,
     /// How many more turns may rest on a guess.
-    pub doubts: usize,
+    pub guesses: usize,
     /// Set when some did not fit in that, so that the successors are incomplete.
     pub is_blocked: bool,
-    pub sends: Conduct,
+    pub sends: SendSummary,
     chooses: bool,
     outcomes: FxHashMap<(u32, Class), Rc<[Outcome]>>,
-    /// The record that a record becomes with a letter, by the names of its link, if it takes it.
+    /// The record that a record becomes with a message, by the names of its link, if it takes it.
     pub deliveries: FxHashMap<(u32, u32, [kbc_runtime::Name; 2]), Option<u32>>,
 }
 
@@ -69,9 +69,9 @@ impl<'m> Mover<'m> {
         Mover {
             program,
             meter,
-            doubts: 0,
+            guesses: 0,
             is_blocked: false,
-            sends: Conduct::of(program),
+            sends: SendSummary::of(program),
             chooses: program.chooses(),
             outcomes: FxHashMap::default(),
             deliveries: FxHashMap::default(),
@@ -130,8 +130,8 @@ impl<'m> Mover<'m> {
                 if turns.len() as u64 * 4 > self.meter.budget.states.max(1 << 10) {
                     return Err(self.too_many());
                 }
-                let is_doubtful = turns.last().is_some_and(|turn| !turn.state.is_sure());
-                if is_doubtful && turns.len() > self.doubts {
+                let is_guessed = turns.last().is_some_and(|turn| !turn.state.is_sure());
+                if is_guessed && turns.len() > self.guesses {
                     self.is_blocked = true;
                     return Ok(Vec::new());
                 }
@@ -141,8 +141,8 @@ impl<'m> Mover<'m> {
         if self.program.environment.is_some() && !round_zero {
             turns = self.environment(space, turns, agents)?;
         }
-        let doubtful = turns.iter().filter(|turn| !turn.state.is_sure()).count();
-        self.doubts = self.doubts.saturating_sub(doubtful);
+        let guessed = turns.iter().filter(|turn| !turn.state.is_sure()).count();
+        self.guesses = self.guesses.saturating_sub(guessed);
         Ok(turns)
     }
 
@@ -151,14 +151,14 @@ impl<'m> Mover<'m> {
         state.set_record(agent, outcome.record);
         self.write(space, state, agent, &outcome.hidden);
         let links = &space.network(state).topology.outgoing[agent];
-        let sent = |(place, &(to, letter)): (usize, &(usize, u32))| Sent {
+        let sent = |(place, &(to, envelope)): (usize, &(usize, u32))| Sent {
             sender: agent,
             place,
             link: links[to],
-            letter,
+            envelope,
         };
         turn.sent
-            .extend(outcome.letters.iter().enumerate().map(sent));
+            .extend(outcome.envelopes.iter().enumerate().map(sent));
         turn.choices.extend(&outcome.choices);
         if space.plan.notes_acts {
             turn.acts.push(Acted {
@@ -172,7 +172,7 @@ impl<'m> Mover<'m> {
         state.set_rank(if counted { rank } else { rank.min(1) });
         if outcome.guessed {
             turn.guessed = true;
-            state.doubt();
+            state.mark_guessed();
         }
     }
 
@@ -203,8 +203,8 @@ impl<'m> Mover<'m> {
     ) -> Result<Vec<Turn>> {
         let mut after = Vec::new();
         for turn in turns {
-            let run = |world: &mut World| environment(self.program, world, agents);
-            let effects = World::new(space, &turn.state, 0).each_way(self.meter, run);
+            let run = |world: &mut Scene| environment(self.program, world, agents);
+            let effects = Scene::new(space, &turn.state, 0).each_way(self.meter, run);
             for effect in self.on_time(space, &turn.state, effects)? {
                 let mut turn = turn.clone();
                 for agent in 0..turn.state.size() {
@@ -236,10 +236,10 @@ impl<'m> Mover<'m> {
             return effects;
         }
         let is_huge = |value: &Value| matches!(value, Value::Int(n) if Clock::is_late(*n));
-        let stores_huge = |deed: Deed| match deed {
-            Deed::Send(send) => send.payload.iter().flat_map(|p| &p.fields).any(is_huge),
-            Deed::Decide(value) | Deed::Assign(_, value) => is_huge(&value),
-            Deed::Halt => false,
+        let stores_huge = |performed: Performed| match performed {
+            Performed::Send(send) => send.payload.iter().flat_map(|p| &p.fields).any(is_huge),
+            Performed::Decide(value) | Performed::Assign(_, value) => is_huge(&value),
+            Performed::Halt => false,
         };
         match effects {
             Ok(all) if !all.iter().flat_map(Effect::act).any(stores_huge) => Ok(all),
@@ -285,7 +285,7 @@ impl<'m> Mover<'m> {
         agent: usize,
     ) -> Result<(Vec<(Effect, Departures)>, bool)> {
         let answers = table.map(Table::answers);
-        let mut world = World::new(space, state, agent);
+        let mut world = Scene::new(space, state, agent);
         world.tests = answers.as_ref().map(|answers| answers as &Tests);
         let effects = self.on_time(space, state, world.steps(self.program, self.meter))?;
         let additions = additions(&world);
@@ -307,22 +307,24 @@ impl<'m> Mover<'m> {
         state: &State,
         agent: usize,
         effect: &Effect,
-        act: Vec<Deed>,
+        act: Vec<Performed>,
         deviations: u32,
     ) -> Outcome {
         let is_hidden = |var: VarId| self.program.vars[var].hidden;
         let mut record = space.agent(state, agent).clone();
         record.perform(&act, is_hidden);
-        let (mut hidden, mut letters) = (Vec::new(), Vec::new());
-        for deed in &act {
-            match deed {
-                Deed::Assign(var, value) if is_hidden(*var) => hidden.push((*var, value.clone())),
-                Deed::Send(send) => {
-                    let letter = space.letters.intern(Letter {
+        let (mut hidden, mut envelopes) = (Vec::new(), Vec::new());
+        for performed in &act {
+            match performed {
+                Performed::Assign(var, value) if is_hidden(*var) => {
+                    hidden.push((*var, value.clone()))
+                }
+                Performed::Send(send) => {
+                    let envelope = space.envelopes.intern(Envelope {
                         payload: send.payload.clone(),
                         view: send.new_info.then(|| record.view.clone()),
                     });
-                    letters.extend(record.place_of(send.to).map(|to| (to, letter)));
+                    envelopes.extend(record.place_of(send.to).map(|to| (to, envelope)));
                 }
                 _ => {}
             }
@@ -330,8 +332,8 @@ impl<'m> Mover<'m> {
         if space.plan.memory == Memory::History {
             record.met = space.ids(state, agent).to_vec();
             let before = &space.agent(state, agent).vars;
-            let seen = |mut act: Vec<Deed>| {
-                act.retain(|deed| !matches!(deed, Deed::Assign(var, value) if is_hidden(*var) || before[*var] == *value));
+            let seen = |mut act: Vec<Performed>| {
+                act.retain(|performed| !matches!(performed, Performed::Assign(var, value) if is_hidden(*var) || before[*var] == *value));
                 act
             };
             let did = seen(act.clone());
@@ -344,11 +346,11 @@ impl<'m> Mover<'m> {
             deviations,
             record: space.agents.intern(record),
             hidden,
-            letters,
+            envelopes,
             choices: effect.choices.clone(),
             guessed: effect.guessed,
         }
     }
 }
 
-type Departures = Vec<(Vec<Deed>, u32)>;
+type Departures = Vec<(Vec<Performed>, u32)>;

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use kbc_core::semantics::{Delivery, Event, Outgoing, Payload};
-use kbc_core::{Deed, Extras, Link, Network, Value};
+use kbc_core::{Extras, Link, Network, Performed, Value};
 use kbc_runtime::{Id, Name};
 
 use super::plan::Plan;
@@ -12,7 +12,7 @@ use super::view::View;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Phase {
-    Unborn,
+    Unstarted,
     /// Ready for the asynchronous start.
     Starting,
     /// Ready for round 0.
@@ -40,7 +40,7 @@ const HEARD: usize = 1;
 
 /// A message on a link.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Letter {
+pub struct Envelope {
     pub payload: Option<Payload>,
     pub view: Option<Arc<View>>,
 }
@@ -78,17 +78,17 @@ pub struct Agent {
     /// The ids met up to the last act.
     pub met: Vec<Id>,
     /// What it saw of its last act, unless that follows from the rest of its history.
-    pub did: Option<Vec<Deed>>,
+    pub did: Option<Vec<Performed>>,
 }
 
 impl Agent {
-    pub fn unborn(plan: &Plan, network: &Network, agent: usize, vars: Vec<Value>) -> Agent {
+    pub fn unstarted(plan: &Plan, network: &Network, agent: usize, vars: Vec<Value>) -> Agent {
         let (nbr, kept) = (&network.topology.nbr[agent], plan.kept);
         Agent {
             id: network.id(agent),
             input: network.input(agent),
             nbr: nbr[..].into(),
-            phase: Phase::Unborn,
+            phase: Phase::Unstarted,
             vars,
             decision: Value::Undefined,
             readings: Vec::new(),
@@ -128,11 +128,11 @@ impl Agent {
     }
 
     /// Becomes ready with these messages.
-    pub fn receive(&mut self, mail: Vec<(Delivery, &Letter, &Link)>, kept: Extras) {
+    pub fn receive(&mut self, mail: Vec<(Delivery, &Envelope, &Link)>, kept: Extras) {
         let before = self.view.clone();
         self.phase = Phase::Ready;
-        for (delivery, letter, link) in mail {
-            if let Some(view) = &letter.view {
+        for (delivery, envelope, link) in mail {
+            if let Some(view) = &envelope.view {
                 self.view = Arc::new(self.view.with(view, link));
                 self.carried.push(view.clone());
                 self.note_exchange(delivery.from, HEARD, view.clone());
@@ -166,23 +166,25 @@ impl Agent {
     }
 
     /// Ends a step that consisted of `act`. Hidden variables are not the agent's to keep.
-    pub fn perform(&mut self, act: &[Deed], is_hidden: impl Fn(usize) -> bool) {
+    pub fn perform(&mut self, act: &[Performed], is_hidden: impl Fn(usize) -> bool) {
         self.at_start &= self.phase == Phase::RoundZero;
         self.phase = Phase::Rest;
         self.inbox.clear();
         self.carried.clear();
         self.old_view = None;
         self.earlier = None;
-        for deed in act {
-            match deed {
-                Deed::Send(send) if send.new_info => {
+        for performed in act {
+            match performed {
+                Performed::Send(send) if send.new_info => {
                     self.some_new_info = false;
                     self.note_exchange(send.to, SENT, self.view.clone());
                 }
-                Deed::Decide(value) => self.decision = value.clone(),
-                Deed::Assign(var, value) if !is_hidden(*var) => self.vars[*var] = value.clone(),
-                Deed::Halt => self.phase = Phase::Halted,
-                Deed::Send(_) | Deed::Assign(..) => {}
+                Performed::Decide(value) => self.decision = value.clone(),
+                Performed::Assign(var, value) if !is_hidden(*var) => {
+                    self.vars[*var] = value.clone()
+                }
+                Performed::Halt => self.phase = Phase::Halted,
+                Performed::Send(_) | Performed::Assign(..) => {}
             }
         }
         self.review();
@@ -218,11 +220,11 @@ impl Agent {
         let mut values = vec![&mut self.id, &mut self.input, &mut self.decision];
         values.extend(self.vars.iter_mut().chain(&mut self.readings));
         let mut payloads: Vec<_> = self.inbox.iter_mut().map(|d| &mut d.payload).collect();
-        for deed in self.did.iter_mut().flatten() {
-            match deed {
-                Deed::Send(Outgoing { payload, .. }) => payloads.push(payload),
-                Deed::Decide(value) | Deed::Assign(_, value) => values.push(value),
-                Deed::Halt => {}
+        for performed in self.did.iter_mut().flatten() {
+            match performed {
+                Performed::Send(Outgoing { payload, .. }) => payloads.push(payload),
+                Performed::Decide(value) | Performed::Assign(_, value) => values.push(value),
+                Performed::Halt => {}
             }
         }
         values.extend(payloads.into_iter().flatten().flat_map(|p| &mut p.fields));

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use itertools::Itertools;
-use kbc_core::{Deeds, Divergence, Problem, Resolved, Result, Run, attempt};
+use kbc_core::{Actions, Divergence, Problem, Resolved, Result, Run, attempt};
 
 use crate::components::components;
-use crate::explore::{Edge, Graph, Spot};
+use crate::explore::{Edge, Graph, Position};
 use crate::plan::Plan;
 use crate::pool::Pool;
-use crate::visit::deeds;
-use crate::world::World;
+use crate::scene::Scene;
+use crate::visit::actions;
 
 /// The distinct implementations, fewest messages first, and where each parts from an earlier one.
 pub fn arrange(
@@ -93,18 +93,18 @@ fn messages(graph: &Graph) -> (u64, u64) {
 /// The shortest runs of two protocols that agree in all but their last steps.
 fn parting(problem: &Problem, first: &Graph, second: &Graph) -> Result<Option<[Run; 2]>> {
     let graphs = [first, second];
-    let acts = |graph: &Graph, state: u32, edge: Edge| -> Vec<(u32, Deeds)> {
+    let acts = |graph: &Graph, state: u32, edge: Edge| -> Vec<(u32, Actions)> {
         let act = |acted: &crate::space::Acted| {
-            let spot = Spot {
+            let position = Position {
                 state,
                 agent: acted.agent,
             };
-            let world = World::new(&graph.space, &graph.states[state], spot.agent());
-            let mut deeds = deeds(&world, &graph.space.acts[acted.did]);
-            deeds
+            let world = Scene::new(&graph.space, &graph.states[state], position.agent());
+            let mut actions = actions(&world, &graph.space.acts[acted.did]);
+            actions
                 .assigned
                 .retain(|(var, _)| *var < problem.spec.vars.len());
-            (acted.agent, deeds)
+            (acted.agent, actions)
         };
         graph.label(edge).acts.iter().map(act).collect()
     };
@@ -122,7 +122,8 @@ fn parting(problem: &Problem, first: &Graph, second: &Graph) -> Result<Option<[R
                 .map(|&edge| (acts(graphs[side], states[side], edge), edge))
                 .collect_vec()
         });
-        let lonely = |some: &[(Vec<(u32, Deeds)>, Edge)], others: &[(Vec<(u32, Deeds)>, Edge)]| {
+        let lonely = |some: &[(Vec<(u32, Actions)>, Edge)],
+                      others: &[(Vec<(u32, Actions)>, Edge)]| {
             let others: BTreeSet<_> = others.iter().map(|(acts, _)| acts).collect();
             some.iter()
                 .find(|(acts, _)| !others.contains(acts))

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use kbc_core::{Budget, Limit, Meter, Move, Result, Stop};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::explore::{Edge, Graph, Spot, afford};
+use super::explore::{Edge, Graph, Position, afford};
 use super::plan::Memory;
 use super::pool::Pool;
 use super::space::Class;
@@ -54,8 +54,11 @@ impl Graph<'_> {
     /// Says whether the sets are fine enough for formulas of this depth.
     fn fold(&mut self, depth: usize, budget: &Budget) -> Result<bool> {
         let size = |graph: &Graph| {
-            let spots = graph.all().flat_map(|state| graph.spots(state));
-            let classes = spots.map(|spot| graph.class(spot)).unique().count();
+            let positions = graph.all().flat_map(|state| graph.positions(state));
+            let classes = positions
+                .map(|position| graph.class(position))
+                .unique()
+                .count();
             (graph.states.len(), classes)
         };
         for level in 1..=MOST_LEVELS {
@@ -75,16 +78,16 @@ impl Graph<'_> {
         matches!(self.label(edge).step, Some(Move::Act { agent, .. }) if agent == who)
     }
 
-    /// The spots, and all that follow them before their agents act.
-    fn until_act(&self, mut work: Vec<Spot>, meter: &Meter) -> Result<Vec<Spot>> {
-        let mut reached: FxHashSet<Spot> = work.iter().copied().collect();
-        while let Some(spot) = work.pop() {
-            for &edge in self.edges(spot.state) {
-                let next = Spot {
+    /// The positions, and all that follow them before their agents act.
+    fn until_act(&self, mut work: Vec<Position>, meter: &Meter) -> Result<Vec<Position>> {
+        let mut reached: FxHashSet<Position> = work.iter().copied().collect();
+        while let Some(position) = work.pop() {
+            for &edge in self.edges(position.state) {
+                let next = Position {
                     state: edge.to,
-                    ..spot
+                    ..position
                 };
-                if !self.acts(edge, spot.agent()) && reached.insert(next) {
+                if !self.acts(edge, position.agent()) && reached.insert(next) {
                     work.push(next);
                 }
             }
@@ -94,28 +97,35 @@ impl Graph<'_> {
     }
 
     /// The set that follows `before` when an agent acts with this sight.
-    fn after_act(&self, before: &[Spot], sight: u32, meter: &Meter) -> Result<Vec<Spot>> {
+    fn after_act(&self, before: &[Position], sight: u32, meter: &Meter) -> Result<Vec<Position>> {
         let mut seeds = Vec::new();
-        for &spot in before {
-            if self.space.sight(&self.states[spot.state], spot.agent()) == sight {
+        for &position in before {
+            if self
+                .space
+                .sight(&self.states[position.state], position.agent())
+                == sight
+            {
                 let acts = self
-                    .edges(spot.state)
+                    .edges(position.state)
                     .iter()
-                    .filter(|&&edge| self.acts(edge, spot.agent()));
-                seeds.extend(acts.map(|edge| Spot {
+                    .filter(|&&edge| self.acts(edge, position.agent()));
+                seeds.extend(acts.map(|edge| Position {
                     state: edge.to,
-                    ..spot
+                    ..position
                 }));
             }
         }
         self.until_act(seeds, meter)
     }
 
-    /// Replaces the graph with one in which each agent's past is a set of this one's spots.
+    /// Replaces the graph with one in which each agent's past is a set of this one's positions.
     fn refine(&mut self, meter: &Meter) -> Result<()> {
         let roots = self.roots().collect_vec();
         let mut sets = Pool::default();
-        let first = roots.iter().flat_map(|&root| self.spots(root)).collect();
+        let first = roots
+            .iter()
+            .flat_map(|&root| self.positions(root))
+            .collect();
         sets.intern(self.until_act(first, meter)?);
         let mut after: FxHashMap<Class, u32> = FxHashMap::default();
 

@@ -6,8 +6,8 @@ use kbc_core::{Limit, Result, Stop};
 use super::act::Mover;
 use super::agent::Agent;
 use super::clock::Clock;
+use super::scene::Scene;
 use super::space::{EMPTY, Space, State};
-use super::world::World;
 
 /// The most nodes in an anonymous view. Each aggregate over `seen` visits them all.
 const MOST_NODES: u64 = 1 << 16;
@@ -18,14 +18,14 @@ impl Mover<'_> {
         space: &Space,
         state: &State,
         link: usize,
-        letter: u32,
+        envelope: u32,
     ) -> Result<Option<Delivery>> {
-        let (wire, letter) = (
+        let (wire, envelope) = (
             space.network(state).topology.links[link],
-            &space.letters[letter],
+            &space.envelopes[envelope],
         );
-        let world = World::new(space, state, wire.to);
-        let (payload, new_info) = (letter.payload.as_ref(), letter.view.is_some());
+        let world = Scene::new(space, state, wire.to);
+        let (payload, new_info) = (envelope.payload.as_ref(), envelope.view.is_some());
         accepts(
             self.program,
             &world,
@@ -36,7 +36,7 @@ impl Mover<'_> {
         )
     }
 
-    /// The agent's record once it is ready with this mail: deliveries, their letters and links.
+    /// The agent's record once it is ready with this mail: deliveries, their messages and links.
     fn received(
         &self,
         space: &Space,
@@ -45,8 +45,8 @@ impl Mover<'_> {
         mail: Vec<(Delivery, u32, usize)>,
     ) -> Result<Agent> {
         let links = &space.network(state).topology.links;
-        let open = |(delivery, letter, link): (_, u32, usize)| {
-            (delivery, &space.letters[letter], &links[link])
+        let open = |(delivery, envelope, link): (_, u32, usize)| {
+            (delivery, &space.envelopes[envelope], &links[link])
         };
         let mut record = space.agent(state, agent).clone();
         record.receive(mail.into_iter().map(open).collect(), space.plan.kept);
@@ -70,21 +70,25 @@ impl Mover<'_> {
         Ok(record)
     }
 
-    /// The receiver's record once it is ready with one letter, if it takes it.
+    /// The receiver's record once it is ready with one message, if it takes it.
     pub fn deliver(
         &mut self,
         space: &mut Space,
         state: &State,
         link: usize,
-        letter: u32,
+        envelope: u32,
     ) -> Result<Option<u32>> {
         let wire = space.network(state).topology.links[link];
-        let key = (state.record(wire.to), letter, [wire.out_name, wire.in_name]);
+        let key = (
+            state.record(wire.to),
+            envelope,
+            [wire.out_name, wire.in_name],
+        );
         if let Some(&known) = self.deliveries.get(&key) {
             return Ok(known);
         }
-        let record = (self.accepts(space, state, link, letter)?)
-            .map(|delivery| self.received(space, state, wire.to, vec![(delivery, letter, link)]))
+        let record = (self.accepts(space, state, link, envelope)?)
+            .map(|delivery| self.received(space, state, wire.to, vec![(delivery, envelope, link)]))
             .transpose()?
             .map(|record| space.agents.intern(record));
         self.deliveries.insert(key, record);
@@ -98,14 +102,14 @@ impl Mover<'_> {
         let mut mail = Vec::new();
         for &link in &topology.incoming[agent] {
             let mut waiting = Vec::new();
-            for &letter in &space.queues[state.queue(link)] {
+            for &envelope in &space.queues[state.queue(link)] {
                 let is_next = kbc_moves::deliverable(self.program.context.links, waiting.len());
                 match is_next
-                    .then(|| self.accepts(space, state, link, letter))
+                    .then(|| self.accepts(space, state, link, envelope))
                     .transpose()?
                 {
-                    Some(Some(delivery)) => mail.push((delivery, letter, link)),
-                    _ => waiting.push(letter),
+                    Some(Some(delivery)) => mail.push((delivery, envelope, link)),
+                    _ => waiting.push(envelope),
                 }
             }
             if state.queue(link) != EMPTY {
@@ -123,7 +127,7 @@ impl Mover<'_> {
         }
         let before = state.clone();
         for &agent in agents {
-            let readings = observe(self.program, &World::new(space, &before, agent), agent)?;
+            let readings = observe(self.program, &Scene::new(space, &before, agent), agent)?;
             space.update(state, agent, |record| record.readings = readings);
         }
         Ok(())

@@ -2,15 +2,15 @@
 
 use itertools::Itertools;
 use kbc_core::semantics::{Env, Outgoing, Payload, eval, new_env};
-use kbc_core::{Action, Deed, Expr, Limit, Meter, Program, Result, Stop, Type, Value};
+use kbc_core::{Action, Expr, Limit, Meter, Performed, Program, Result, Stop, Type, Value};
 
 use super::agent::Agent;
-use super::world::World;
+use super::scene::Scene;
 
 /// An action whose arguments have values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Pattern {
-    Deed(Deed),
+    Performed(Performed),
     Skip,
     /// An action that the agent cannot take, such as a send to a name that it does not have.
     Impossible,
@@ -20,20 +20,20 @@ pub enum Pattern {
 pub type Change = Vec<(bool, Pattern)>;
 
 impl Pattern {
-    pub fn new(world: &World, agent: usize, action: &Action, env: &mut Env) -> Result<Pattern> {
+    pub fn new(world: &Scene, agent: usize, action: &Action, env: &mut Env) -> Result<Pattern> {
         let (spec, record) = (world.space.plan.spec, world.space.agent(world.state, agent));
         let value = |e: &Expr| eval(spec, world, agent, e, env);
         let values: Vec<Value> = action.exprs().into_iter().map(value).try_collect()?;
-        let deed = match (action, &values[..]) {
+        let performed = match (action, &values[..]) {
             (Action::Skip, _) => return Ok(Pattern::Skip),
-            (Action::Halt, _) => Deed::Halt,
+            (Action::Halt, _) => Performed::Halt,
             (Action::Decide(_), [value])
                 if *value != Value::Undefined && record.decision == Value::Undefined =>
             {
-                Deed::Decide(value.clone())
+                Performed::Decide(value.clone())
             }
             (Action::Assign(var, _), [value]) if spec.vars[*var].ty.admits(value) => {
-                Deed::Assign(*var, value.clone())
+                Performed::Assign(*var, value.clone())
             }
             (
                 Action::Send {
@@ -45,7 +45,7 @@ impl Pattern {
                 if !declared.zip(fields).all(|((_, ty), v)| ty.admits(v)) {
                     return Ok(Pattern::Impossible);
                 }
-                Deed::Send(Outgoing {
+                Performed::Send(Outgoing {
                     site: Default::default(),
                     to: *to,
                     payload: payload.as_ref().map(|&(message, _)| Payload {
@@ -57,43 +57,43 @@ impl Pattern {
             }
             _ => return Ok(Pattern::Impossible),
         };
-        Ok(Pattern::Deed(deed))
+        Ok(Pattern::Performed(performed))
     }
 
-    fn matches(&self, deed: &Deed) -> bool {
-        match (self, deed) {
-            (Pattern::Deed(Deed::Send(wanted)), Deed::Send(send)) => {
+    fn matches(&self, performed: &Performed) -> bool {
+        match (self, performed) {
+            (Pattern::Performed(Performed::Send(wanted)), Performed::Send(send)) => {
                 wanted.to == send.to
                     && (wanted.payload.is_none() || wanted.payload == send.payload)
                     && (!wanted.new_info || send.new_info)
             }
-            (Pattern::Deed(wanted), _) => wanted == deed,
+            (Pattern::Performed(wanted), _) => wanted == performed,
             _ => false,
         }
     }
 
-    pub fn is_in(&self, spec: &Program, act: &[Deed]) -> bool {
+    pub fn is_in(&self, spec: &Program, act: &[Performed]) -> bool {
         match self {
-            Pattern::Skip => act.iter().all(|deed| is_bookkeeping(spec, deed)),
-            _ => act.iter().any(|deed| self.matches(deed)),
+            Pattern::Skip => act.iter().all(|performed| is_bookkeeping(spec, performed)),
+            _ => act.iter().any(|performed| self.matches(performed)),
         }
     }
 }
 
 /// An assignment to a variable that only the protocol has is no action to the program.
-fn is_bookkeeping(spec: &Program, deed: &Deed) -> bool {
-    matches!(deed, Deed::Assign(var, _) if *var >= spec.vars.len())
+fn is_bookkeeping(spec: &Program, performed: &Performed) -> bool {
+    matches!(performed, Performed::Assign(var, _) if *var >= spec.vars.len())
 }
 
 /// The act, changed as little as makes `change` true of it, if anything does.
-pub fn changed(spec: &Program, act: &[Deed], change: &Change) -> Option<Vec<Deed>> {
+pub fn changed(spec: &Program, act: &[Performed], change: &Change) -> Option<Vec<Performed>> {
     let mut result = act.to_vec();
     let mut added = Vec::new();
     for (does, pattern) in change {
         match (does, pattern) {
-            (false, _) => result.retain(|deed| !pattern.matches(deed)),
-            (true, Pattern::Skip) => result.retain(|deed| is_bookkeeping(spec, deed)),
-            (true, Pattern::Deed(deed)) => added.push(deed),
+            (false, _) => result.retain(|performed| !pattern.matches(performed)),
+            (true, Pattern::Skip) => result.retain(|performed| is_bookkeeping(spec, performed)),
+            (true, Pattern::Performed(performed)) => added.push(performed),
             (true, Pattern::Impossible) => return None,
         }
     }
@@ -103,28 +103,29 @@ pub fn changed(spec: &Program, act: &[Deed], change: &Change) -> Option<Vec<Deed
     change.iter().all(is_met).then_some(result)
 }
 
-/// Adds those of the deeds that are not there, and says how many that were.
-fn add(act: &mut Vec<Deed>, deeds: Vec<&Deed>) -> u32 {
+/// Adds those of the actions that are not there, and says how many that were.
+fn add(act: &mut Vec<Performed>, actions: Vec<&Performed>) -> u32 {
     let mut count = 0;
-    for deed in deeds {
-        let pattern = Pattern::Deed(deed.clone());
+    for performed in actions {
+        let pattern = Pattern::Performed(performed.clone());
         if act.iter().any(|other| pattern.matches(other)) {
             continue;
         }
-        act.retain(|other| match (deed, other) {
-            (Deed::Assign(a, _), Deed::Assign(b, _)) => a != b,
-            (Deed::Decide(_), Deed::Decide(_)) => false,
+        act.retain(|other| match (performed, other) {
+            (Performed::Assign(a, _), Performed::Assign(b, _)) => a != b,
+            (Performed::Decide(_), Performed::Decide(_)) => false,
             _ => true,
         });
-        let goes_before = |other: &Deed| matches!(other, Deed::Send(_)) || other < deed;
-        act.insert(act.partition_point(goes_before), deed.clone());
+        let goes_before =
+            |other: &Performed| matches!(other, Performed::Send(_)) || other < performed;
+        act.insert(act.partition_point(goes_before), performed.clone());
         count += 1;
     }
     count
 }
 
-/// The deeds that a deviation may add to the step of the world's focus, in order.
-pub fn additions(world: &World) -> Vec<Deed> {
+/// The actions that a deviation may add to the step of the world's focus, in order.
+pub fn additions(world: &Scene) -> Vec<Performed> {
     let (plan, agent) = (&world.space.plan, world.focus);
     let record: &Agent = world.space.agent(world.state, agent);
     let ids = match world.space.ids(world.state, agent) {
@@ -137,7 +138,7 @@ pub fn additions(world: &World) -> Vec<Deed> {
         ty if ty.count(&spec.enums).is_some_and(|count| count > 256) => Vec::new(),
         ty => ty.values(&spec.enums, ids, &record.nbr),
     };
-    let mut deeds = Vec::new();
+    let mut actions = Vec::new();
     for kind in plan.deviations.kinds.iter().filter(|kind| kind.does) {
         let arguments = kind.action.exprs().into_iter();
         let locals: Vec<_> = arguments.flat_map(Expr::free_locals).unique().collect();
@@ -149,40 +150,45 @@ pub fn additions(world: &World) -> Vec<Deed> {
                 .any(|&local| spec.locals[local].ty == Type::Int)
         {
             let all = few_values(&spec.vars[var].ty).into_iter();
-            deeds.extend(all.map(|value| Deed::Assign(var, value)));
+            actions.extend(all.map(|value| Performed::Assign(var, value)));
         }
         for binding in locals.iter().map(values).multi_cartesian_product() {
             let mut env = new_env(spec);
             (locals.iter().zip(binding)).for_each(|(&local, value)| env[local] = value);
             // Values that no test binds may make nonsense of the arguments.
-            if let Ok(Pattern::Deed(deed)) = Pattern::new(world, agent, &kind.action, &mut env) {
-                deeds.push(deed);
+            if let Ok(Pattern::Performed(performed)) =
+                Pattern::new(world, agent, &kind.action, &mut env)
+            {
+                actions.push(performed);
             }
         }
     }
-    deeds.sort();
-    deeds.dedup();
-    deeds
+    actions.sort();
+    actions.dedup();
+    actions
 }
 
 /// Every other act that deviations make of `act`, with the fewest deviations that do.
 pub fn departures(
-    world: &World,
-    act: &[Deed],
-    additions: &[Deed],
+    world: &Scene,
+    act: &[Performed],
+    additions: &[Performed],
     meter: &Meter,
-) -> Result<Vec<(Vec<Deed>, u32)>> {
+) -> Result<Vec<(Vec<Performed>, u32)>> {
     let (spec, deviations) = (world.space.plan.spec, &world.space.plan.deviations);
-    let may_drop = |deed: &Deed| {
+    let may_drop = |performed: &Performed| {
         deviations
             .kinds
             .iter()
-            .any(|kind| match (&kind.action, deed) {
-                (Action::Skip, _) => !is_bookkeeping(spec, deed),
+            .any(|kind| match (&kind.action, performed) {
+                (Action::Skip, _) => !is_bookkeeping(spec, performed),
                 _ if kind.does => false,
-                (Action::Assign(a, _), Deed::Assign(b, _)) => a == b,
-                (Action::Send { .. }, Deed::Send(_)) | (Action::Decide(_), Deed::Decide(_)) => true,
-                (action, deed) => matches!((action, deed), (Action::Halt, Deed::Halt)),
+                (Action::Assign(a, _), Performed::Assign(b, _)) => a == b,
+                (Action::Send { .. }, Performed::Send(_))
+                | (Action::Decide(_), Performed::Decide(_)) => true,
+                (action, performed) => {
+                    matches!((action, performed), (Action::Halt, Performed::Halt))
+                }
             })
     };
     let droppable = act.iter().positions(may_drop);
@@ -191,7 +197,7 @@ pub fn departures(
         let sets = additions.iter().powerset();
         for added in sets.take_while(|added| added.len() <= deviations.additions) {
             let kept = (0..act.len()).filter(|place| !dropped.contains(place));
-            let mut other: Vec<Deed> = kept.map(|place| act[place].clone()).collect();
+            let mut other: Vec<Performed> = kept.map(|place| act[place].clone()).collect();
             let count = dropped.len() as u32 + add(&mut other, added);
             found.push((other, count));
             if found.len() as u64 * 64 > meter.budget.states.max(1 << 12) {

@@ -1,10 +1,10 @@
 //! Why a test came out as it did.
 
 use kbc_core::semantics::Env;
-use kbc_core::{Deed, Evidence, Expr, ExprKind, Modal, Move, Result, TestId, Value};
+use kbc_core::{Evidence, Expr, ExprKind, Modal, Move, Performed, Result, TestId, Value};
 use rustc_hash::FxHashMap;
 
-use super::explore::{Edge, Graph, Spot};
+use super::explore::{Edge, Graph, Position};
 use super::formula::Scope;
 use super::knowledge::inside;
 use super::logic::Logic;
@@ -12,39 +12,53 @@ use super::plan::Memory;
 
 impl<'g> Logic<'g> {
     /// The evidence for the knowledge or belief that settled a test, if one did.
-    pub fn evidence(&self, test: TestId, spot: Spot, locals: &Env) -> Result<Option<Evidence>> {
+    pub fn evidence(
+        &self,
+        test: TestId,
+        position: Position,
+        locals: &Env,
+    ) -> Result<Option<Evidence>> {
         self.knowledge.last.take();
-        let is_settled = self.answer(test, spot, locals)?.is_some();
+        let is_settled = self.answer(test, position, locals)?.is_some();
         let Some((formula, at, values)) = self.knowledge.last.take().filter(|_| is_settled) else {
             return Ok(None);
         };
         let (graph, scope) = (self.graph, inside(Scope::top(false)));
         let (plan, body) = (&graph.space.plan, formula.children()[0]);
         let (class, values) = self.standpoint(at, values);
-        let mut spots = self.possible(body, class, false, scope)?;
-        if self.doubt(body, &spots, &values, scope)?.is_none() {
+        let mut positions = self.possible(body, class, false, scope)?;
+        if self
+            .counter_world(body, &positions, &values, scope)?
+            .is_none()
+        {
             let horizon = plan.bound.horizon(&plan.spec.context.networks, 1);
             return Ok(Some(Evidence::Everywhere { horizon }));
         }
-        // A merged local state stands for several histories, and the doubt must share the agent's.
+        // A merged local state stands for several histories, and the counter-world must share the agent's.
         if plan.longest_history == Some(0) {
             return Ok(None);
         }
         let twins = (plan.layered && plan.memory == Memory::History).then(|| graph.twins(at));
-        spots.retain(|spot| twins.as_ref().is_none_or(|twins| twins.contains_key(spot)));
-        spots.sort_by_key(|spot| graph.states[spot.state].size());
-        let Some((doubt, mut env)) = self.doubt(body, &spots, &values, scope)? else {
+        positions.retain(|position| {
+            twins
+                .as_ref()
+                .is_none_or(|twins| twins.contains_key(position))
+        });
+        positions.sort_by_key(|position| graph.states[position.state].size());
+        let Some((counter_world, mut env)) =
+            self.counter_world(body, &positions, &values, scope)?
+        else {
             return Ok(None);
         };
         let (root, path) = match twins {
-            Some(twins) => twins[&doubt].clone(),
-            None => graph.path_to(doubt.state),
+            Some(twins) => twins[&counter_world].clone(),
+            None => graph.path_to(counter_world.state),
         };
-        Ok(Some(Evidence::Doubt {
+        Ok(Some(Evidence::CounterWorld {
             run: graph.run(root, &path),
-            agent: doubt.agent(),
+            agent: counter_world.agent(),
             future: self
-                .future(body, doubt, &mut env, scope)?
+                .future(body, counter_world, &mut env, scope)?
                 .unwrap_or_default(),
         }))
     }
@@ -53,17 +67,17 @@ impl<'g> Logic<'g> {
     pub(super) fn future(
         &self,
         body: &'g Expr,
-        spot: Spot,
+        position: Position,
         env: &mut [Value],
         scope: Scope,
     ) -> Result<Option<Vec<Move>>> {
         let (body, scope) = match &body.kind {
             ExprKind::Modal(Modal::Counterfactual(left, right)) => {
-                (&**right, self.closest(left, spot, env, scope)?)
+                (&**right, self.closest(left, position, env, scope)?)
             }
             _ => (body, Some(scope)),
         };
-        let refutation = scope.map(|scope| self.refute(body, &[spot], env, scope));
+        let refutation = scope.map(|scope| self.refute(body, &[position], env, scope));
         let Some(refutation) = refutation.transpose()?.flatten() else {
             return Ok(None);
         };
@@ -77,19 +91,19 @@ impl<'g> Logic<'g> {
 }
 
 impl Graph<'_> {
-    /// The spots with the very history that the first path to `spot` gives, each with its path.
-    fn twins(&self, spot: Spot) -> FxHashMap<Spot, (u32, Vec<Edge>)> {
-        let sight = |at: Spot| self.space.sight(&self.states[at.state], at.agent());
-        let matches = |at: Spot, state: u32| sight(at) == sight(Spot { state, ..spot });
-        let (root, path) = self.path_to(spot.state);
-        let starts = self.roots().flat_map(|state| self.spots(state));
+    /// The positions with the very history that the first path to `position` gives, each with its path.
+    fn twins(&self, position: Position) -> FxHashMap<Position, (u32, Vec<Edge>)> {
+        let sight = |at: Position| self.space.sight(&self.states[at.state], at.agent());
+        let matches = |at: Position, state: u32| sight(at) == sight(Position { state, ..position });
+        let (root, path) = self.path_to(position.state);
+        let starts = self.roots().flat_map(|state| self.positions(state));
         let starts = starts.filter(|&at| matches(at, root));
         let mut twins: FxHashMap<_, _> = starts.map(|at| (at, (at.state, Vec::new()))).collect();
         for step in path {
             for (at, (root, path)) in std::mem::take(&mut twins) {
                 for &edge in self.edges(at.state) {
                     let (next, label) = (
-                        Spot {
+                        Position {
                             state: edge.to,
                             ..at
                         },
@@ -113,9 +127,9 @@ impl Graph<'_> {
         for acted in label.acts.iter().filter(|acted| acted.meant != acted.did) {
             let mut did = self.space.acts[acted.did].iter().peekable();
             let mut places = Vec::new();
-            for (place, deed) in self.space.acts[acted.meant].iter().enumerate() {
-                if did.next_if_eq(&deed).is_none() {
-                    places.push(matches!(deed, Deed::Send(_)).then_some(place)?);
+            for (place, performed) in self.space.acts[acted.meant].iter().enumerate() {
+                if did.next_if_eq(&performed).is_none() {
+                    places.push(matches!(performed, Performed::Send(_)).then_some(place)?);
                 }
             }
             let agent = acted.agent as usize;

@@ -7,9 +7,9 @@ use kbc_core::semantics::Env;
 use kbc_core::workers::in_parallel;
 use kbc_core::{Budget, Example, Examples, Expr, Program, Question, Result, Stop, TestId};
 
-use crate::explore::{Graph, Spot};
+use crate::explore::{Graph, Position};
+use crate::scene::{Scene, Tests};
 use crate::table::Table;
-use crate::world::{Tests, World};
 
 /// For how many further rounds the answers in a loop are read, since guards may read `round`.
 const LATER_ROUNDS: u32 = 16;
@@ -28,15 +28,15 @@ impl Reader<'_> {
         let graph = self.graph;
         let states = (graph.all())
             .filter(|&s| graph.is_on_path(s) || (off_path && graph.states[s].is_sure()));
-        let spots = graph
+        let positions = graph
             .ready(states)
-            .unique_by(|&spot| graph.class(spot))
+            .unique_by(|&position| graph.class(position))
             .collect_vec();
-        let chunks = spots.chunks(256).collect_vec();
+        let chunks = positions.chunks(256).collect_vec();
         let parts = in_parallel(chunks.len(), |nth| {
             let (mut examples, answers) = (Examples::new(), table.answers());
-            for &spot in chunks[nth] {
-                examples.extend(self.at(spot, &answers)?);
+            for &position in chunks[nth] {
+                examples.extend(self.at(position, &answers)?);
             }
             self.budget.check_time().map(|()| examples)
         });
@@ -44,15 +44,15 @@ impl Reader<'_> {
     }
 
     /// The examples of one ready agent's step.
-    pub fn at(&self, spot: Spot, answers: &Tests) -> Result<Examples> {
+    pub fn at(&self, position: Position, answers: &Tests) -> Result<Examples> {
         let (graph, examples) = (self.graph, RefCell::new(Examples::new()));
         let layers = &graph.layers;
-        let looped = (layers.loops_to).filter(|&first| first <= layers.of(spot.state));
+        let looped = (layers.loops_to).filter(|&first| first <= layers.of(position.state));
         let period = looped.map_or(usize::MAX, |first| (layers.len() - first) as usize);
-        let tests = |world: &World, program: &Program, test: TestId, env: &mut Env| {
+        let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
             let answer = answers(world, program, test, env)?;
             let is_value = matches!(program.tests[test].question, Question::Value(_));
-            if !world.has_guessed() && (!is_value || graph.is_on_path(spot.state)) {
+            if !world.has_guessed() && (!is_value || graph.is_on_path(position.state)) {
                 let asked = (test, &self.terms[test][..]);
                 let example =
                     Example::read(program, world, world.focus, asked, env, answer.clone());
@@ -61,10 +61,10 @@ impl Reader<'_> {
             Ok(answer)
         };
         for later in (0..=LATER_ROUNDS).step_by(period) {
-            let (state, known) = (&graph.states[spot.state], examples.borrow().len());
-            let mut world = World::new(&graph.space, state, spot.agent()).answering(&tests);
+            let (state, known) = (&graph.states[position.state], examples.borrow().len());
+            let mut world = Scene::new(&graph.space, state, position.agent()).answering(&tests);
             world.round =
-                (graph.space.plan.layered).then(|| (graph.round(spot.state) + later).into());
+                (graph.space.plan.layered).then(|| (graph.round(position.state) + later).into());
             // What was asked before a fault still counts.
             if let Err(stop @ Stop::GaveUp(_)) = world.steps(graph.program, &self.budget.meter()) {
                 return Err(stop);

@@ -7,14 +7,14 @@ use std::collections::VecDeque;
 use itertools::Itertools;
 use kbc_core::semantics::Env;
 use kbc_core::{
-    Alike, Doubt, Expr, ExprKind, Modal, Move, Oracle, Place, Problem, Result, Run, Stop, Timing,
-    Type, Value, World,
+    Alike, CounterWorld, Expr, ExprKind, Modal, Move, Oracle, Place, Problem, Result, Run, Stop,
+    Timing, Type, Value, World,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::locate::{Located, Twins, carried};
 use super::agent::Phase;
-use super::explore::{Graph, Spot};
+use super::explore::{Graph, Position};
 use super::formula::Scope;
 use super::knowledge::inside;
 use super::logic::Logic;
@@ -82,7 +82,7 @@ impl<'g> Consulted<'g> {
     fn query(&self, place: &Place, formula: &Expr, env: &Env) -> Result<Query<'g>> {
         let (formula, graph) = (self.parts[&formula.key()], self.logic.graph);
         let at = graph.locate(&place.world)?;
-        let ids = |at: &Located| &graph.space.network(&graph.states[at.spot.state]).ids[..];
+        let ids = |at: &Located| &graph.space.network(&graph.states[at.position.state]).ids[..];
         let inward = carried(&place.world.run.network.ids, ids(&at));
         let mut own = env.iter().map(|v| v.map_ids(&inward)).collect_vec();
         own.resize(graph.space.plan.spec.locals.len(), Value::Undefined);
@@ -90,7 +90,7 @@ impl<'g> Consulted<'g> {
         if has_modal(&[formula], |modal| *modal == Modal::Content) {
             let home = graph.locate(&place.asker)?;
             let outward = carried(ids(&home), &place.asker.run.network.ids);
-            let there = self.logic.env_for(formula, home.spot, &own).pop();
+            let there = self.logic.env_for(formula, home.position, &own).pop();
             content = there.unwrap_or_default().map_ids(&|id| inward(outward(id)));
         }
         own.push(content);
@@ -107,46 +107,50 @@ impl<'g> Consulted<'g> {
         })
     }
 
-    /// The spots that an agent considers, on the smallest networks first, and the ways to them.
+    /// The positions that an agent considers, on the smallest networks first, and the ways to them.
     fn considered(
         &self,
         at: &Located,
         by_rank: bool,
         scope: Scope,
-    ) -> Result<(Vec<Spot>, Twins<'g>)> {
+    ) -> Result<(Vec<Position>, Twins<'g>)> {
         let graph = self.logic.graph;
-        graph.need_knowledge(at.spot.state)?;
-        let class = graph.class(at.spot);
-        let mut spots = self.logic.possible(self.knows, class, by_rank, scope)?;
+        graph.need_knowledge(at.position.state)?;
+        let class = graph.class(at.position);
+        let mut positions = self.logic.possible(self.knows, class, by_rank, scope)?;
         let twins = Twins::of(graph, at, scope.deviant);
-        spots.retain(|&spot| twins.has(spot));
-        spots.sort_by_key(|spot| graph.states[spot.state].size());
-        Ok((spots, twins))
+        positions.retain(|&position| twins.has(position));
+        positions.sort_by_key(|position| graph.states[position.state].size());
+        Ok((positions, twins))
     }
 
-    fn survivors(&self, state: u32) -> impl Iterator<Item = Spot> {
+    fn survivors(&self, state: u32) -> impl Iterator<Item = Position> {
         let graph = self.logic.graph;
-        (graph.spots(state)).filter(move |&spot| graph.record(spot).phase != Phase::Crashed)
+        (graph.positions(state))
+            .filter(move |&position| graph.record(position).phase != Phase::Crashed)
     }
 
-    /// Of the `firsts`, one from which the shortest chain of beliefs leads to a doubt.
+    /// Of the `firsts`, one from which the shortest chain of beliefs leads to a counter-world.
     fn shortest_chain(
         &self,
-        firsts: &[Spot],
+        firsts: &[Position],
         body: &'g Expr,
         values: &[Value],
         scope: Scope,
     ) -> Result<Option<usize>> {
         let (logic, mut met) = (&self.logic, FxHashSet::default());
-        let mut open: VecDeque<(Spot, usize)> = firsts.iter().copied().zip(0..).collect();
-        while let Some((spot, first)) = open.pop_front() {
-            if logic.doubt(body, &[spot], values, scope)?.is_some() {
+        let mut open: VecDeque<(Position, usize)> = firsts.iter().copied().zip(0..).collect();
+        while let Some((position, first)) = open.pop_front() {
+            if logic
+                .counter_world(body, &[position], values, scope)?
+                .is_some()
+            {
                 return Ok(Some(first));
             }
-            for class in self.survivors(spot.state).map(|s| logic.graph.class(s)) {
+            for class in self.survivors(position.state).map(|s| logic.graph.class(s)) {
                 if met.insert(class) {
                     let next = logic.possible(body, class, true, scope)?;
-                    open.extend(next.into_iter().map(|spot| (spot, first)));
+                    open.extend(next.into_iter().map(|position| (position, first)));
                 }
             }
         }
@@ -162,7 +166,7 @@ impl Oracle for Consulted<'_> {
                 surely,
                 ..query.scope
             };
-            (self.logic).always(query.formula, query.at.spot, &mut query.env, scope)
+            (self.logic).always(query.formula, query.at.position, &mut query.env, scope)
         };
         match ask(false)? {
             true if graph.open && !ask(true)? => Err(graph.unfinished()),
@@ -172,14 +176,14 @@ impl Oracle for Consulted<'_> {
 
     fn refutation(&self, at: &Place, formula: &Expr, env: &Env) -> Result<Option<Vec<Move>>> {
         let mut query = self.query(at, formula, env)?;
-        let spot = query.at.spot;
-        let moves = (self.logic).future(query.formula, spot, &mut query.env, query.scope)?;
+        let position = query.at.position;
+        let moves = (self.logic).future(query.formula, position, &mut query.env, query.scope)?;
         Ok(moves.and_then(|moves| query.at.back(self.logic.graph, moves)))
     }
 
-    fn doubt(&self, at: &Place, formula: &Expr, env: &Env) -> Result<Option<Doubt>> {
+    fn counter_world(&self, at: &Place, formula: &Expr, env: &Env) -> Result<Option<CounterWorld>> {
         let (query, logic) = (self.query(at, formula, env)?, &self.logic);
-        let (ExprKind::Modal(modal), here) = (&query.formula.kind, query.at.spot) else {
+        let (ExprKind::Modal(modal), here) = (&query.formula.kind, query.at.position) else {
             return Ok(None);
         };
         let (body, group) = match modal {
@@ -190,19 +194,21 @@ impl Oracle for Consulted<'_> {
             _ => return Ok(None),
         };
         let (scope, values) = (inside(query.scope), logic.bound(body, &query.env));
-        let doubt = |who: Spot, twins: &Twins, spot| {
+        let counter_world = |who: Position, twins: &Twins, position| {
             let who = query.at.own_number(logic.graph, who.agent());
-            twins.world(spot).map(|world| Doubt { who, world })
+            twins
+                .world(position)
+                .map(|world| CounterWorld { who, world })
         };
         let mut all = Vec::new();
         for who in group {
             let by_rank = !matches!(modal, Modal::Knows(_));
-            let (spots, twins) = self.considered(&query.at.of(who), by_rank, scope)?;
+            let (positions, twins) = self.considered(&query.at.of(who), by_rank, scope)?;
             let (_, relative) = logic.standpoint(who, values.clone());
-            if let Some((spot, _)) = logic.doubt(body, &spots, &relative, scope)? {
-                return Ok(doubt(who, &twins, spot));
+            if let Some((position, _)) = logic.counter_world(body, &positions, &relative, scope)? {
+                return Ok(counter_world(who, &twins, position));
             }
-            all.push((who, spots, twins));
+            all.push((who, positions, twins));
         }
         // An id would have to be placed anew at each link of the chain.
         let mut has_ids = false;
@@ -210,25 +216,30 @@ impl Oracle for Consulted<'_> {
         if has_ids || !matches!(modal, Modal::Common(_)) {
             return Ok(None);
         }
-        let each = (all.iter())
-            .flat_map(|(who, spots, twins)| spots.iter().map(move |&spot| (*who, twins, spot)));
+        let each = (all.iter()).flat_map(|(who, positions, twins)| {
+            positions
+                .iter()
+                .map(move |&position| (*who, twins, position))
+        });
         let each = each.collect_vec();
-        let firsts = each.iter().map(|&(.., spot)| spot).collect_vec();
+        let firsts = each.iter().map(|&(.., position)| position).collect_vec();
         let first = self.shortest_chain(&firsts, body, &values, scope)?;
-        Ok(first.and_then(|first| doubt(each[first].0, each[first].1, each[first].2)))
+        Ok(first.and_then(|first| counter_world(each[first].0, each[first].1, each[first].2)))
     }
 
     fn alike(&self, world: &World) -> Result<Alike> {
         let graph = self.logic.graph;
         let (at, scope) = (graph.locate(world)?, inside(Scope::top(false)));
-        let (mut spots, twins) = self.considered(&at, false, scope)?;
+        let (mut positions, twins) = self.considered(&at, false, scope)?;
         if graph.program.context.timing == Timing::Async {
-            let beginning = |spot: &Spot| (graph.path_to(spot.state).0, spot.agent);
-            spots = spots.into_iter().unique_by(beginning).collect();
+            let beginning = |position: &Position| (graph.path_to(position.state).0, position.agent);
+            positions = positions.into_iter().unique_by(beginning).collect();
         }
-        let size = |spot: &Spot| graph.states[spot.state].size();
-        let by_size = spots.chunk_by(|a, b| size(a) == size(b)).map(<[_]>::to_vec);
-        let mut alike = Alike::among(by_size.collect(), false, |&spot| twins.world(spot));
+        let size = |position: &Position| graph.states[position.state].size();
+        let by_size = positions
+            .chunk_by(|a, b| size(a) == size(b))
+            .map(<[_]>::to_vec);
+        let mut alike = Alike::among(by_size.collect(), false, |&position| twins.world(position));
         alike.is_all &= !graph.lacks_members();
         Ok(alike)
     }

@@ -23,19 +23,19 @@ pub struct Edge {
 
 /// A state and an agent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Spot {
+pub struct Position {
     pub state: u32,
     pub agent: u32,
 }
 
-impl Spot {
+impl Position {
     pub fn agent(self) -> usize {
         self.agent as usize
     }
 
-    pub fn with(self, agent: usize) -> Spot {
+    pub fn with(self, agent: usize) -> Position {
         let agent = agent as u32;
-        Spot { agent, ..self }
+        Position { agent, ..self }
     }
 }
 
@@ -50,7 +50,7 @@ pub struct Graph<'a> {
     /// Empty for a state that has not been expanded.
     pub(super) ranges: Vec<Range<u32>>,
     pub(super) edges: Vec<Edge>,
-    members: Vec<Vec<Spot>>,
+    members: Vec<Vec<Position>>,
     pub layers: Layers,
     /// Whether some state has not been expanded.
     pub open: bool,
@@ -133,12 +133,17 @@ impl<'a> Graph<'a> {
     }
 
     /// Builds the graph afresh. Where `table` lacks an answer both are tried, until about
-    /// `doubts` acts lie beyond such a guess.
-    pub fn explore(&mut self, table: Option<&Table>, doubts: usize, budget: &Budget) -> Result<()> {
+    /// `guesses` acts lie beyond such a guess.
+    pub fn explore(
+        &mut self,
+        table: Option<&Table>,
+        guesses: usize,
+        budget: &Budget,
+    ) -> Result<()> {
         self.restart();
         let meter = budget.meter();
         let mut mover = Mover::new(self.program, &meter);
-        mover.doubts = doubts;
+        mover.guesses = guesses;
         if self.space.plan.layered {
             while self.advance(&mut mover, table)? {}
             return Ok(());
@@ -147,7 +152,7 @@ impl<'a> Graph<'a> {
         self.open = false;
         while next < self.states.len() as u32 {
             let is_sure = self.states[next].is_sure();
-            if !is_sure && mover.doubts == 0 {
+            if !is_sure && mover.guesses == 0 {
                 self.open = true;
             } else if let Err(stop) = self.expand(&mut mover, table, next) {
                 self.open = true;
@@ -219,7 +224,7 @@ impl<'a> Graph<'a> {
                     self.members.resize(class + 1, Vec::new());
                 }
                 let (state, agent) = (number, agent as u32);
-                self.members[class].push(Spot { state, agent });
+                self.members[class].push(Position { state, agent });
             }
         }
         number
@@ -250,14 +255,14 @@ impl<'a> Graph<'a> {
             .take_while(|&s| self.parents[s as usize].is_none())
     }
 
-    pub fn spots(&self, state: u32) -> impl Iterator<Item = Spot> + use<> {
-        (0..self.states[state].size() as u32).map(move |agent| Spot { state, agent })
+    pub fn positions(&self, state: u32) -> impl Iterator<Item = Position> + use<> {
+        (0..self.states[state].size() as u32).map(move |agent| Position { state, agent })
     }
 
     /// The ready agents in these states.
-    pub fn ready(&self, states: impl Iterator<Item = u32>) -> impl Iterator<Item = Spot> {
-        let spots = states.flat_map(|state| self.spots(state));
-        spots.filter(|&spot| self.record(spot).phase.is_ready())
+    pub fn ready(&self, states: impl Iterator<Item = u32>) -> impl Iterator<Item = Position> {
+        let positions = states.flat_map(|state| self.positions(state));
+        positions.filter(|&position| self.record(position).phase.is_ready())
     }
 
     /// Whether the state surely lies on one of the protocol's own runs.
@@ -265,15 +270,16 @@ impl<'a> Graph<'a> {
         self.states[state].is_sure() && self.states[state].rank() == 0
     }
 
-    pub fn record(&self, spot: Spot) -> &super::agent::Agent {
-        self.space.agent(&self.states[spot.state], spot.agent())
+    pub fn record(&self, position: Position) -> &super::agent::Agent {
+        self.space
+            .agent(&self.states[position.state], position.agent())
     }
 
-    pub fn class(&self, spot: Spot) -> Class {
-        self.states[spot.state].class(spot.agent())
+    pub fn class(&self, position: Position) -> Class {
+        self.states[position.state].class(position.agent())
     }
 
-    pub fn members(&self, class: Class) -> &[Spot] {
+    pub fn members(&self, class: Class) -> &[Position] {
         &self.members[class as usize]
     }
 

@@ -5,26 +5,26 @@ use std::collections::{BTreeSet, VecDeque};
 use rustc_hash::FxHashMap;
 
 use super::components::components;
-use super::explore::{Edge, Graph, Spot};
-use super::space::{Post, Task};
-use super::temporal::{Arc, Fate, Product};
+use super::explore::{Edge, Graph, Position};
+use super::space::{Task, Transmission};
+use super::temporal::{Arc, Product, Status};
 
 /// Nodes through which a fair cycle leads, if it never loses the messages in `spared`.
 pub struct Core {
     /// Sorted.
     pub nodes: Vec<u32>,
-    spared: Vec<Post>,
+    spared: Vec<Transmission>,
 }
 
 /// Something that a fair cycle must do somewhere.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Duty {
+enum Obligation {
     /// Take this move, or pass a point where it is not possible.
     Task(Task),
     /// Stop putting off this goal.
     Goal(u32),
     /// Let through a message that it also loses.
-    Post(Post),
+    Transmission(Transmission),
 }
 
 /// An arc, with the node that it leaves.
@@ -51,16 +51,20 @@ impl Product<'_> {
             let mut steps: Vec<Step> = core.nodes.iter().flat_map(steps).collect();
             steps.retain(|(_, arc)| core.allows(graph, arc));
             let undone = self.undone(graph, &steps);
-            // A smaller cycle can shed the duty to let a message through, and no other.
-            if steps.is_empty() || undone.iter().any(|duty| !matches!(duty, Duty::Post(_))) {
+            // A smaller cycle can shed the obligation to let a message through, and no other.
+            if steps.is_empty()
+                || undone
+                    .iter()
+                    .any(|obligation| !matches!(obligation, Obligation::Transmission(_)))
+            {
                 continue;
             }
             if undone.is_empty() {
                 cores.push(core);
                 continue;
             }
-            for duty in undone {
-                if let Duty::Post(post) = duty {
+            for obligation in undone {
+                if let Obligation::Transmission(post) = obligation {
                     core.spared.push(post);
                 }
             }
@@ -77,24 +81,29 @@ impl Product<'_> {
         cores
     }
 
-    /// The duties that repeating these steps for ever would leave undone.
-    fn undone(&self, graph: &Graph, steps: &[Step]) -> Vec<Duty> {
-        let mut duties = BTreeSet::new();
+    /// The obligations that repeating these steps for ever would leave undone.
+    fn undone(&self, graph: &Graph, steps: &[Step]) -> Vec<Obligation> {
+        let mut obligations = BTreeSet::new();
         let mut last = None;
         for (node, arc) in steps {
             if last.replace(node) != Some(node) {
-                duties.extend(self.tasks(graph, *node).map(Duty::Task));
+                obligations.extend(self.tasks(graph, *node).map(Obligation::Task));
             }
-            duties.extend(self.sets[arc.put_off].iter().map(|&goal| Duty::Goal(goal)));
-            duties.extend(
+            obligations.extend(
+                self.sets[arc.put_off]
+                    .iter()
+                    .map(|&goal| Obligation::Goal(goal)),
+            );
+            obligations.extend(
                 graph.space.labels[arc.label]
                     .lost
                     .iter()
-                    .map(|&p| Duty::Post(p)),
+                    .map(|&p| Obligation::Transmission(p)),
             );
         }
-        let is_undone = |&duty: &Duty| !steps.iter().any(|step| self.does(graph, step, duty));
-        duties.into_iter().filter(is_undone).collect()
+        let is_undone =
+            |&obligation: &Obligation| !steps.iter().any(|step| self.does(graph, step, obligation));
+        obligations.into_iter().filter(is_undone).collect()
     }
 
     fn tasks(&self, graph: &Graph, node: u32) -> impl Iterator<Item = Task> {
@@ -102,16 +111,16 @@ impl Product<'_> {
         edges.filter_map(|&edge| graph.label(edge).task)
     }
 
-    fn does(&self, graph: &Graph, &(node, arc): &Step, duty: Duty) -> bool {
+    fn does(&self, graph: &Graph, &(node, arc): &Step, obligation: Obligation) -> bool {
         let label = &graph.space.labels[arc.label];
-        match duty {
-            Duty::Goal(goal) => !self.sets[arc.put_off].contains(&goal),
-            Duty::Post(post) => label.through.contains(&post),
-            Duty::Task(task @ (agent, post)) => {
+        match obligation {
+            Obligation::Goal(goal) => !self.sets[arc.put_off].contains(&goal),
+            Obligation::Transmission(post) => label.through.contains(&post),
+            Obligation::Task(task @ (agent, post)) => {
                 // A delivery stays possible while its receiver is busy with another.
                 let state = self.nodes[node].state;
                 let is_busy =
-                    post.is_some() && graph.record(Spot { state, agent }).phase.is_ready();
+                    post.is_some() && graph.record(Position { state, agent }).phase.is_ready();
                 label.task == Some(task) || !(is_busy || self.tasks(graph, node).any(|t| t == task))
             }
         }
@@ -150,17 +159,17 @@ impl Product<'_> {
         graph: &Graph,
         roots: &[u32],
     ) -> Option<(u32, Vec<Edge>, Option<Vec<Edge>>)> {
-        let fate = |node: u32| self.fates[node as usize];
-        let stem_to = |is_end: &dyn Fn(Fate) -> bool| {
-            if let Some(&root) = roots.iter().find(|&&root| is_end(fate(root))) {
+        let status = |node: u32| self.statuses[node as usize];
+        let stem_to = |is_end: &dyn Fn(Status) -> bool| {
+            if let Some(&root) = roots.iter().find(|&&root| is_end(status(root))) {
                 return Some((root, Vec::new()));
             }
-            let is_live = |arc: &Arc| fate(arc.to) != Fate::Dead;
-            let stem = self.walk(roots, is_live, |(_, arc)| is_end(fate(arc.to)))?;
+            let is_live = |arc: &Arc| status(arc.to) != Status::Dead;
+            let stem = self.walk(roots, is_live, |(_, arc)| is_end(status(arc.to)))?;
             Some((stem[0].0, stem))
         };
-        let (root, stem) = stem_to(&|fate| fate == Fate::Done)
-            .or_else(|| stem_to(&|fate| matches!(fate, Fate::Loops(_))))?;
+        let (root, stem) = stem_to(&|status| status == Status::Done)
+            .or_else(|| stem_to(&|status| matches!(status, Status::Loops(_))))?;
         let end = stem.last().map_or(root, |(_, arc)| arc.to);
         let edges = |steps: Vec<Step>| {
             let edge = |(_, arc): Step| Edge {
@@ -169,8 +178,10 @@ impl Product<'_> {
             };
             steps.into_iter().map(edge).collect()
         };
-        let cycle = match fate(end) {
-            Fate::Loops(core) => Some(edges(self.cycle(graph, &self.cores[core as usize], end)?)),
+        let cycle = match status(end) {
+            Status::Loops(core) => {
+                Some(edges(self.cycle(graph, &self.cores[core as usize], end)?))
+            }
             _ => None,
         };
         Some((root, edges(stem), cycle))
@@ -185,10 +196,10 @@ impl Product<'_> {
             if end != entry || cycle.is_empty() {
                 cycle.extend(self.walk(&[end], allows, |(_, arc)| arc.to == entry)?);
             }
-            let Some(&duty) = self.undone(graph, &cycle).first() else {
+            let Some(&obligation) = self.undone(graph, &cycle).first() else {
                 return Some(cycle);
             };
-            outward.extend(self.walk(&[end], allows, |step| self.does(graph, step, duty))?);
+            outward.extend(self.walk(&[end], allows, |step| self.does(graph, step, obligation))?);
         }
     }
 }

@@ -5,7 +5,7 @@ use kbc_core::semantics::Env;
 use kbc_core::{Expr, Modal, Result, Stop, Value};
 
 use super::deviate::Pattern;
-use super::explore::Spot;
+use super::explore::Position;
 use super::formula::{Formula, Parts, Scope, with};
 use super::logic::Logic;
 use super::temporal::Product;
@@ -33,37 +33,37 @@ fn merged(a: &[u32], b: &[u32]) -> Vec<u32> {
 }
 
 impl<'g> Logic<'g> {
-    /// The ways in which the formula can have this truth value at the spot.
+    /// The ways in which the formula can have this truth value at the position.
     pub fn ways(
         &self,
         product: &mut Product<'g>,
         formula: &'g Expr,
         truth: bool,
-        spot: Spot,
+        position: Position,
         env: &mut Env,
         scope: Scope,
     ) -> Result<Vec<Way>> {
         if !self.facts(formula).is_about_run {
             let scope = if truth { scope } else { self.flip(scope) };
-            return Ok(now(self.at_point(formula, spot, env, scope)? == truth));
+            return Ok(now(self.at_point(formula, position, env, scope)? == truth));
         }
         let later = |product: &mut Product<'g>, formula: &'g Expr, env: &Env, put_off| {
             let goal = Goal::Formula(
                 Formula(formula),
                 truth,
-                spot.agent(),
+                position.agent(),
                 self.bound(formula, env),
             );
             leaving(product.goals.intern(goal), put_off)
         };
-        match self.parts(formula, spot, env)? {
-            Parts::Not(inner) => self.ways(product, inner, !truth, spot, env, scope),
+        match self.parts(formula, position, env)? {
+            Parts::Not(inner) => self.ways(product, inner, !truth, position, env, scope),
             Parts::Each(all, parts) => {
                 let is_conjunction = all == truth;
                 let mut ways = now(is_conjunction);
                 for (part, agent, binding) in parts {
                     let more = with(env, binding, |env| {
-                        self.ways(product, part, truth, spot.with(agent), env, scope)
+                        self.ways(product, part, truth, position.with(agent), env, scope)
                     })?;
                     ways = match is_conjunction {
                         true => self.both(&ways, &more)?,
@@ -77,16 +77,16 @@ impl<'g> Logic<'g> {
             }
             Parts::Modal(Modal::Next(body)) => Ok(later(product, body, env, false)),
             Parts::Modal(Modal::Eventually(body)) => {
-                let at_once = self.ways(product, body, truth, spot, env, scope)?;
+                let at_once = self.ways(product, body, truth, position, env, scope)?;
                 let later = later(product, formula, env, truth);
                 match truth {
                     true => Ok(either([at_once, later].concat())),
                     false => self.both(&at_once, &later),
                 }
             }
-            Parts::Modal(Modal::Does(action)) if self.graph.record(spot).phase.is_ready() => {
-                let pattern = Pattern::new(&self.world(spot), spot.agent(), action, env)?;
-                let goal = Goal::Act(spot.agent(), pattern, truth);
+            Parts::Modal(Modal::Does(action)) if self.graph.record(position).phase.is_ready() => {
+                let pattern = Pattern::new(&self.world(position), position.agent(), action, env)?;
+                let goal = Goal::Act(position.agent(), pattern, truth);
                 Ok(leaving(product.goals.intern(goal), false))
             }
             // An agent that is not ready does nothing.

@@ -4,15 +4,15 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use kbc_core::actions::compare;
 use kbc_core::{
-    Bound, Coverage, Deed, Deeds, Kind, Mismatch, Problem, Program, Question, Reason, Result,
-    Verdict,
+    Actions, Bound, Coverage, Kind, Mismatch, Performed, Problem, Program, Question, Reason,
+    Result, Verdict,
 };
 
 use super::explore::Graph;
 use super::logic::Logic;
 use super::plan::Plan;
-use super::visit::{Visit, Wish, deeds, has_ghosts, visit_all};
-use crate::explore::Spot;
+use super::visit::{Prescription, Visit, actions, has_ghosts, visit_all};
+use crate::explore::Position;
 
 /// Builds the model in which the protocol is held against the program.
 pub fn with_model<T>(problem: &Problem, mut work: impl FnMut(&Logic) -> Result<T>) -> Result<T> {
@@ -31,19 +31,28 @@ pub fn with_model<T>(problem: &Problem, mut work: impl FnMut(&Logic) -> Result<T
 pub fn survey(logic: &Logic, show: &mut dyn FnMut(&kbc_core::Visit)) -> Result<Coverage> {
     let (graph, mut states) = (logic.graph, IndexSet::new());
     let plan = &graph.space.plan;
-    let is_settled = visit_all(logic, &mut |Visit { spot, wishes, run }| {
+    let is_settled = visit_all(logic, &mut |Visit {
+                                                position,
+                                                prescriptions,
+                                                run,
+                                            }| {
         // Where no test asks about knowledge, the graph keeps no classes.
-        let (sight, _) = graph.record(spot).sight(plan.shown);
-        let asks = wishes.iter().flat_map(|wish| &wish.asks);
+        let (sight, _) = graph.record(position).sight(plan.shown);
+        let asks = prescriptions
+            .iter()
+            .flat_map(|prescription| &prescription.asks);
         show(&kbc_core::Visit {
-            state: states.insert_full((graph.class(spot), sight)).0,
-            agent: spot.agent(),
+            state: states.insert_full((graph.class(position), sight)).0,
+            agent: position.agent(),
             run,
-            wanted: &wishes.iter().map(|wish| wish.deeds.clone()).collect_vec(),
+            wanted: &prescriptions
+                .iter()
+                .map(|prescription| prescription.actions.clone())
+                .collect_vec(),
             reasons: &asks
                 .map(|ask| Reason::new(plan.spec, ask.test, &ask.env, ask.answer.clone()))
                 .collect_vec(),
-            done: &possible(logic, spot)?,
+            done: &possible(logic, position)?,
         });
         Ok(false)
     })?;
@@ -57,10 +66,10 @@ fn coverage(graph: &Graph, is_settled: bool) -> Result<Coverage> {
 }
 
 /// What the protocol may have a ready agent do.
-fn possible(logic: &Logic, spot: Spot) -> Result<Vec<Deeds>> {
-    let effects = (logic.world(spot)).steps(logic.graph.program, &logic.budget.meter())?;
-    let world = logic.world(spot);
-    Ok(effects.iter().map(|e| deeds(&world, &e.act())).collect())
+fn possible(logic: &Logic, position: Position) -> Result<Vec<Actions>> {
+    let effects = (logic.world(position)).steps(logic.graph.program, &logic.budget.meter())?;
+    let world = logic.world(position);
+    Ok(effects.iter().map(|e| actions(&world, &e.act())).collect())
 }
 
 /// The plan for asking those of the program's tests that are not `skipped`.
@@ -93,25 +102,25 @@ pub fn first_mismatch(logic: &Logic) -> Result<Verdict<Mismatch>> {
     let graph = logic.graph;
     let (spec, mut mismatch) = (graph.space.plan.spec, None);
     let is_settled = visit_all(logic, &mut |visit| {
-        let Some((kind, deed, wish)) = difference(logic, &visit)? else {
+        let Some((kind, performed, prescription)) = difference(logic, &visit)? else {
             return Ok(false);
         };
         let mut reasons = Vec::new();
-        for ask in wish
+        for ask in prescription
             .asks
             .iter()
             .filter(|ask| !graph.space.plan.skipped[ask.test])
         {
             let mut reason = Reason::new(spec, ask.test, &ask.env, ask.answer.clone());
             if matches!(spec.tests[ask.test].question, Question::Holds(_)) {
-                reason.evidence = logic.evidence(ask.test, visit.spot, &ask.env)?;
+                reason.evidence = logic.evidence(ask.test, visit.position, &ask.env)?;
             }
             reasons.push(reason);
         }
-        let (run, agent) = ((visit.run)(), visit.spot.agent());
+        let (run, agent) = ((visit.run)(), visit.position.agent());
         mismatch = Some(Mismatch {
             kind,
-            deed,
+            performed,
             run,
             agent,
             reasons,
@@ -125,15 +134,28 @@ pub fn first_mismatch(logic: &Logic) -> Result<Verdict<Mismatch>> {
 }
 
 /// An outcome that only one side allows.
-fn difference<'v>(logic: &Logic, visit: &Visit<'v>) -> Result<Option<(Kind, Deed, &'v Wish)>> {
+fn difference<'v>(
+    logic: &Logic,
+    visit: &Visit<'v>,
+) -> Result<Option<(Kind, Performed, &'v Prescription)>> {
     let (spec, protocol) = (logic.graph.space.plan.spec, logic.graph.program);
-    let possible = possible(logic, visit.spot)?;
-    let differ = |wish: &'v Wish, done: &Deeds| {
-        compare(spec, protocol, &wish.deeds, done).map(|(kind, deed)| (kind, deed, wish))
+    let possible = possible(logic, visit.position)?;
+    let differ = |prescription: &'v Prescription, done: &Actions| {
+        compare(spec, protocol, &prescription.actions, done)
+            .map(|(kind, performed)| (kind, performed, prescription))
     };
-    let wishes = || visit.wishes.iter();
-    let unwanted = (possible.iter()).map(|done| wishes().map(|wish| differ(wish, done)).collect());
-    let unmet = wishes().map(|wish| possible.iter().map(|done| differ(wish, done)).collect());
+    let prescriptions = || visit.prescriptions.iter();
+    let unwanted = (possible.iter()).map(|done| {
+        prescriptions()
+            .map(|prescription| differ(prescription, done))
+            .collect()
+    });
+    let unmet = prescriptions().map(|prescription| {
+        possible
+            .iter()
+            .map(|done| differ(prescription, done))
+            .collect()
+    });
     let mut lonely = unwanted.chain(unmet).flat_map(|all: Option<Vec<_>>| all);
     Ok(lonely.next().and_then(|all| all.into_iter().next()))
 }

@@ -6,9 +6,9 @@ use kbc_core::{Code, Diagnostic, Limit, Meter, Network, Program, Result, Stop, T
 use rustc_hash::FxHashSet;
 
 use super::agent::Agent;
+use super::scene::Scene;
 use super::space::{Space, State};
 use super::view::local;
-use super::world::World;
 
 /// The states before any agent has started, smallest networks first.
 pub fn initial_states(space: &mut Space, program: &Program, meter: &Meter) -> Result<Vec<State>> {
@@ -78,7 +78,7 @@ fn is_allowed(space: &Space, state: &State) -> Result<bool> {
     let Some(initially) = &spec.context.initially else {
         return Ok(true);
     };
-    let (world, mut env) = (World::new(space, state, 0), new_env(spec));
+    let (world, mut env) = (Scene::new(space, state, 0), new_env(spec));
     for agent in 0..state.size() {
         if !holds(spec, &world, agent, initially, &mut env)? {
             return Ok(false);
@@ -143,9 +143,9 @@ fn beginnings(
     let mut found = Vec::new();
     for mut values in values.multi_cartesian_product() {
         meter.budget.check_time()?;
-        let mut record = Agent::unborn(&space.plan, &network, agent, values.clone());
+        let mut record = Agent::unstarted(&space.plan, &network, agent, values.clone());
         state.set_record(agent, space.agents.intern(record.clone()));
-        let mut world = World::new(space, state, agent);
+        let mut world = Scene::new(space, state, agent);
         let effects = world.each_way(meter, |world| initialise(program, world, agent))?;
         for (_, var, value) in effects.into_iter().flat_map(|effect| effect.writes) {
             values[var] = value;

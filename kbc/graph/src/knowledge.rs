@@ -8,7 +8,7 @@ use kbc_core::{Code, Expr, Modal, Result, Value};
 use rustc_hash::FxHashMap;
 
 use super::agent::Phase;
-use super::explore::Spot;
+use super::explore::Position;
 use super::formula::{Formula, Scope};
 use super::ids::{placements, relative};
 use super::logic::Logic;
@@ -22,8 +22,8 @@ type Joint = (usize, Vec<Class>);
 
 /// The states in which a group holds the same, by what it holds.
 type Joints = FxHashMap<Joint, Vec<u32>>;
-/// The first spot at which a group holds what it does, that group, and the bound values.
-type JointStandpoint = (Spot, Vec<usize>, Vec<Value>);
+/// The first position at which a group holds what it does, that group, and the bound values.
+type JointStandpoint = (Position, Vec<usize>, Vec<Value>);
 
 #[derive(Default)]
 pub struct Knowledge<'g> {
@@ -32,7 +32,7 @@ pub struct Knowledge<'g> {
 
     joints: RefCell<FxHashMap<Vec<usize>, Rc<Joints>>>,
     /// The outermost `K` or `B` that was evaluated last, where, and with which locals.
-    pub last: RefCell<Option<(&'g Expr, Spot, Vec<Value>)>>,
+    pub last: RefCell<Option<(&'g Expr, Position, Vec<Value>)>>,
 }
 
 /// The scope of the body of an operator about knowledge.
@@ -49,34 +49,34 @@ impl<'g> Logic<'g> {
         &self,
         formula: &'g Expr,
         modal: &'g Modal,
-        spot: Spot,
+        position: Position,
         env: &mut Env,
         outer: Scope,
     ) -> Result<bool> {
         let Some(body) = modal.epistemic_body() else {
-            return self.on_all_runs(formula, spot, env, outer);
+            return self.on_all_runs(formula, position, env, outer);
         };
-        self.graph.need_knowledge(spot.state)?;
+        self.graph.need_knowledge(position.state)?;
         let scope = inside(outer);
         if self.is_wary(scope) && self.graph.lacks_members() {
             return Ok(false);
         }
         let values = self.bound(body, env);
         let group = match modal {
-            Modal::Distributed(_) => return self.distributed(body, spot, values, scope),
+            Modal::Distributed(_) => return self.distributed(body, position, values, scope),
             Modal::Knows(_) | Modal::Believes(_) => {
                 if outer.depth == 0 {
-                    *self.knowledge.last.borrow_mut() = Some((formula, spot, values.clone()));
+                    *self.knowledge.last.borrow_mut() = Some((formula, position, values.clone()));
                 }
-                vec![spot.agent()]
+                vec![position.agent()]
             }
-            _ => self.survivors(spot.state),
+            _ => self.survivors(position.state),
         };
         for agent in group {
             let key = (
                 Formula(body),
                 scope,
-                self.standpoint(spot.with(agent), values.clone()),
+                self.standpoint(position.with(agent), values.clone()),
             );
             let known = self.knowledge.answers.borrow().get(&key).copied();
             let holds = match (known, modal) {
@@ -84,8 +84,10 @@ impl<'g> Logic<'g> {
                 (None, Modal::Common(_)) => self.common(body, key.2, scope)?,
                 (None, _) => {
                     let by_rank = !matches!(modal, Modal::Knows(_));
-                    let spots = self.possible(body, key.2.0, by_rank, scope)?;
-                    let holds = self.doubt(body, &spots, &key.2.1, scope)?.is_none();
+                    let positions = self.possible(body, key.2.0, by_rank, scope)?;
+                    let holds = self
+                        .counter_world(body, &positions, &key.2.1, scope)?
+                        .is_none();
                     self.knowledge.answers.borrow_mut().insert(key, holds);
                     holds
                 }
@@ -97,18 +99,19 @@ impl<'g> Logic<'g> {
         Ok(true)
     }
 
-    pub fn standpoint(&self, spot: Spot, values: Vec<Value>) -> Standpoint {
+    pub fn standpoint(&self, position: Position, values: Vec<Value>) -> Standpoint {
         let met = self
             .graph
             .space
-            .ids(&self.graph.states[spot.state], spot.agent());
-        (self.graph.class(spot), relative(values, met))
+            .ids(&self.graph.states[position.state], position.agent());
+        (self.graph.class(position), relative(values, met))
     }
 
     fn survivors(&self, state: u32) -> Vec<usize> {
-        let spots = self.graph.spots(state);
-        let alive = spots.filter(|&spot| self.graph.record(spot).phase != Phase::Crashed);
-        alive.map(Spot::agent).collect()
+        let positions = self.graph.positions(state);
+        let alive =
+            positions.filter(|&position| self.graph.record(position).phase != Phase::Crashed);
+        alive.map(Position::agent).collect()
     }
 
     fn is_in_range(&self, state: &State, scope: Scope) -> bool {
@@ -126,14 +129,14 @@ impl<'g> Logic<'g> {
         class: Class,
         by_rank: bool,
         scope: Scope,
-    ) -> Result<Vec<Spot>> {
-        let state = |spot: &Spot| &self.graph.states[spot.state];
-        let mut spots = self.graph.members(class).to_vec();
-        spots.retain(|spot| self.is_in_range(state(spot), scope));
+    ) -> Result<Vec<Position>> {
+        let state = |position: &Position| &self.graph.states[position.state];
+        let mut positions = self.graph.members(class).to_vec();
+        positions.retain(|position| self.is_in_range(state(position), scope));
         let wary = self.is_wary(scope);
         if by_rank && scope.deviant {
             // The lowest rank is no higher than that of a sure state, and no lower than any.
-            let rivals = spots.iter().map(state).filter(|s| !wary || s.is_sure());
+            let rivals = positions.iter().map(state).filter(|s| !wary || s.is_sure());
             let lowest = match rivals.map(State::rank).min() {
                 _ if !wary && self.is_wary(self.flip(scope)) && self.graph.lacks_members() => 0,
                 Some(rank) if rank > self.graph.space.plan.deviations.highest_rank => {
@@ -145,35 +148,35 @@ impl<'g> Logic<'g> {
                 }
                 lowest => lowest.unwrap_or(u32::MAX),
             };
-            spots.retain(|spot| state(spot).rank() <= lowest);
+            positions.retain(|position| state(position).rank() <= lowest);
         }
-        spots.retain(|spot| wary || state(spot).is_sure());
-        Ok(spots)
+        positions.retain(|position| wary || state(position).is_sure());
+        Ok(positions)
     }
 
-    /// Each way in which relative values may stand at a spot.
-    fn placed(&self, spot: Spot, values: &[Value]) -> Vec<Vec<Value>> {
-        let (space, state) = (&self.graph.space, &self.graph.states[spot.state]);
+    /// Each way in which relative values may stand at a position.
+    fn placed(&self, position: Position, values: &[Value]) -> Vec<Vec<Value>> {
+        let (space, state) = (&self.graph.space, &self.graph.states[position.state]);
         placements(
             values,
-            space.ids(state, spot.agent()),
+            space.ids(state, position.agent()),
             &space.network(state).ids,
         )
     }
 
-    /// The first of the spots at which the body fails, and the locals there.
-    pub fn doubt(
+    /// The first of the positions at which the body fails, and the locals there.
+    pub fn counter_world(
         &self,
         body: &'g Expr,
-        spots: &[Spot],
+        positions: &[Position],
         values: &[Value],
         scope: Scope,
-    ) -> Result<Option<(Spot, Vec<Value>)>> {
-        for &spot in spots {
-            for values in self.placed(spot, values) {
+    ) -> Result<Option<(Position, Vec<Value>)>> {
+        for &position in positions {
+            for values in self.placed(position, values) {
                 let mut env = self.env(body, values);
-                if !self.always(body, spot, &mut env, scope)? {
-                    return Ok(Some((spot, env)));
+                if !self.always(body, position, &mut env, scope)? {
+                    return Ok(Some((position, env)));
                 }
             }
         }
@@ -201,16 +204,19 @@ impl<'g> Logic<'g> {
                 failing.extend((!holds).then_some(here));
                 continue;
             }
-            let spots = self.possible(body, standpoint.0, true, scope)?;
-            if self.doubt(body, &spots, &standpoint.1, scope)?.is_some() {
+            let positions = self.possible(body, standpoint.0, true, scope)?;
+            if self
+                .counter_world(body, &positions, &standpoint.1, scope)?
+                .is_some()
+            {
                 failing.push(here);
                 continue;
             }
-            for spot in spots {
-                for values in self.placed(spot, &standpoint.1) {
-                    for agent in self.survivors(spot.state) {
+            for position in positions {
+                for values in self.placed(position, &standpoint.1) {
+                    for agent in self.survivors(position.state) {
                         let there =
-                            reached.intern(self.standpoint(spot.with(agent), values.clone()));
+                            reached.intern(self.standpoint(position.with(agent), values.clone()));
                         sources.resize(reached.len(), Vec::new());
                         sources[there as usize].push(here);
                     }
@@ -231,11 +237,11 @@ impl<'g> Logic<'g> {
     fn distributed(
         &self,
         body: &'g Expr,
-        spot: Spot,
+        position: Position,
         values: Vec<Value>,
         scope: Scope,
     ) -> Result<bool> {
-        let (graph, group) = (self.graph, self.survivors(spot.state));
+        let (graph, group) = (self.graph, self.survivors(position.state));
         let joint = |state: u32| {
             let state = &graph.states[state];
             let agents = group.iter().filter(|&&agent| agent < state.size());
@@ -253,10 +259,10 @@ impl<'g> Logic<'g> {
             .entry(group.clone())
             .or_insert_with(index))
         .clone();
-        let alike = &index[&joint(spot.state)];
-        let first = Spot {
+        let alike = &index[&joint(position.state)];
+        let first = Position {
             state: alike[0],
-            ..spot
+            ..position
         };
         let key = (Formula(body), scope, (first, group, values.clone()));
         if let Some(&holds) = self.knowledge.joint_answers.borrow().get(&key) {
@@ -266,9 +272,9 @@ impl<'g> Logic<'g> {
         for &number in alike {
             let (state, there) = (
                 &graph.states[number],
-                Spot {
+                Position {
                     state: number,
-                    ..spot
+                    ..position
                 },
             );
             if self.is_in_range(state, scope) && (state.is_sure() || self.is_wary(scope)) {

@@ -29,6 +29,7 @@ mod moves;
 mod plan;
 mod pool;
 mod properties;
+mod scene;
 mod space;
 mod table;
 mod tables;
@@ -36,7 +37,6 @@ mod teacher;
 mod temporal;
 mod view;
 mod visit;
-mod world;
 
 use kbc_core::{
     Bound, Claim, Coverage, Divergence, Engine, Feature, Mismatch, Oracle, Problem, Resolved,

@@ -13,14 +13,14 @@ use kbc_core::{
 use rustc_hash::FxHashMap;
 
 use super::deviate::{Change, Pattern};
-use super::explore::{Graph, Spot};
+use super::explore::{Graph, Position};
 use super::formula::{Facts, Formula, Parts, Scope, is_about_run, is_connective, with};
 use super::knowledge::Knowledge;
 use super::pool::Pool;
+use super::scene::Scene;
 use super::table::actual_value;
 use super::temporal::Product;
 use super::view::View;
-use super::world::World;
 
 pub struct Logic<'g> {
     pub graph: &'g Graph<'g>,
@@ -65,46 +65,62 @@ impl<'g> Logic<'g> {
     }
 
     /// The answer to a test at a ready agent, if the graph settles it.
-    pub fn answer(&self, test: TestId, spot: Spot, locals: &Env) -> Result<Option<bool>> {
+    pub fn answer(&self, test: TestId, position: Position, locals: &Env) -> Result<Option<bool>> {
         let formula = self.graph.space.plan.spec.tests[test].question.expr();
-        self.settled(formula, spot, &mut self.env_for(formula, spot, locals))
+        self.settled(
+            formula,
+            position,
+            &mut self.env_for(formula, position, locals),
+        )
     }
 
     /// The answer to a test of either kind.
-    pub fn value(&self, test: TestId, spot: Spot, locals: &mut Env) -> Result<Option<Value>> {
+    pub fn value(
+        &self,
+        test: TestId,
+        position: Position,
+        locals: &mut Env,
+    ) -> Result<Option<Value>> {
         let spec = self.graph.space.plan.spec;
         match &spec.tests[test].question {
-            Question::Holds(_) => Ok(self.answer(test, spot, locals)?.map(Value::Bool)),
-            Question::Value(expr) => actual_value(&self.world(spot), spec, expr, locals).map(Some),
+            Question::Holds(_) => Ok(self.answer(test, position, locals)?.map(Value::Bool)),
+            Question::Value(expr) => {
+                actual_value(&self.world(position), spec, expr, locals).map(Some)
+            }
         }
     }
 
     /// The locals of a step, and its content, as a formula wants them.
-    pub fn env_for(&self, formula: &'g Expr, spot: Spot, locals: &Env) -> Vec<Value> {
+    pub fn env_for(&self, formula: &'g Expr, position: Position, locals: &Env) -> Vec<Value> {
         let mut env = self.env(formula, Vec::new());
         let content = env.len() - 1;
         for &local in &self.facts(formula).reads {
             env[local] = match local == content {
-                true => self.content(spot),
+                true => self.content(position),
                 false => locals[local].clone(),
             };
         }
         env
     }
 
-    pub fn settled(&self, formula: &'g Expr, spot: Spot, env: &mut Env) -> Result<Option<bool>> {
-        let possibly = self.always(formula, spot, env, Scope::top(false))?;
+    pub fn settled(
+        &self,
+        formula: &'g Expr,
+        position: Position,
+        env: &mut Env,
+    ) -> Result<Option<bool>> {
+        let possibly = self.always(formula, position, env, Scope::top(false))?;
         if self.two_valued || !possibly {
             return Ok(Some(possibly));
         }
         Ok(self
-            .always(formula, spot, env, Scope::top(true))?
+            .always(formula, position, env, Scope::top(true))?
             .then_some(true))
     }
 
     /// The agent's view as a value, so that its ids are renamed along with those of the locals.
-    fn content(&self, spot: Spot) -> Value {
-        let view = &self.graph.record(spot).view;
+    fn content(&self, position: Position) -> Value {
+        let view = &self.graph.record(position).view;
         let ids: Vec<_> = view.ids().collect();
         let shape = view.map_ids(&|id| ids.partition_point(|&other| other <= id) as _);
         let shape = Value::Int(self.contents.borrow_mut().intern(shape).into());
@@ -116,7 +132,7 @@ impl<'g> Logic<'g> {
         )
     }
 
-    fn fits_content(&self, spot: Spot, env: &Env) -> bool {
+    fn fits_content(&self, position: Position, env: &Env) -> bool {
         let Some(Value::Tuple(parts)) = env.last() else {
             return false;
         };
@@ -128,8 +144,8 @@ impl<'g> Logic<'g> {
             .for_each(|part| part.each_id(&mut |id| ids.push(id)));
         let view = self.contents.borrow()[*shape as u32].map_ids(&|rank| ids[rank as usize]);
         view.fits(
-            self.graph.space.network(&self.graph.states[spot.state]),
-            spot.agent(),
+            self.graph.space.network(&self.graph.states[position.state]),
+            position.agent(),
         )
     }
 
@@ -191,39 +207,41 @@ impl<'g> Logic<'g> {
         }
     }
 
-    pub fn world(&self, spot: Spot) -> World<'g> {
-        World::new(
+    pub fn world(&self, position: Position) -> Scene<'g> {
+        Scene::new(
             &self.graph.space,
-            &self.graph.states[spot.state],
-            spot.agent(),
+            &self.graph.states[position.state],
+            position.agent(),
         )
     }
 
-    /// Whether the formula holds on every fair run through the spot.
+    /// Whether the formula holds on every fair run through the position.
     pub fn always(
         &self,
         formula: &'g Expr,
-        spot: Spot,
+        position: Position,
         env: &mut Env,
         scope: Scope,
     ) -> Result<bool> {
         self.tick()?;
         let result = match self.facts(formula).is_about_run {
-            true => self.on_all_runs(formula, spot, env, scope),
-            false => self.at_point(formula, spot, env, scope),
+            true => self.on_all_runs(formula, position, env, scope),
+            false => self.at_point(formula, position, env, scope),
         };
         match result {
             // The state may turn out not to be reached.
-            Err(Stop::Fault(_)) if !self.graph.states[spot.state].is_sure() => Ok(!scope.surely),
+            Err(Stop::Fault(_)) if !self.graph.states[position.state].is_sure() => {
+                Ok(!scope.surely)
+            }
             result => result,
         }
     }
 
-    pub fn parts(&self, formula: &'g Expr, spot: Spot, env: &mut Env) -> Result<Parts<'g>> {
+    pub fn parts(&self, formula: &'g Expr, position: Position, env: &mut Env) -> Result<Parts<'g>> {
         use ExprKind as K;
         let (spec, agent, facts) = (
             self.graph.space.plan.spec,
-            spot.agent(),
+            position.agent(),
             self.facts(formula),
         );
         Ok(match &formula.kind {
@@ -235,11 +253,11 @@ impl<'g> Logic<'g> {
                 Parts::Each(matches!(formula.kind, K::And(_)), parts)
             }
             K::Let(local, value, body) => {
-                let value = eval(spec, &self.world(spot), agent, value, env)?;
+                let value = eval(spec, &self.world(position), agent, value, env)?;
                 Parts::Each(false, vec![(body, agent, Some((*local, value)))])
             }
             K::At(who, body) => {
-                let world = self.world(spot);
+                let world = self.world(position);
                 let other = resolve(&world, agent, &eval(spec, &world, agent, who, env)?);
                 Parts::Each(
                     false,
@@ -255,7 +273,7 @@ impl<'g> Logic<'g> {
                 domain,
                 body,
             } => {
-                let values = domain_values(spec, &self.world(spot), agent, domain, env)?;
+                let values = domain_values(spec, &self.world(position), agent, domain, env)?;
                 let part = |value| (&**body, agent, Some((*local, value)));
                 Parts::Each(*op == FoldOp::All, values.into_iter().map(part).collect())
             }
@@ -267,30 +285,31 @@ impl<'g> Logic<'g> {
     pub fn at_point(
         &self,
         formula: &'g Expr,
-        spot: Spot,
+        position: Position,
         env: &mut Env,
         scope: Scope,
     ) -> Result<bool> {
-        match self.parts(formula, spot, env)? {
-            Parts::Atom => self.atom(formula, spot, env, scope),
-            Parts::Not(inner) => Ok(!self.at_point(inner, spot, env, self.flip(scope))?),
+        match self.parts(formula, position, env)? {
+            Parts::Atom => self.atom(formula, position, env, scope),
+            Parts::Not(inner) => Ok(!self.at_point(inner, position, env, self.flip(scope))?),
             Parts::Each(all, parts) => {
                 for (part, agent, binding) in parts {
-                    let test = |env: &mut Env| self.at_point(part, spot.with(agent), env, scope);
+                    let test =
+                        |env: &mut Env| self.at_point(part, position.with(agent), env, scope);
                     if with(env, binding, test)? != all {
                         return Ok(!all);
                     }
                 }
                 Ok(all)
             }
-            Parts::Modal(Modal::Content) => Ok(self.fits_content(spot, env)),
+            Parts::Modal(Modal::Content) => Ok(self.fits_content(position, env)),
             Parts::Modal(Modal::Counterfactual(left, right)) => {
-                match self.closest(left, spot, env, scope)? {
-                    Some(scope) => self.always(right, spot, env, scope),
+                match self.closest(left, position, env, scope)? {
+                    Some(scope) => self.always(right, position, env, scope),
                     None => Ok(true),
                 }
             }
-            Parts::Modal(modal) => self.knows(formula, modal, spot, env, scope),
+            Parts::Modal(modal) => self.knows(formula, modal, position, env, scope),
         }
     }
 
@@ -298,19 +317,19 @@ impl<'g> Logic<'g> {
     pub fn closest(
         &self,
         left: &[Deviation],
-        spot: Spot,
+        position: Position,
         env: &mut Env,
         scope: Scope,
     ) -> Result<Option<Scope>> {
-        let (world, mut change) = (self.world(spot), Change::new());
+        let (world, mut change) = (self.world(position), Change::new());
         for Deviation { does, action } in left {
-            change.push((*does, Pattern::new(&world, spot.agent(), action, env)?));
+            change.push((*does, Pattern::new(&world, position.agent(), action, env)?));
         }
         let mut scope = Scope {
             deviant: true,
             ..scope
         };
-        if !self.graph.record(spot).phase.is_ready() {
+        if !self.graph.record(position).phase.is_ready() {
             return Ok(change.iter().all(|(does, _)| !does).then_some(scope));
         }
         if super::deviate::changed(self.graph.space.plan.spec, &[], &change).is_none() {
@@ -318,29 +337,35 @@ impl<'g> Logic<'g> {
         }
         let mut changes = self.changes.borrow_mut();
         let mut pending = changes[scope.pending].clone();
-        pending.push((spot.agent(), change));
+        pending.push((position.agent(), change));
         scope.pending = changes.intern(pending);
         Ok(Some(scope))
     }
 
     /// A formula that is no connective. It may still count or compare modal formulas.
-    fn atom(&self, formula: &'g Expr, spot: Spot, env: &mut Env, scope: Scope) -> Result<bool> {
+    fn atom(
+        &self,
+        formula: &'g Expr,
+        position: Position,
+        env: &mut Env,
+        scope: Scope,
+    ) -> Result<bool> {
         let unsettled = Cell::new(false);
         let modals = |agent, inner: &Expr, env: &mut Env| {
             let inner = self.modals.borrow()[&inner.key()];
-            let mut ask = |scope| self.always(inner, spot.with(agent), env, scope);
+            let mut ask = |scope| self.always(inner, position.with(agent), env, scope);
             let answer = ask(scope)?;
             if !self.two_valued && answer != ask(self.flip(scope))? {
                 unsettled.set(true);
             }
             Ok(answer)
         };
-        let mut world = self.world(spot);
+        let mut world = self.world(position);
         world.modals = Some(&modals);
         let answer = holds(
             self.graph.space.plan.spec,
             &world,
-            spot.agent(),
+            position.agent(),
             formula,
             env,
         );

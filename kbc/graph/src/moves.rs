@@ -7,9 +7,9 @@ use kbc_moves::{Transition, Transitions, enabled, persistent_set};
 use super::act::{Mover, Sent, Turn};
 use super::agent::Phase;
 use super::plan::Memory;
-use super::space::{EMPTY, Label, NO_PAST, Post, Space, State};
+use super::space::{EMPTY, Label, NO_PAST, Space, State, Transmission};
 use super::table::Table;
-use crate::world::World;
+use crate::scene::Scene;
 
 /// Takes each successor, with the label of the edge to it.
 pub type Sink<'s> = dyn FnMut(u32, State) -> Result<()> + 's;
@@ -93,10 +93,10 @@ impl Mover<'_> {
                     self.deliver_all(space, &mut next, agent)?;
                 }
                 self.observe(space, &mut next, &going_on)?;
-                let posts = |is_lost: bool| -> Vec<Post> {
+                let posts = |is_lost: bool| -> Vec<Transmission> {
                     let all = turn.sent.iter().enumerate();
                     all.filter(|(nth, _)| lossy && lost.contains(nth) == is_lost)
-                        .map(|(_, sent)| (sent.link as u32, sent.letter))
+                        .map(|(_, sent)| (sent.link as u32, sent.envelope))
                         .collect()
                 };
                 let place = |&nth: &usize| (turn.sent[nth].sender, turn.sent[nth].place);
@@ -141,9 +141,9 @@ impl Mover<'_> {
             };
             let mut take = |link: u16, place: u16| {
                 let mut rest = space.queues[state.queue(link.into())].clone();
-                let letter = rest.remove(place.into());
+                let envelope = rest.remove(place.into());
                 next.set_queue(link.into(), space.queues.intern(rest));
-                (link.into(), letter)
+                (link.into(), envelope)
             };
             match transition {
                 Transition::Act { .. } => {
@@ -211,7 +211,7 @@ impl Mover<'_> {
         let mut next = turn.state.clone();
         for (_, sent) in (turn.sent.iter().enumerate()).filter(|(nth, _)| !lost.contains(nth)) {
             let mut queue = space.queues[next.queue(sent.link)].clone();
-            queue.push(sent.letter);
+            queue.push(sent.envelope);
             if queue.len() > self.meter.budget.rounds as usize {
                 return Err(self.too_long());
             }
@@ -242,7 +242,7 @@ impl kbc_moves::Point for AtState<'_, '_, '_> {
 
     fn phase(&self, agent: usize) -> kbc_moves::Phase {
         match self.1.agent(self.2, agent).phase {
-            Phase::Unborn => kbc_moves::Phase::Unstarted,
+            Phase::Unstarted => kbc_moves::Phase::Unstarted,
             Phase::Starting | Phase::RoundZero | Phase::Ready => kbc_moves::Phase::Ready,
             Phase::Rest => kbc_moves::Phase::AtRest,
             Phase::Halted => kbc_moves::Phase::Halted,
@@ -255,13 +255,13 @@ impl kbc_moves::Point for AtState<'_, '_, '_> {
     }
 
     fn accepts(&mut self, link: usize, place: usize) -> Result<bool> {
-        let letter = self.queue(link)[place];
-        Ok(self.0.deliver(self.1, self.2, link, letter)?.is_some())
+        let envelope = self.queue(link)[place];
+        Ok(self.0.deliver(self.1, self.2, link, envelope)?.is_some())
     }
 
     fn is_blocked(&mut self, link: usize) -> bool {
         let link = &self.topology().links[link];
-        let world = World::new(self.1, self.2, link.to);
+        let world = Scene::new(self.1, self.2, link.to);
         (self.0.sends).is_blocked(self.0.program, &world, link.to, link)
     }
 

@@ -4,7 +4,7 @@ use itertools::Itertools;
 use kbc_core::{Budget, Claim, Coverage, Expr, Problem, Result, Share, Timing, Verdict, Violation};
 
 use crate::components::components;
-use crate::explore::{Graph, Spot};
+use crate::explore::{Graph, Position};
 use crate::formula::Scope;
 use crate::logic::Logic;
 use crate::plan::Plan;
@@ -126,8 +126,8 @@ fn refute<'g>(
         let roots = graph
             .roots()
             .filter(|&root| graph.states[root].size() == size);
-        let spots: Vec<Spot> = roots.flat_map(|root| graph.spots(root)).collect();
-        if let Some(refutation) = logic.refute(claim, &spots, &env, Scope::top(false))? {
+        let positions: Vec<Position> = roots.flat_map(|root| graph.positions(root)).collect();
+        if let Some(refutation) = logic.refute(claim, &positions, &env, Scope::top(false))? {
             return Ok(Some(Violation {
                 property,
                 run: graph.run(refutation.start.state, &refutation.stem),

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use kbc_core::{Deed, Move, Network, Value};
+use kbc_core::{Move, Network, Performed, Value};
 use kbc_runtime::Id;
 
-use super::agent::{Agent, Letter};
+use super::agent::{Agent, Envelope};
 use super::plan::{Memory, Plan};
 use super::pool::Pool;
 
@@ -46,7 +46,7 @@ impl State {
         self.0[1] & 1 == 0
     }
 
-    pub fn doubt(&mut self) {
+    pub fn mark_guessed(&mut self) {
         self.0[1] |= 1;
     }
 
@@ -98,11 +98,11 @@ impl State {
     }
 }
 
-/// A letter on a link.
-pub type Post = (u32, u32);
+/// A message on a link.
+pub type Transmission = (u32, u32);
 
 /// A move that fairness does not let wait for ever: an agent's start or act, or a delivery to it.
-pub type Task = (u32, Option<Post>);
+pub type Task = (u32, Option<Transmission>);
 
 /// What an agent was to do, and what it did. Both are numbers of acts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -118,8 +118,8 @@ pub struct Label {
     /// `None` if the run stays where it is.
     pub step: Option<Move>,
     pub task: Option<Task>,
-    pub lost: Vec<Post>,
-    pub through: Vec<Post>,
+    pub lost: Vec<Transmission>,
+    pub through: Vec<Transmission>,
     /// Empty unless the plan notes acts.
     pub acts: Vec<Acted>,
     pub sends: u32,
@@ -145,10 +145,10 @@ pub struct Space<'a> {
     /// For each local state, the length of its history.
     steps: Vec<u32>,
     pub hidden: Pool<Vec<Value>>,
-    pub letters: Pool<Letter>,
+    pub envelopes: Pool<Envelope>,
     pub queues: Pool<Vec<u32>>,
     /// Sends in order, then the decision, assignments by variable, and `halt`.
-    pub acts: Pool<Vec<Deed>>,
+    pub acts: Pool<Vec<Performed>>,
     pub labels: Pool<Label>,
 }
 
@@ -165,7 +165,7 @@ impl<'a> Space<'a> {
             classes: Pool::default(),
             steps: Vec::new(),
             hidden: Pool::default(),
-            letters: Pool::default(),
+            envelopes: Pool::default(),
             queues,
             acts: Pool::default(),
             labels: Pool::default(),

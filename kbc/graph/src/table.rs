@@ -6,8 +6,8 @@ use kbc_core::{Expr, Program, Question, Result, TestId, Value};
 use rustc_hash::FxBuildHasher;
 
 use super::ids::relative;
+use super::scene::Scene;
 use super::space::Class;
-use super::world::World;
 
 /// A test at a local state, with the values that it reads.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -19,7 +19,7 @@ pub struct Entry {
 
 impl Entry {
     /// The entry that the world's focus consults.
-    pub fn new(world: &World, test: TestId, env: &Env) -> Entry {
+    pub fn new(world: &Scene, test: TestId, env: &Env) -> Entry {
         let locals = world.space.plan.spec.tests[test]
             .question
             .expr()
@@ -39,7 +39,7 @@ pub struct Table(pub IndexMap<Entry, bool, FxBuildHasher>);
 
 impl Table {
     /// Answers tests, and guesses where it has no entry.
-    pub fn answers(&self) -> impl Fn(&World, &Program, TestId, &mut Env) -> Result<Value> {
+    pub fn answers(&self) -> impl Fn(&Scene, &Program, TestId, &mut Env) -> Result<Value> {
         |world, program, test, env| match &program.tests[test].question {
             Question::Value(expr) => actual_value(world, program, expr, env),
             Question::Holds(_) => Ok(match self.0.get(&Entry::new(world, test, env)) {
@@ -52,9 +52,9 @@ impl Table {
 }
 
 /// The value that an agent believes `expr` to have. On the protocol's runs, beliefs are true.
-pub fn actual_value(world: &World, program: &Program, expr: &Expr, env: &mut Env) -> Result<Value> {
+pub fn actual_value(world: &Scene, program: &Program, expr: &Expr, env: &mut Env) -> Result<Value> {
     // Asking for the size marks the step as one that does not follow from the agent's record.
     world.size();
-    let ready = World::new(world.space, world.state, world.focus);
+    let ready = Scene::new(world.space, world.state, world.focus);
     eval(program, &ready, world.focus, expr, env)
 }

@@ -11,10 +11,10 @@ use kbc_core::{
 };
 
 use crate::examples::Reader;
-use crate::explore::{Graph, Spot};
+use crate::explore::{Graph, Position};
 use crate::implements::{first_mismatch, plan};
 use crate::logic::Logic;
-use crate::world::World;
+use crate::scene::Scene;
 
 const WORK_PER_EXAM: u64 = 1_000;
 const WORK_PER_STATE: u64 = 4;
@@ -123,36 +123,39 @@ fn read(
         },
         Examples::new(),
     );
-    let key = |spot: &Spot| {
+    let key = |position: &Position| {
         (
-            graph.class(*spot),
-            graph.states[spot.state].record(spot.agent()),
-            graph.is_on_path(spot.state),
+            graph.class(*position),
+            graph.states[position.state].record(position.agent()),
+            graph.is_on_path(position.state),
         )
     };
-    let given = |world: &World, program: &Program, test, env: &mut Env| {
+    let given = |world: &Scene, program: &Program, test, env: &mut Env| {
         guard(program, world, world.focus, test, env)
     };
     let by_size = graph.all().sorted_by_key(|&s| graph.states[s].size());
-    for spot in graph.ready(by_size).unique_by(key) {
+    for position in graph.ready(by_size).unique_by(key) {
         logic.tick()?;
-        let is_met =
-            graph.is_on_path(spot.state) && graph.space.plan.meets(graph.states[spot.state].size());
-        let truth = |world: &World, program: &Program, test: TestId, env: &mut Env| match exam
+        let is_met = graph.is_on_path(position.state)
+            && graph.space.plan.meets(graph.states[position.state].size());
+        let truth = |world: &Scene, program: &Program, test: TestId, env: &mut Env| match exam
             .skipped[test]
         {
             true => given(world, program, test, env),
-            false => logic.value(test, spot, env).map(Option::unwrap_or_default),
+            false => logic
+                .value(test, position, env)
+                .map(Option::unwrap_or_default),
         };
         if exam.wanted != Wanted::Examples {
-            let said = reader.at(spot, &given)?;
+            let said = reader.at(position, &given)?;
             feedback
                 .examples
                 .extend(said.iter().filter(|_| is_met).cloned());
             blame.extend(said);
-        } else if is_met && graph.layers.of(spot.state) <= trusted {
-            let answers = reader.at(spot, &truth)?;
-            if feedback.first_wrong.is_empty() && !answers.is_subset(&reader.at(spot, &given)?) {
+        } else if is_met && graph.layers.of(position.state) <= trusted {
+            let answers = reader.at(position, &truth)?;
+            if feedback.first_wrong.is_empty() && !answers.is_subset(&reader.at(position, &given)?)
+            {
                 feedback.first_wrong = answers.clone();
             }
             feedback.examples.extend(answers);

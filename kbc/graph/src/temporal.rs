@@ -11,7 +11,7 @@ use kbc_core::{Code, Expr, Limit, Result, Stop};
 
 use super::components::components;
 use super::deviate::changed;
-use super::explore::{Edge, Spot};
+use super::explore::{Edge, Position};
 use super::fair::Core;
 use super::formula::{Formula, Scope};
 use super::goals::{Goal, Way, leaving, now};
@@ -37,7 +37,7 @@ pub struct Arc {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+pub enum Status {
     /// No fair run from here meets the goals.
     Dead,
     /// One does, further on.
@@ -55,7 +55,7 @@ pub struct Product<'g> {
     pub nodes: Pool<Node>,
     ranges: Vec<Range<u32>>,
     arcs: Vec<Arc>,
-    pub fates: Vec<Fate>,
+    pub statuses: Vec<Status>,
     pub cores: Vec<Core>,
 }
 
@@ -68,8 +68,8 @@ impl Product<'_> {
 
 /// A run that refutes a formula.
 pub struct Refutation {
-    /// Which of the spots it begins at.
-    pub start: Spot,
+    /// Which of the positions it begins at.
+    pub start: Position,
     pub stem: Vec<Edge>,
     /// What repeats after the stem, unless the stem is enough.
     pub cycle: Option<Vec<Edge>>,
@@ -79,27 +79,27 @@ impl<'g> Logic<'g> {
     pub fn on_all_runs(
         &self,
         formula: &'g Expr,
-        spot: Spot,
+        position: Position,
         env: &Env,
         scope: Scope,
     ) -> Result<bool> {
-        self.with_product(formula, &[spot], env, scope, |product, roots| {
-            product.fates[roots[0] as usize] == Fate::Dead
+        self.with_product(formula, &[position], env, scope, |product, roots| {
+            product.statuses[roots[0] as usize] == Status::Dead
         })
     }
 
-    /// The shortest refutation from any of the spots.
+    /// The shortest refutation from any of the positions.
     pub fn refute(
         &self,
         formula: &'g Expr,
-        spots: &[Spot],
+        positions: &[Position],
         env: &Env,
         scope: Scope,
     ) -> Result<Option<Refutation>> {
-        self.with_product(formula, spots, env, scope, |product, roots| {
+        self.with_product(formula, positions, env, scope, |product, roots| {
             let (root, stem, cycle) = product.lasso(self.graph, roots)?;
             Some(Refutation {
-                start: spots[roots.iter().position(|&other| other == root)?],
+                start: positions[roots.iter().position(|&other| other == root)?],
                 stem,
                 cycle,
             })
@@ -109,7 +109,7 @@ impl<'g> Logic<'g> {
     fn with_product<T>(
         &self,
         formula: &'g Expr,
-        spots: &[Spot],
+        positions: &[Position],
         env: &Env,
         scope: Scope,
         read: impl FnOnce(&Product<'g>, &[u32]) -> T,
@@ -124,32 +124,32 @@ impl<'g> Logic<'g> {
         );
         let mut product = self.products.borrow_mut().remove(&key).unwrap_or_default();
         let mut roots = Vec::new();
-        for spot in spots {
+        for position in positions {
             let goal = Goal::Formula(
                 Formula(formula),
                 false,
-                spot.agent(),
+                position.agent(),
                 self.bound(formula, env),
             );
             let goals = product.sets.intern(vec![product.goals.intern(goal)]);
             roots.push(product.nodes.intern(Node {
-                state: spot.state,
+                state: position.state,
                 goals,
                 pending: scope.pending,
             }));
         }
-        let first = product.fates.len() as u32;
-        while product.fates.len() < product.nodes.len() {
+        let first = product.statuses.len() as u32;
+        while product.statuses.len() < product.nodes.len() {
             self.tick()?;
             if product.nodes.len() as u64 / NODES_PER_STATE > self.budget.states {
                 return Err(Stop::GaveUp(Limit::States(self.budget.states)));
             }
             let (node, begin) = (
-                product.nodes[product.fates.len() as u32],
+                product.nodes[product.statuses.len() as u32],
                 product.arcs.len(),
             );
-            let fate = self.expand(&mut product, formula, node, scope)?;
-            product.fates.push(fate);
+            let status = self.expand(&mut product, formula, node, scope)?;
+            product.statuses.push(status);
             product.ranges.push(begin as u32..product.arcs.len() as u32);
         }
         self.settle(&mut product, first);
@@ -158,7 +158,7 @@ impl<'g> Logic<'g> {
         Ok(result)
     }
 
-    /// Finds the fates of the nodes from `first` on.
+    /// Finds the statuses of the nodes from `first` on.
     fn settle(&self, product: &mut Product, first: u32) {
         let new = |node: u32| {
             product
@@ -166,20 +166,20 @@ impl<'g> Logic<'g> {
                 .iter()
                 .filter_map(|arc| arc.to.checked_sub(first))
         };
-        for mut component in components(product.fates.len() - first as usize, new) {
+        for mut component in components(product.statuses.len() - first as usize, new) {
             component.iter_mut().for_each(|node| *node += first);
             for core in product.fair_cores(self.graph, &component) {
-                let fate = Fate::Loops(product.cores.len() as u32);
+                let status = Status::Loops(product.cores.len() as u32);
                 core.nodes
                     .iter()
-                    .for_each(|&node| product.fates[node as usize] = fate);
+                    .for_each(|&node| product.statuses[node as usize] = status);
                 product.cores.push(core);
             }
             let mut arcs = component.iter().flat_map(|&node| product.arcs(node));
-            if arcs.any(|arc| product.fates[arc.to as usize] != Fate::Dead) {
+            if arcs.any(|arc| product.statuses[arc.to as usize] != Status::Dead) {
                 for node in component {
-                    if product.fates[node as usize] == Fate::Dead {
-                        product.fates[node as usize] = Fate::Live;
+                    if product.statuses[node as usize] == Status::Dead {
+                        product.statuses[node as usize] = Status::Live;
                     }
                 }
             }
@@ -193,7 +193,7 @@ impl<'g> Logic<'g> {
         root: &Expr,
         node: Node,
         scope: Scope,
-    ) -> Result<Fate> {
+    ) -> Result<Status> {
         let wary = self.is_wary(scope);
         let scope = Scope {
             pending: node.pending,
@@ -206,8 +206,8 @@ impl<'g> Logic<'g> {
                 Goal::Formula(Formula(formula), truth, agent, values) => {
                     let (state, agent) = (node.state, agent as u32);
                     let mut env = self.env(formula, values);
-                    let spot = Spot { state, agent };
-                    match self.ways(product, formula, truth, spot, &mut env, scope) {
+                    let position = Position { state, agent };
+                    match self.ways(product, formula, truth, position, &mut env, scope) {
                         Err(Stop::Fault(_)) if !self.graph.states[state].is_sure() => now(wary),
                         ways => ways?,
                     }
@@ -220,7 +220,7 @@ impl<'g> Logic<'g> {
             .iter()
             .any(|way| way.left.is_empty() || (wary && edges.is_empty()))
         {
-            return Ok(Fate::Done);
+            return Ok(Status::Done);
         }
         let mut is_followed = false;
         for &edge in edges {
@@ -254,7 +254,7 @@ impl<'g> Logic<'g> {
                 );
             return Err(refusal.into());
         }
-        Ok(Fate::Dead)
+        Ok(Status::Dead)
     }
 
     /// If all agents on the edge do as the protocol and the pending changes say, those left.

@@ -5,13 +5,13 @@ use std::cell::{Cell, RefCell};
 use itertools::Itertools;
 use kbc_core::actions::compare;
 use kbc_core::semantics::{Delivery, Env, Event, Situation, accepts, guard_or_false, step};
-use kbc_core::{Deed, Deeds, Program, Result, Run, StmtKind, Stop, TestId, Value, VarId};
+use kbc_core::{Actions, Performed, Program, Result, Run, StmtKind, Stop, TestId, Value, VarId};
 use rustc_hash::FxHashSet;
 
-use super::explore::{Edge, Graph, Spot};
+use super::explore::{Edge, Graph, Position};
 use super::logic::Logic;
 use super::pool::Pool;
-use super::world::World;
+use super::scene::Scene;
 
 pub struct Ask {
     pub test: TestId,
@@ -20,14 +20,14 @@ pub struct Ask {
 }
 
 /// One outcome of the program's step, and the tests that led to it.
-pub struct Wish {
-    pub deeds: Deeds,
+pub struct Prescription {
+    pub actions: Actions,
     pub asks: Vec<Ask>,
 }
 
 pub struct Visit<'v> {
-    pub spot: Spot,
-    pub wishes: &'v [Wish],
+    pub position: Position,
+    pub prescriptions: &'v [Prescription],
     pub run: &'v dyn Fn() -> Run,
 }
 
@@ -36,18 +36,22 @@ type Ghosts = Vec<(VarId, Value)>;
 
 /// The program's step in the place of a ready agent, unless the graph leaves a test unsettled;
 /// and whether it read anything besides the agent's record.
-fn wishes(logic: &Logic, spot: Spot, ghosts: &Ghosts) -> Result<(Option<Vec<Wish>>, bool)> {
-    let (spec, record) = (logic.graph.space.plan.spec, logic.graph.record(spot));
-    let inbox = inbox(logic.graph, spot, ghosts)?;
+fn prescriptions(
+    logic: &Logic,
+    position: Position,
+    ghosts: &Ghosts,
+) -> Result<(Option<Vec<Prescription>>, bool)> {
+    let (spec, record) = (logic.graph.space.plan.spec, logic.graph.record(position));
+    let inbox = inbox(logic.graph, position, ghosts)?;
     let event = match record.event() {
         Event::Deliveries(_) => Event::Deliveries(&inbox),
         start => start,
     };
     let (asks, is_unsettled) = (RefCell::new(Vec::<Vec<Ask>>::new()), Cell::new(false));
-    let tests = |world: &World, _: &Program, test: TestId, env: &mut Env| {
+    let tests = |world: &Scene, _: &Program, test: TestId, env: &mut Env| {
         let answer = match logic.graph.space.plan.skipped[test] {
             true => Some(guard_or_false(spec, world, world.focus, test, env)?),
-            false => logic.value(test, spot, env)?,
+            false => logic.value(test, position, env)?,
         };
         let answer = answer.ok_or_else(|| {
             is_unsettled.set(true);
@@ -63,32 +67,32 @@ fn wishes(logic: &Logic, spot: Spot, ghosts: &Ghosts) -> Result<(Option<Vec<Wish
         });
         Ok(answer)
     };
-    let mut world = logic.world(spot).answering(&tests);
+    let mut world = logic.world(position).answering(&tests);
     world.supposed = ghosts;
     let effects = world.each_way(&logic.budget.meter(), |world| {
         asks.borrow_mut().push(Vec::new());
-        step(spec, world, spot.agent(), event)
+        step(spec, world, position.agent(), event)
     });
     if is_unsettled.get() {
         return Ok((None, false));
     }
     let outcomes = effects?
         .into_iter()
-        .map(|effect| deeds(&world, &effect.act()));
-    let wishes = outcomes
+        .map(|effect| actions(&world, &effect.act()));
+    let prescriptions = outcomes
         .zip(asks.take())
-        .map(|(deeds, asks)| Wish { deeds, asks });
-    Ok((Some(wishes.collect()), world.looked_outside()))
+        .map(|(actions, asks)| Prescription { actions, asks });
+    Ok((Some(prescriptions.collect()), world.looked_outside()))
 }
 
 /// The agent's messages, as the program's handlers take them.
-fn inbox(graph: &Graph, spot: Spot, ghosts: &Ghosts) -> Result<Vec<Delivery>> {
-    let (record, mut before) = (graph.record(spot), graph.states[spot.state].clone());
+fn inbox(graph: &Graph, position: Position, ghosts: &Ghosts) -> Result<Vec<Delivery>> {
+    let (record, mut before) = (graph.record(position), graph.states[position.state].clone());
     before.set_record(
-        spot.agent(),
-        record.earlier.unwrap_or(before.record(spot.agent())),
+        position.agent(),
+        record.earlier.unwrap_or(before.record(position.agent())),
     );
-    let mut world = World::new(&graph.space, &before, spot.agent());
+    let mut world = Scene::new(&graph.space, &before, position.agent());
     world.supposed = ghosts;
     let retake = |delivery: &Delivery| {
         let Delivery {
@@ -101,7 +105,7 @@ fn inbox(graph: &Graph, spot: Spot, ghosts: &Ghosts) -> Result<Vec<Delivery>> {
         let known = payload
             .as_ref()
             .filter(|payload| payload.message < spec.messages.len());
-        let taken = accepts(spec, &world, spot.agent(), *from, known, *new_info)?;
+        let taken = accepts(spec, &world, position.agent(), *from, known, *new_info)?;
         Ok(taken.unwrap_or_else(|| Delivery {
             handler: None,
             ..delivery.clone()
@@ -123,20 +127,28 @@ pub fn visit_all(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>) -> 
         .all()
         .filter(|&s| graph.is_on_path(s) && plan.meets(size(&s)));
     let (mut seen, mut is_settled) = (FxHashSet::default(), true);
-    for spot in graph.ready(states.sorted_by_key(size)) {
+    for position in graph.ready(states.sorted_by_key(size)) {
         let key = (
-            graph.class(spot),
-            graph.states[spot.state].record(spot.agent()),
+            graph.class(position),
+            graph.states[position.state].record(position.agent()),
         );
         if seen.contains(&key) {
             continue;
         }
         logic.tick()?;
-        let (wishes, looked_outside) = wishes(logic, spot, &Vec::new())?;
-        let run = &|| graph.run_to(spot.state);
-        match &wishes {
-            Some(wishes) if look(Visit { spot, wishes, run })? => break,
-            wishes => is_settled &= wishes.is_some(),
+        let (prescriptions, looked_outside) = prescriptions(logic, position, &Vec::new())?;
+        let run = &|| graph.run_to(position.state);
+        match &prescriptions {
+            Some(prescriptions)
+                if look(Visit {
+                    position,
+                    prescriptions,
+                    run,
+                })? =>
+            {
+                break;
+            }
+            prescriptions => is_settled &= prescriptions.is_some(),
         }
         // The protocol may read hidden variables where the program does not.
         if !looked_outside && !assigns_hidden(graph.program) {
@@ -155,14 +167,14 @@ fn visit_with_ghosts(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>)
     let (plan, meter) = (&graph.space.plan, logic.budget.meter());
     let mut is_settled = true;
     for size in plan.sizes.clone().filter(|&size| plan.meets(size)) {
-        let mut nodes: Pool<(Spot, Ghosts)> = Pool::default();
+        let mut nodes: Pool<(Position, Ghosts)> = Pool::default();
         for root in graph
             .roots()
             .filter(|&root| graph.states[root].size() == size)
         {
             graph
-                .spots(root)
-                .for_each(|spot| _ = nodes.intern((spot, Vec::new())));
+                .positions(root)
+                .for_each(|position| _ = nodes.intern((position, Vec::new())));
         }
         let mut parents: Vec<Option<(u32, Edge)>> = vec![None; nodes.len()];
         for node in 0u32.. {
@@ -170,12 +182,12 @@ fn visit_with_ghosts(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>)
                 break;
             }
             meter.spend(1)?;
-            let (spot, ghosts) = nodes[node].clone();
-            let wishes = match graph.record(spot).phase.is_ready() {
-                true => wishes(logic, spot, &ghosts)?.0,
+            let (position, ghosts) = nodes[node].clone();
+            let prescriptions = match graph.record(position).phase.is_ready() {
+                true => prescriptions(logic, position, &ghosts)?.0,
                 false => Some(Vec::new()),
             };
-            let Some(wishes) = &wishes else {
+            let Some(prescriptions) = &prescriptions else {
                 is_settled = false;
                 continue;
             };
@@ -185,20 +197,26 @@ fn visit_with_ghosts(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>)
                 let root = nodes[steps.last().map_or(node, |step| step.0)].0.state;
                 graph.run(root, &steps.iter().rev().map(|step| step.1).collect_vec())
             };
-            if !wishes.is_empty() && look(Visit { spot, wishes, run })? {
+            if !prescriptions.is_empty()
+                && look(Visit {
+                    position,
+                    prescriptions,
+                    run,
+                })?
+            {
                 return Ok(is_settled);
             }
             for &edge in graph
-                .edges(spot.state)
+                .edges(position.state)
                 .iter()
                 .filter(|&&e| !graph.label(e).deviates())
             {
-                for ghosts in ghosts_after(logic, spot, edge, &ghosts, wishes) {
+                for ghosts in ghosts_after(logic, position, edge, &ghosts, prescriptions) {
                     if nodes
                         .meet((
-                            Spot {
+                            Position {
                                 state: edge.to,
-                                ..spot
+                                ..position
                             },
                             ghosts,
                         ))
@@ -213,13 +231,13 @@ fn visit_with_ghosts(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>)
     Ok(is_settled)
 }
 
-/// What the ghosts may be after an edge: as left by the wishes that agree with the agent's act.
+/// What the ghosts may be after an edge: as left by the prescriptions that agree with the agent's act.
 fn ghosts_after(
     logic: &Logic,
-    spot: Spot,
+    position: Position,
     edge: Edge,
     ghosts: &Ghosts,
-    wishes: &[Wish],
+    prescriptions: &[Prescription],
 ) -> Vec<Ghosts> {
     let graph = logic.graph;
     let (spec, protocol) = (graph.space.plan.spec, graph.program);
@@ -227,16 +245,17 @@ fn ghosts_after(
         .label(edge)
         .acts
         .iter()
-        .find(|a| a.agent == spot.agent)
+        .find(|a| a.agent == position.agent)
     else {
         return vec![ghosts.clone()];
     };
-    let done = deeds(&logic.world(spot), &graph.space.acts[acted.did]);
-    let agrees =
-        |wish: &&Wish| wishes.len() == 1 || compare(spec, protocol, &wish.deeds, &done).is_none();
-    let after = |wish: &Wish| {
-        let assigned = wish
-            .deeds
+    let done = actions(&logic.world(position), &graph.space.acts[acted.did]);
+    let agrees = |prescription: &&Prescription| {
+        prescriptions.len() == 1 || compare(spec, protocol, &prescription.actions, &done).is_none()
+    };
+    let after = |prescription: &Prescription| {
+        let assigned = prescription
+            .actions
             .assigned
             .iter()
             .filter(|(var, _)| protocol.vars[*var].ghost);
@@ -247,7 +266,7 @@ fn ghosts_after(
             .sorted()
             .collect()
     };
-    wishes.iter().filter(agrees).map(after).collect()
+    prescriptions.iter().filter(agrees).map(after).collect()
 }
 
 /// Whether the program assigns a variable that the protocol does not keep.
@@ -256,16 +275,16 @@ pub fn has_ghosts(spec: &Program, protocol: &Program) -> bool {
 }
 
 /// An act of the world's focus, without the assignments that change nothing.
-pub fn deeds(world: &World, act: &[Deed]) -> Deeds {
-    let mut deeds = Deeds::default();
-    for deed in act.iter().cloned() {
-        match deed {
-            Deed::Send(send) => deeds.sends.push(send),
-            Deed::Decide(value) => deeds.decision = Some(value),
-            Deed::Assign(var, value) if world.var(world.focus, var, true) == value => {}
-            Deed::Assign(var, value) => deeds.assigned.push((var, value)),
-            Deed::Halt => deeds.halts = true,
+pub fn actions(world: &Scene, act: &[Performed]) -> Actions {
+    let mut actions = Actions::default();
+    for performed in act.iter().cloned() {
+        match performed {
+            Performed::Send(send) => actions.sends.push(send),
+            Performed::Decide(value) => actions.decision = Some(value),
+            Performed::Assign(var, value) if world.var(world.focus, var, true) == value => {}
+            Performed::Assign(var, value) => actions.assigned.push((var, value)),
+            Performed::Halt => actions.halts = true,
         }
     }
-    deeds
+    actions
 }

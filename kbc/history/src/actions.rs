@@ -1,7 +1,7 @@
 //! `do(a)`, and the closest world in which a send does not happen.
 
 use kbc_core::semantics::{Env, Outgoing, eval};
-use kbc_core::{Action, Deeds, Deviation, Result, Stop, Value};
+use kbc_core::{Action, Actions, Deviation, Result, Stop, Value};
 use kbc_moves::Phase;
 
 use super::here::Here;
@@ -9,10 +9,10 @@ use super::point::{Point, kept};
 use super::scope::Scope;
 
 /// What the agent is about to do, before any send is dropped.
-fn coming(here: &Here<Scope>, agent: usize) -> Result<Option<Deeds>> {
+fn coming(here: &Here<Scope>, agent: usize) -> Result<Option<Actions>> {
     let ready = here.point.agents[agent].phase == Phase::Ready;
-    let deeds = || here.point.deeds(&here.mind.rules, here.net, agent);
-    ready.then(deeds).transpose()
+    let actions = || here.point.actions(&here.evaluator.rules, here.net, agent);
+    ready.then(actions).transpose()
 }
 
 /// Whether `send` is one that `action` describes.
@@ -31,7 +31,7 @@ fn matches(
     else {
         return Ok(false);
     };
-    let mut value = |expr| eval(here.mind.spec, here, agent, expr, env);
+    let mut value = |expr| eval(here.evaluator.spec, here, agent, expr, env);
     if value(to)? != Value::Name(send.to) || (*new_info && !send.new_info) {
         return Ok(false);
     }
@@ -45,18 +45,18 @@ fn matches(
 }
 
 pub fn does(here: &Here<Scope>, agent: usize, action: &Action, env: &mut Env) -> Result<bool> {
-    let Some(deeds) = coming(here, agent)? else {
+    let Some(actions) = coming(here, agent)? else {
         return Ok(false);
     };
-    let sends = kept(&deeds, here.point.agents[agent].dropped);
-    let mut value = |expr| eval(here.mind.spec, here, agent, expr, env);
+    let sends = kept(&actions, here.point.agents[agent].dropped);
+    let mut value = |expr| eval(here.evaluator.spec, here, agent, expr, env);
     Ok(match action {
         Action::Send { .. } => {
             let found = sends.map(|send| matches(here, agent, action, send, env));
             found.collect::<Result<Vec<_>>>()?.contains(&true)
         }
-        Action::Decide(decision) => deeds.decision == Some(value(decision)?),
-        Action::Halt => deeds.halts,
+        Action::Decide(decision) => actions.decision == Some(value(decision)?),
+        Action::Halt => actions.halts,
         Action::Assign(..) | Action::Skip => unreachable!("this engine keeps no assignments"),
     })
 }

@@ -6,7 +6,7 @@ use kbc_core::{Expr, Network, Problem, Result, Run, Violation, Work};
 use super::future;
 use super::point::Point;
 use super::schedule::Scheduler;
-use super::system::{Engine, System};
+use super::system::{Model, System};
 
 /// A run on which `claim` fails for some agent, on the smallest network that has one.
 pub fn violation(problem: &Problem, claim: &Expr) -> Result<Option<Violation>> {
@@ -17,11 +17,11 @@ pub fn violation(problem: &Problem, claim: &Expr) -> Result<Option<Violation>> {
         ..
     } = *problem;
     let formulas = &[claim];
-    let engine = Engine::new(&Problem {
+    let model = Model::new(&Problem {
         formulas,
         ..*problem
     });
-    let system = System::new(&engine, protocol, None);
+    let system = System::new(&model, protocol, None);
     let (scope, rules) = (system.scope(bound), &system.rules);
     let on_network = |net: &Network| {
         budget.count(Work::Networks, 1);
@@ -55,7 +55,7 @@ pub fn violation(problem: &Problem, claim: &Expr) -> Result<Option<Violation>> {
     };
     for size in bound.sizes(&protocol.context.networks) {
         budget.report(|| format!("checking runs on networks of {size}"));
-        let (nets, length) = (engine.representatives(size)?, |v: &Violation| {
+        let (nets, length) = (model.representatives(size)?, |v: &Violation| {
             v.run.moves.len()
         });
         if let Some(shortest) = system.cheapest(nets, on_network, length)? {

@@ -28,7 +28,7 @@ pub fn hold_in(
     body: &Expr,
     captured: &Captured,
 ) -> Result<bool> {
-    let (scope, spec) = (real.mind, real.mind.spec);
+    let (scope, spec) = (real.evaluator, real.evaluator.spec);
     let mut env = new_env(spec);
     captured.bind(&mut env, &|id| id);
     let mut tried = 0u64;
@@ -66,7 +66,7 @@ struct Completion<'a> {
 
 impl Completion<'_> {
     fn is_in_family(&self, env: &mut Env) -> Result<bool> {
-        let spec = self.real.mind.spec;
+        let spec = self.real.evaluator.spec;
         let passes = |filter| holds(spec, self, 0, filter, env);
         let filter = spec.context.networks.filter.as_ref();
         Ok(self.net.is_consistent() && filter.map_or(Ok(true), passes)?)

@@ -1,6 +1,6 @@
-//! Divides the networks among the processes of a crew.
+//! Divides the networks among the processes of a group.
 //!
-//! Every process visits every local state, but seeks a doubt only on its own share of each size,
+//! Every process visits every local state, but seeks a counter-world only on its own share of each size,
 //! and so grows only those trees. Where it finds none it supposes that there is none. The
 //! processes then tell each other which queries they refuted, judge again where they supposed
 //! wrongly, and go on to the next size. Once nothing new is refuted and the horizon is reached,
@@ -28,11 +28,11 @@ const UNSETTLED: u64 = 1;
 const FAULTED: u64 = 2;
 const SPENT: u64 = 3;
 
-/// How far this process has searched its share for a doubt.
+/// How far this process has searched its share for a counter-world.
 #[derive(Clone, Copy, PartialEq)]
 enum Searched {
     UpTo(usize),
-    Doubted,
+    Refuted,
 }
 
 /// The queries of one level of a survey.
@@ -59,12 +59,12 @@ struct Asked {
 }
 
 impl Share<'_> {
-    /// Whether the query holds as far as is known. `doubts` searches the share of some sizes.
+    /// Whether the query holds as far as is known. `counter_worlds` searches the share of some sizes.
     pub fn answer(
         &self,
         query: Fingerprint,
         horizon: usize,
-        doubts: impl FnOnce(RangeInclusive<usize>) -> Result<bool>,
+        counter_worlds: impl FnOnce(RangeInclusive<usize>) -> Result<bool>,
     ) -> Result<bool> {
         let queries = self.queries;
         let (reach, is_refuted) = (queries.reach.min(horizon), queries.refuted.contains(&query));
@@ -73,21 +73,21 @@ impl Share<'_> {
             Some(Searched::UpTo(size)) if !is_refuted => size + 1,
             Some(_) => return Ok(false),
         };
-        let is_doubted = doubts(first..=reach)?;
+        let is_refuted_here = counter_worlds(first..=reach)?;
         let mut asked = self.asked.lock().expect("no holder panics");
-        if is_doubted {
-            queries.own.insert(query, Searched::Doubted);
+        if is_refuted_here {
+            queries.own.insert(query, Searched::Refuted);
             asked.refuted.push(query);
         } else {
             queries.own.insert(query, Searched::UpTo(reach));
             asked.supposed.extend((!is_refuted).then_some(query));
             asked.falls_short |= !is_refuted && reach < horizon;
         }
-        Ok(!is_doubted && !is_refuted)
+        Ok(!is_refuted_here && !is_refuted)
     }
 }
 
-/// One survey, as a crew makes it.
+/// One survey, as a group makes it.
 pub struct Division<'s, 'a> {
     system: &'s System<'a>,
     /// Until the processes have learned that one of them is out of states.
@@ -183,7 +183,7 @@ impl<'s, 'a> Division<'s, 'a> {
     }
 
     fn confer(&self, words: &[u64]) -> Result<(u64, Vec<Vec<u64>>)> {
-        let budget = self.system.engine.budget;
+        let budget = self.system.model.budget;
         let said = budget.gather("survey", words)?;
         match said.iter().filter_map(|words| words.first()).max() {
             Some(&SPENT) => {
@@ -206,10 +206,10 @@ fn mood<T>(result: &Result<T>) -> Result<u64> {
 
 impl System<'_> {
     fn is_shared(&self) -> bool {
-        self.parallel && !self.engine.budget.crew.is_alone()
+        self.parallel && !self.model.budget.group.is_alone()
     }
 
-    /// The first of the cheapest findings, or else the first error. Each process of a crew names
+    /// The first of the cheapest findings, or else the first error. Each process of a group names
     /// one item of its share, and all work those out again.
     pub fn cheapest<I: Sync, T: Send>(
         &self,
@@ -217,7 +217,7 @@ impl System<'_> {
         work: impl Fn(&I) -> Result<Option<T>> + Sync,
         cost: impl Fn(&T) -> usize,
     ) -> Result<Option<T>> {
-        let (budget, failed) = (self.engine.budget, AtomicUsize::new(usize::MAX));
+        let (budget, failed) = (self.model.budget, AtomicUsize::new(usize::MAX));
         let among = |places: &[usize]| {
             let found = self.each(places, |&place| {
                 let found =
@@ -235,7 +235,7 @@ impl System<'_> {
             system: self,
             is_shared: Cell::new(true),
         };
-        let own = among(&budget.crew.share(items.len()));
+        let own = among(&budget.group.share(items.len()));
         let named = match &own {
             Ok(found) => found.as_ref().map_or(usize::MAX, |(place, _)| *place),
             Err(_) => failed.load(Relaxed),

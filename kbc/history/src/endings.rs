@@ -48,8 +48,8 @@ impl Endings {
             let key = Key::of(&(std::ptr::from_ref(net), memory as u8, &from));
             if !self.0.contains_key(&key) {
                 let step = &mut |point: &Point, agent| {
-                    scope.forest.patience().step()?;
-                    point.deeds(rules, net, agent)
+                    scope.forest.step_limit().step()?;
+                    point.actions(rules, net, agent)
                 };
                 let found = possible(rules, net, &from, memory, step, scope.budget)?;
                 self.0.insert(key, found.map(Arc::new));

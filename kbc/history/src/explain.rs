@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use itertools::Itertools;
 use kbc_core::semantics::Env;
 use kbc_core::{
-    Alike, Bound, Doubt, Evidence, Expr, ExprKind, Limit, Move, Oracle, Own, Place, Problem,
+    Alike, Bound, CounterWorld, Evidence, Expr, ExprKind, Limit, Move, Oracle, Own, Place, Problem,
     Result, Run, Stop, Type, World, unreplayable,
 };
 use kbc_moves::Transition;
@@ -16,7 +16,7 @@ use super::here::{Here, Rules};
 use super::key::History;
 use super::point::Point;
 use super::scope::Scope;
-use super::system::{Engine, Forest, System};
+use super::system::{Forest, Model, System};
 use super::view::{Content, MOST_AGENTS, MOST_LINKS};
 
 pub fn consult(problem: &Problem, work: &mut dyn FnMut(&dyn Oracle)) {
@@ -24,12 +24,12 @@ pub fn consult(problem: &Problem, work: &mut dyn FnMut(&dyn Oracle)) {
     let id = Expr::own(Own::Id, Type::Id);
     let id = problem.spec.context.distinct_ids.then_some(&id);
     let formulas = &problem.formulas.iter().copied().chain(id).collect_vec();
-    let engine = Engine::new(&Problem {
+    let model = Model::new(&Problem {
         formulas,
         ..*problem
     });
     work(&Consulted {
-        system: &System::new(&engine, problem.protocol, None),
+        system: &System::new(&model, problem.protocol, None),
         bound: problem.bound,
         last: Default::default(),
     })
@@ -60,7 +60,7 @@ impl Consulted<'_, '_> {
     fn end(&self, purpose: Purpose, rules: &Rules, run: &Run) -> Result<Point> {
         let topology = &run.network.topology;
         if topology.size > MOST_AGENTS || topology.links.len() > MOST_LINKS {
-            let states = self.system.engine.budget.states;
+            let states = self.system.model.budget.states;
             return Err(Stop::GaveUp(Limit::States(states)));
         }
         let turn = |by: &Move| match by {
@@ -114,7 +114,7 @@ impl Consulted<'_, '_> {
         let content = Content::new(&at.asker.run.network, at.asker.agent, view);
         let is_modality =
             matches!(&formula.kind, ExprKind::Modal(m) if m.epistemic_body().is_some());
-        let by_view = notes.evidence.is_none() && self.system.engine.analysis.of(formula).by_view;
+        let by_view = notes.evidence.is_none() && self.system.model.analysis.of(formula).by_view;
         let history = (is_modality && !by_view)
             .then(|| self.history(&at.world))
             .transpose()?;
@@ -148,7 +148,7 @@ impl Oracle for Consulted<'_, '_> {
         Ok((!holds).then(|| moves.collect()))
     }
 
-    fn doubt(&self, at: &Place, formula: &Expr, env: &Env) -> Result<Option<Doubt>> {
+    fn counter_world(&self, at: &Place, formula: &Expr, env: &Env) -> Result<Option<CounterWorld>> {
         let evidence = Mutex::default();
         let notes = Notes {
             evidence: Some(&evidence),
@@ -156,7 +156,7 @@ impl Oracle for Consulted<'_, '_> {
         };
         self.ask(at, formula, env, notes)?;
         Ok(match evidence.into_inner().expect("no holder panics") {
-            Some(Evidence::Doubt { run, agent, .. }) => Some(Doubt {
+            Some(Evidence::CounterWorld { run, agent, .. }) => Some(CounterWorld {
                 who: at.world.agent,
                 world: World { run, agent },
             }),
@@ -165,7 +165,7 @@ impl Oracle for Consulted<'_, '_> {
     }
 
     fn alike(&self, world: &World) -> Result<Alike> {
-        let (history, context) = (self.history(world)?, &self.system.engine.spec.context);
+        let (history, context) = (self.history(world)?, &self.system.model.spec.context);
         let mut by_size = Vec::new();
         for size in context.networks.least..=self.bound.horizon(&context.networks, 1) {
             let mut found = Vec::new();

@@ -1,6 +1,6 @@
 //! Whether a formula holds on every fair run from a point.
 //!
-//! The formula is carried along each run as the duty that is left of it. Runs end, or the engine
+//! The formula is carried along each run as the obligation that is left of it. Runs end, or the engine
 //! gives up, so `eventually` is settled at the last point at the latest.
 
 use std::sync::Arc;
@@ -22,50 +22,50 @@ use super::view::Agents;
 const LOOK_EVERY: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-enum Duty {
+enum Obligation {
     Done(bool),
     /// The goal with this index holds eventually.
     Await(usize),
-    Not(Box<Duty>),
+    Not(Box<Obligation>),
     /// All of these if the flag holds, and otherwise any.
-    Joined(bool, Vec<Duty>),
+    Joined(bool, Vec<Obligation>),
 }
 
-impl Duty {
+impl Obligation {
     /// Whether reaching more goals cannot harm it.
     fn is_positive(&self) -> bool {
         match self {
-            Duty::Not(_) => false,
-            Duty::Joined(_, parts) => parts.iter().all(Duty::is_positive),
-            Duty::Done(_) | Duty::Await(_) => true,
+            Obligation::Not(_) => false,
+            Obligation::Joined(_, parts) => parts.iter().all(Obligation::is_positive),
+            Obligation::Done(_) | Obligation::Await(_) => true,
         }
     }
 
-    fn negated(self) -> Duty {
+    fn negated(self) -> Obligation {
         match self {
-            Duty::Done(value) => Duty::Done(!value),
-            Duty::Not(inner) => *inner,
-            other => Duty::Not(Box::new(other)),
+            Obligation::Done(value) => Obligation::Done(!value),
+            Obligation::Not(inner) => *inner,
+            other => Obligation::Not(Box::new(other)),
         }
     }
 
     /// Stops at the first part that settles it.
-    fn joined(all: bool, parts: impl Iterator<Item = Result<Duty>>) -> Result<Duty> {
+    fn joined(all: bool, parts: impl Iterator<Item = Result<Obligation>>) -> Result<Obligation> {
         let mut open = Vec::new();
         for part in parts {
             match part? {
-                Duty::Done(value) if value == all => {}
-                settled @ Duty::Done(_) => return Ok(settled),
-                Duty::Joined(same, inner) if same == all => open.extend(inner),
+                Obligation::Done(value) if value == all => {}
+                settled @ Obligation::Done(_) => return Ok(settled),
+                Obligation::Joined(same, inner) if same == all => open.extend(inner),
                 other => open.push(other),
             }
         }
         open.sort_unstable();
         open.dedup();
         Ok(match open.len() {
-            0 => Duty::Done(all),
+            0 => Obligation::Done(all),
             1 => open.remove(0),
-            _ => Duty::Joined(all, open),
+            _ => Obligation::Joined(all, open),
         })
     }
 }
@@ -112,10 +112,10 @@ pub fn refute<'s>(
         // The less of a run that a probe is shown, the more guards one refutation rules out.
         usual: scope.rules.probe.map_or(Look::Glance, |_| Look::Close),
     };
-    let duty = search.unfold(&point, agent, formula, env, search.usual)?;
-    match search.at_only_ending(&duty)? {
+    let obligation = search.unfold(&point, agent, formula, env, search.usual)?;
+    match search.at_only_ending(&obligation)? {
         Some(holds) => Ok((!holds).then(Vec::new)),
-        None => search.explore(point, duty),
+        None => search.explore(point, obligation),
     }
 }
 
@@ -136,19 +136,19 @@ fn only_ending(rules: &Rules, net: &Network) -> Result<Option<Point>> {
 }
 
 impl<'e> Search<'_, 'e> {
-    fn explore(&mut self, point: Point, duty: Duty) -> Result<Option<Vec<Transition>>> {
+    fn explore(&mut self, point: Point, obligation: Obligation) -> Result<Option<Vec<Transition>>> {
         let (rules, net) = (&self.scope.rules, self.net);
         let budget = self.scope.budget;
-        let patience = self.scope.forest.patience();
-        let before_endings = match patience.steps_left {
+        let step_limit = self.scope.forest.step_limit();
+        let before_endings = match step_limit.steps_left {
             Some(_) => budget.thresholds.branches_before_endings.div_ceil(5),
             None => budget.thresholds.branches_before_endings,
         };
         let mut path: Vec<Transition> = Vec::new();
         let mut met = FxHashSet::default();
-        let start = (point.clone(), duty.clone());
-        let mut open = vec![(point, duty, 0, None)];
-        while let Some((mut point, mut duty, length, mut next)) = open.pop() {
+        let start = (point.clone(), obligation.clone());
+        let mut open = vec![(point, obligation, 0, None)];
+        while let Some((mut point, mut obligation, length, mut next)) = open.pop() {
             path.truncate(length);
             loop {
                 let mut first = 0;
@@ -159,30 +159,30 @@ impl<'e> Search<'_, 'e> {
                     first = agent + usize::from(matches!(turn, Transition::Act { .. }));
                     if path.len().is_multiple_of(LOOK_EVERY) || self.usual == Look::Close {
                         budget.check_time()?;
-                        duty = self.progress(&point, &duty, Look::Close)?;
+                        obligation = self.progress(&point, &obligation, Look::Close)?;
                     } else if self.watched >> agent & 1 == 1 {
-                        duty = self.progress(&point, &duty, Look::Glance)?;
+                        obligation = self.progress(&point, &obligation, Look::Glance)?;
                     }
                 }
-                if !matches!(duty, Duty::Done(_)) {
+                if !matches!(obligation, Obligation::Done(_)) {
                     let point = &point;
                     let turns =
                         Scheduler::new(rules, net, point).persistent_set(self.watched, first)?;
                     match turns[..] {
-                        [] => duty = self.progress(point, &duty, Look::Last)?,
+                        [] => obligation = self.progress(point, &obligation, Look::Last)?,
                         [only] => next = Some(only),
-                        _ if !met.insert(Key::of(&(point, &duty))) => break,
+                        _ if !met.insert(Key::of(&(point, &obligation))) => break,
                         _ if met.len() as u64 > budget.states => {
                             return Err(Stop::GaveUp(Limit::States(budget.states)));
                         }
                         [.., last] => {
-                            patience.step()?;
+                            step_limit.step()?;
                             if met.len().is_multiple_of(256) {
                                 budget.check_time()?;
                             }
-                            duty = self.progress(point, &duty, Look::Close)?;
+                            obligation = self.progress(point, &obligation, Look::Close)?;
                             if met.len() >= budget.thresholds.branches_before_mail
-                                && self.is_inevitable(point, &duty)?
+                                && self.is_inevitable(point, &obligation)?
                             {
                                 break;
                             }
@@ -191,18 +191,18 @@ impl<'e> Search<'_, 'e> {
                             {
                                 return Ok(None);
                             }
-                            if !matches!(duty, Duty::Done(_)) {
+                            if !matches!(obligation, Obligation::Done(_)) {
                                 let branch =
-                                    |&t| (point.clone(), duty.clone(), path.len(), Some(t));
+                                    |&t| (point.clone(), obligation.clone(), path.len(), Some(t));
                                 open.extend(turns[..turns.len() - 1].iter().map(branch));
                                 next = Some(last);
                             }
                         }
                     }
                 }
-                match duty {
-                    Duty::Done(true) => break,
-                    Duty::Done(false) => return Ok(Some(path)),
+                match obligation {
+                    Obligation::Done(true) => break,
+                    Obligation::Done(false) => return Ok(Some(path)),
                     _ => {}
                 }
             }
@@ -210,9 +210,9 @@ impl<'e> Search<'_, 'e> {
         Ok(None)
     }
 
-    /// Settles a duty about stable facts where all runs of a streamed network end alike. No one
+    /// Settles an obligation about stable facts where all runs of a streamed network end alike. No one
     /// asks for the run there.
-    fn at_only_ending(&mut self, duty: &Duty) -> Result<Option<bool>> {
+    fn at_only_ending(&mut self, obligation: &Obligation) -> Result<Option<bool>> {
         let (scope, net) = (self.scope, self.net);
         let is_stable = |goal: &Goal| scope.analysis.of(goal.body).is_stable();
         let ending = match scope.visit.map(|visit| visit.net) {
@@ -226,15 +226,18 @@ impl<'e> Search<'_, 'e> {
             return Ok(None);
         };
         Ok(Some(
-            self.progress(end, duty, Look::Last)? == Duty::Done(true),
+            self.progress(end, obligation, Look::Last)? == Obligation::Done(true),
         ))
     }
 
-    /// Whether the views that are on their way discharge the duty, in whatever order they come.
-    fn is_inevitable(&mut self, point: &Point, duty: &Duty) -> Result<bool> {
+    /// Whether the views that are on their way discharge the obligation, in whatever order they come.
+    fn is_inevitable(&mut self, point: &Point, obligation: &Obligation) -> Result<bool> {
         let (scope, net) = (self.scope, self.net);
         let grows = |goal: &Goal| scope.analysis.of(goal.body).grows_with_views();
-        if !scope.rules.conduct.only_views || !duty.is_positive() || !self.goals.iter().all(grows) {
+        if !scope.rules.sends.only_views
+            || !obligation.is_positive()
+            || !self.goals.iter().all(grows)
+        {
             return Ok(false);
         }
         let mut later = point.clone();
@@ -248,45 +251,51 @@ impl<'e> Search<'_, 'e> {
                 agent.known |= agent.view.agents();
             }
         }
-        Ok(self.progress(&later, duty, Look::Last) == Ok(Duty::Done(true)))
+        Ok(self.progress(&later, obligation, Look::Last) == Ok(Obligation::Done(true)))
     }
 
-    /// Whether the duty is sure to be discharged by the end of every run from `point`.
-    fn holds_at_endings(&mut self, point: &Point, duty: &Duty) -> Result<bool> {
+    /// Whether the obligation is sure to be discharged by the end of every run from `point`.
+    fn holds_at_endings(&mut self, point: &Point, obligation: &Obligation) -> Result<bool> {
         let scope = self.scope;
         let is_stable = |goal: &Goal| scope.analysis.of(goal.body).is_stable();
         if scope.rules.probe.is_some() || !self.goals.iter().all(is_stable) {
             return Ok(false);
         }
         let net = self.net;
-        let discharges = |end: &Point| self.progress(end, duty, Look::Last) == Ok(Duty::Done(true));
+        let discharges =
+            |end: &Point| self.progress(end, obligation, Look::Last) == Ok(Obligation::Done(true));
         scope.forest.endings().all(scope, net, point, discharges)
     }
 
-    /// What is left of a duty after this point. Doing it twice at one point changes nothing.
-    fn progress(&mut self, point: &Point, duty: &Duty, look: Look) -> Result<Duty> {
-        match duty {
-            Duty::Done(_) => Ok(duty.clone()),
-            Duty::Await(goal) => self.await_goal(point, *goal, look),
-            Duty::Not(inner) => Ok(self.progress(point, inner, look)?.negated()),
-            Duty::Joined(all, parts) => Duty::joined(
+    /// What is left of an obligation after this point. Doing it twice at one point changes nothing.
+    fn progress(
+        &mut self,
+        point: &Point,
+        obligation: &Obligation,
+        look: Look,
+    ) -> Result<Obligation> {
+        match obligation {
+            Obligation::Done(_) => Ok(obligation.clone()),
+            Obligation::Await(goal) => self.await_goal(point, *goal, look),
+            Obligation::Not(inner) => Ok(self.progress(point, inner, look)?.negated()),
+            Obligation::Joined(all, parts) => Obligation::joined(
                 *all,
                 parts.iter().map(|part| self.progress(point, part, look)),
             ),
         }
     }
 
-    fn await_goal(&mut self, point: &Point, index: usize, look: Look) -> Result<Duty> {
+    fn await_goal(&mut self, point: &Point, index: usize, look: Look) -> Result<Obligation> {
         let Goal { body, agent, env } = &self.goals[index];
         let facts = self.scope.analysis.of(body);
         let can_wait = facts.trend == Trend::Rising && (look == Look::Glance || facts.temporal);
         if can_wait && look != Look::Last {
-            return Ok(Duty::Await(index));
+            return Ok(Obligation::Await(index));
         }
         let now = self.unfold(point, *agent, body, &mut env.clone(), look)?;
         match look == Look::Last || facts.trend.never_rises() {
             true => Ok(now),
-            false => Duty::joined(false, [Ok(now), Ok(Duty::Await(index))].into_iter()),
+            false => Obligation::joined(false, [Ok(now), Ok(Obligation::Await(index))].into_iter()),
         }
     }
 
@@ -297,12 +306,12 @@ impl<'e> Search<'_, 'e> {
         expr: &'e Expr,
         env: &mut Env,
         look: Look,
-    ) -> Result<Duty> {
+    ) -> Result<Obligation> {
         use ExprKind as K;
         let (scope, spec) = (self.scope, self.scope.spec);
         let here = Here::new(self.net, point, scope);
         if !scope.analysis.of(expr).temporal {
-            return Ok(Duty::Done(holds(spec, &here, agent, expr, env)?));
+            return Ok(Obligation::Done(holds(spec, &here, agent, expr, env)?));
         }
         match &expr.kind {
             K::Not(body) => Ok(self.unfold(point, agent, body, env, look)?.negated()),
@@ -310,7 +319,7 @@ impl<'e> Search<'_, 'e> {
                 let parts = parts
                     .iter()
                     .map(|part| self.unfold(point, agent, part, env, look));
-                Duty::joined(matches!(expr.kind, K::And(_)), parts)
+                Obligation::joined(matches!(expr.kind, K::And(_)), parts)
             }
             K::Let(local, value, body) => {
                 env[*local] = eval(spec, &here, agent, value, env)?;
@@ -318,7 +327,7 @@ impl<'e> Search<'_, 'e> {
             }
             K::At(who, body) => match resolve(&here, agent, &eval(spec, &here, agent, who, env)?) {
                 Some(other) => self.unfold(point, other, body, env, look),
-                None => Ok(Duty::Done(false)),
+                None => Ok(Obligation::Done(false)),
             },
             K::Fold {
                 op,
@@ -331,7 +340,7 @@ impl<'e> Search<'_, 'e> {
                     env[*local] = value;
                     self.unfold(point, agent, body, env, look)
                 });
-                Duty::joined(*op == FoldOp::All, parts)
+                Obligation::joined(*op == FoldOp::All, parts)
             }
             K::Modal(Modal::Eventually(body)) => {
                 let goal = self.goal(&here, agent, body, env);

@@ -4,10 +4,10 @@ use std::sync::Mutex;
 
 use kbc_core::semantics::{self, Actor, Delivery, Env, Event, Outgoing, Situation};
 use kbc_core::{
-    Attribute, Deeds, Example, Examples, Expr, Network, ObservationId, Own, Program, Result, Stop,
-    Summary, TestId, Value, VarId,
+    Actions, Attribute, Example, Examples, Expr, Network, ObservationId, Own, Program, Result,
+    Stop, Summary, TestId, Value, VarId,
 };
-use kbc_moves::{Conduct, members};
+use kbc_moves::{SendSummary, members};
 use kbc_runtime::{Chart, Name};
 use smallvec::SmallVec;
 
@@ -17,7 +17,7 @@ use super::view::View;
 use super::wiring::Labelled;
 
 /// Answers what a point alone cannot.
-pub trait Mind: Sized {
+pub trait ModalEvaluator: Sized {
     fn modal(&self, _: &Here<Self>, _agent: usize, formula: &Expr, _: &mut Env) -> Result<bool> {
         Err(Stop::fault(formula.span, "this formula needs a model"))
     }
@@ -39,7 +39,7 @@ pub trait Mind: Sized {
 pub struct Rules<'a> {
     pub protocol: &'a Program,
     pub traits: Traits,
-    pub conduct: Conduct,
+    pub sends: SendSummary,
     pub rounds: u32,
     pub probe: Option<&'a Probe<'a>>,
 }
@@ -51,7 +51,7 @@ pub struct Probe<'a> {
     pub consulted: Mutex<Examples>,
 }
 
-impl Mind for Rules<'_> {
+impl ModalEvaluator for Rules<'_> {
     fn test(
         &self,
         program: &Program,
@@ -83,26 +83,26 @@ impl Mind for Rules<'_> {
 pub struct Here<'a, M> {
     pub net: &'a Network,
     pub point: &'a Point,
-    pub mind: &'a M,
+    pub evaluator: &'a M,
     /// While an agent acts: its variables, and what it has done.
-    draft: Option<(SmallVec<[Value; 2]>, Deeds)>,
+    draft: Option<(SmallVec<[Value; 2]>, Actions)>,
 }
 
-impl<'a, M: Mind> Here<'a, M> {
-    pub fn new(net: &'a Network, point: &'a Point, mind: &'a M) -> Self {
+impl<'a, M: ModalEvaluator> Here<'a, M> {
+    pub fn new(net: &'a Network, point: &'a Point, evaluator: &'a M) -> Self {
         Here {
             net,
             point,
-            mind,
+            evaluator,
             draft: None,
         }
     }
 
-    pub fn acting(net: &'a Network, point: &'a Point, agent: usize, mind: &'a M) -> Self {
-        let draft = Some((point.agents[agent].vars.clone(), Deeds::default()));
+    pub fn acting(net: &'a Network, point: &'a Point, agent: usize, evaluator: &'a M) -> Self {
+        let draft = Some((point.agents[agent].vars.clone(), Actions::default()));
         Here {
             draft,
-            ..Here::new(net, point, mind)
+            ..Here::new(net, point, evaluator)
         }
     }
 
@@ -112,21 +112,21 @@ impl<'a, M: Mind> Here<'a, M> {
         program: &Program,
         agent: usize,
         delivery: Option<&Delivery>,
-    ) -> Result<Deeds> {
+    ) -> Result<Actions> {
         let event = match delivery {
             Some(delivery) => Event::Deliveries(std::slice::from_ref(delivery)),
             None => Event::Start,
         };
         semantics::step(program, &mut self, agent, event)?;
-        Ok(self.deeds(agent))
+        Ok(self.actions(agent))
     }
 
-    pub fn deeds(self, agent: usize) -> Deeds {
-        let (vars, mut deeds) = self.draft.unwrap_or_default();
+    pub fn actions(self, agent: usize) -> Actions {
+        let (vars, mut actions) = self.draft.unwrap_or_default();
         let before = &self.point.agents[agent].vars;
         let vars = vars.into_iter().enumerate();
-        deeds.assigned = vars.filter(|(var, value)| before[*var] != *value).collect();
-        deeds
+        actions.assigned = vars.filter(|(var, value)| before[*var] != *value).collect();
+        actions
     }
 
     fn agent(&self, agent: usize) -> &Agent {
@@ -142,18 +142,18 @@ impl<'a, M: Mind> Here<'a, M> {
 
     fn decision(&self, agent: usize, old: bool) -> &Value {
         let draft = self.draft.as_ref().filter(|_| !old);
-        let made = draft.and_then(|(_, deeds)| deeds.decision.as_ref());
+        let made = draft.and_then(|(_, actions)| actions.decision.as_ref());
         made.unwrap_or(&self.agent(agent).decision)
     }
 
-    fn draft(&mut self) -> &mut (SmallVec<[Value; 2]>, Deeds) {
+    fn draft(&mut self) -> &mut (SmallVec<[Value; 2]>, Actions) {
         self.draft
             .as_mut()
             .expect("only an acting agent runs statements")
     }
 }
 
-impl<M: Mind> Situation for Here<'_, M> {
+impl<M: ModalEvaluator> Situation for Here<'_, M> {
     fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
         match &self.draft {
             Some((vars, _)) if !old => vars[var].clone(),
@@ -246,15 +246,15 @@ impl<M: Mind> Situation for Here<'_, M> {
     }
 
     fn modal(&self, _: &Program, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool> {
-        self.mind.modal(self, agent, formula, env)
+        self.evaluator.modal(self, agent, formula, env)
     }
 
     fn test(&self, program: &Program, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
-        self.mind.test(program, self, agent, test, env)
+        self.evaluator.test(program, self, agent, test, env)
     }
 }
 
-impl<M: Mind> Actor for Here<'_, M> {
+impl<M: ModalEvaluator> Actor for Here<'_, M> {
     fn assign(&mut self, _: usize, var: VarId, value: Value) {
         self.draft().0[var] = value;
     }

@@ -61,7 +61,7 @@ impl Hash for History {
 }
 
 /// The last half step of a history.
-pub enum Happening<'a> {
+pub enum HalfStep<'a> {
     Start,
     Delivery {
         link: usize,
@@ -83,13 +83,13 @@ impl History {
         Key::of(&(net.inputs.get(agent), &net.topology.nbr[agent], weights))
     }
 
-    pub fn after(&self, net: &Network, happening: &Happening) -> Fingerprint {
+    pub fn after(&self, net: &Network, half_step: &HalfStep) -> Fingerprint {
         let mut key = Key::default();
         self.fingerprint.hash(&mut key);
-        match *happening {
-            Happening::Start => {}
-            Happening::Act { dropped } => dropped.hash(&mut key),
-            Happening::Delivery {
+        match *half_step {
+            HalfStep::Start => {}
+            HalfStep::Act { dropped } => dropped.hash(&mut key),
+            HalfStep::Delivery {
                 link,
                 payload,
                 view,

@@ -20,7 +20,7 @@ use super::schedule::{Scheduler, read_by};
 use super::scope::Scope;
 use super::system::Memo;
 use super::view::{Agents, Subgraph, View};
-use super::worlds::{Growth, World};
+use super::worlds::{CausalPast, Growth};
 
 /// Whether `formula`, a `K` or a `B` with this body, holds of `agent`.
 pub fn knows(
@@ -30,7 +30,7 @@ pub fn knows(
     body: &Expr,
     env: &mut Env,
 ) -> Result<bool> {
-    let scope = here.mind;
+    let scope = here.evaluator;
     let facts = scope.analysis.of(formula);
     let horizon = scope
         .bound
@@ -90,15 +90,19 @@ impl Query<'_> {
             }
             (_, Some(known), _) => Ok(known),
             (.., Some(visit)) if scope.asker.is_some() => visit.ask(question, || {
-                let doubt = self.doubt_in(visit.world, &captured, Runs::OfProtocol, &|_, _| ());
-                Ok(doubt?.is_some())
+                let counter_world =
+                    self.counter_world_in(visit.world, &captured, Runs::OfProtocol, &|_, _| ());
+                Ok(counter_world?.is_some())
             }),
             _ => {
-                let doubts =
-                    |sizes| Ok(self.doubt(history, &captured, sizes, |_, _| ())?.is_some());
+                let counter_worlds = |sizes| {
+                    Ok(self
+                        .counter_world(history, &captured, sizes, |_, _| ())?
+                        .is_some())
+                };
                 match scope.share {
-                    Some(share) => share.answer(question, self.horizon, doubts),
-                    None => remembered(memo, &key, || Ok(!doubts(0..=self.horizon)?)),
+                    Some(share) => share.answer(question, self.horizon, counter_worlds),
+                    None => remembered(memo, &key, || Ok(!counter_worlds(0..=self.horizon)?)),
                 }
             }
         }
@@ -140,9 +144,9 @@ impl Query<'_> {
                 value.map_ids(&|id| order.place(id) as u64).hash(&mut key);
             }
         }
-        remembered(&scope.engine.known_by_view, &key, || {
+        remembered(&scope.model.known_by_view, &key, || {
             for size in scope.spec.context.networks.least..=self.horizon {
-                for wiring in scope.engine.wirings(size)? {
+                for wiring in scope.model.wirings(size)? {
                     if !completions::hold_in(wiring, here, (agent, view), self.body, &captured)? {
                         return Ok(false);
                     }
@@ -152,7 +156,7 @@ impl Query<'_> {
         })
     }
 
-    /// Answers, and leaves evidence. If it is `known` to hold, no doubt is sought. A probe is shown
+    /// Answers, and leaves evidence. If it is `known` to hold, no counter-world is sought. A probe is shown
     /// just the runs that the answer rests on.
     fn explain(
         &self,
@@ -173,7 +177,7 @@ impl Query<'_> {
             scope: &unprobed,
             ..*self
         };
-        let keep = |world: &World, future: Vec<Transition>| Evidence::Doubt {
+        let keep = |world: &CausalPast, future: Vec<Transition>| Evidence::CounterWorld {
             run: world.run(),
             agent: world.agent,
             future: future
@@ -181,10 +185,10 @@ impl Query<'_> {
                 .map(|turn| turn.to_move(&world.net.topology))
                 .collect(),
         };
-        let doubt = if known {
+        let counter_world = if known {
             None
         } else {
-            query.doubt(history, captured, 0..=self.horizon, keep)?
+            query.counter_world(history, captured, 0..=self.horizon, keep)?
         };
         if rules.probe.is_some() && !self.facts.by_view {
             let mut blamed = Vec::new();
@@ -192,20 +196,21 @@ impl Query<'_> {
                 blamed.extend(worlds);
                 Ok(())
             })?;
-            if doubt.is_some() {
-                let fails = |world: &&World| {
-                    query.doubt_in(world, captured, Runs::OfProtocol, &|_, _| ()) != Ok(None)
+            if counter_world.is_some() {
+                let fails = |world: &&CausalPast| {
+                    query.counter_world_in(world, captured, Runs::OfProtocol, &|_, _| ())
+                        != Ok(None)
                 };
                 blamed = blamed.into_iter().find(fails).into_iter().collect();
             }
             for world in blamed {
                 Point::replay(&rules, world.net, &world.turns())?;
-                self.doubt_in(world, captured, Runs::OfProtocol, &|_, _| ())?;
+                self.counter_world_in(world, captured, Runs::OfProtocol, &|_, _| ())?;
             }
         }
-        let (known, horizon) = (doubt.is_none(), self.horizon);
+        let (known, horizon) = (counter_world.is_none(), self.horizon);
         *evidence.lock().expect("no holder panics") =
-            doubt.or(Some(Evidence::Everywhere { horizon }));
+            counter_world.or(Some(Evidence::Everywhere { horizon }));
         Ok(known)
     }
 
@@ -213,7 +218,7 @@ impl Query<'_> {
         &'w self,
         history: &History,
         runs: Runs,
-        mut visit: impl FnMut(&'w [World<'w>]) -> Result<()>,
+        mut visit: impl FnMut(&'w [CausalPast<'w>]) -> Result<()>,
     ) -> Result<()> {
         let (forest, deviant) = (self.scope.forest, runs != Runs::OfProtocol);
         for size in self.scope.spec.context.networks.least..=self.horizon {
@@ -249,25 +254,25 @@ impl Query<'_> {
     }
 
     /// The first situation with this local state at which the body fails, smallest network first.
-    fn doubt<T: Send>(
+    fn counter_world<T: Send>(
         &self,
         history: &History,
         captured: &Captured,
         sizes: RangeInclusive<usize>,
-        keep: impl Fn(&World, Vec<Transition>) -> T + Sync,
+        keep: impl Fn(&CausalPast, Vec<Transition>) -> T + Sync,
     ) -> Result<Option<T>> {
         let (scope, runs) = (self.scope, self.runs(history)?);
         let deviant = runs != Runs::OfProtocol;
         // Searching the future is dear, and alike in worlds that differ only in their ports.
-        let is_blind = scope.engine.ignores_ports() && !deviant && self.facts.looks_ahead;
-        let counts = |world: &World, met: &mut FxHashSet<_>| match runs {
+        let is_blind = scope.model.ignores_ports() && !deviant && self.facts.looks_ahead;
+        let counts = |world: &CausalPast, met: &mut FxHashSet<_>| match runs {
             Runs::WithDeviations(fewest) => world.deviations == fewest,
             _ if is_blind && world.net.topology.has_free_ports() => met.insert(world.portless()),
             _ => true,
         };
         if let Some(suspect) = scope.suspect.filter(|_| scope.asker.is_some() && !deviant)
             && *sizes.start() == 0
-            && let Some(found) = self.doubt_in(suspect, captured, runs, &keep)?
+            && let Some(found) = self.counter_world_in(suspect, captured, runs, &keep)?
         {
             return Ok(Some(found));
         }
@@ -276,14 +281,18 @@ impl Query<'_> {
                 .forest
                 .worlds(size, deviant, shard, history)
             {
-                Ok(worlds) => (worlds.iter().filter(|world| counts(world, met)))
-                    .find_map(|world| self.doubt_in(world, captured, runs, &keep).transpose()),
+                Ok(worlds) => {
+                    (worlds.iter().filter(|world| counts(world, met))).find_map(|world| {
+                        self.counter_world_in(world, captured, runs, &keep)
+                            .transpose()
+                    })
+                }
                 Err(stop) => Some(Err(stop)),
             };
             let shards = scope.forest.shards(size, deviant)?;
             // A size that is not worth splitting is searched by all, which saves them a round.
             let shards = match scope.share.is_some() && shards > 1 {
-                true => scope.budget.crew.share(shards),
+                true => scope.budget.group.share(shards),
                 false => (0..shards).collect(),
             };
             let found = match scope.parallel && scope.asker.is_some() && shards.len() > 1 {
@@ -302,12 +311,12 @@ impl Query<'_> {
         Ok(None)
     }
 
-    fn doubt_in<T>(
+    fn counter_world_in<T>(
         &self,
-        world: &World,
+        world: &CausalPast,
         captured: &Captured,
         runs: Runs,
-        keep: &impl Fn(&World, Vec<Transition>) -> T,
+        keep: &impl Fn(&CausalPast, Vec<Transition>) -> T,
     ) -> Result<Option<T>> {
         let known = Order::of(world.net, world.point.agents[world.agent].known);
         let mut env = new_env(self.scope.spec);
@@ -324,7 +333,7 @@ impl Query<'_> {
                 future: Some(&future),
                 ..*self.scope
             };
-            let mut fails = |world: &World, env: &mut Env| {
+            let mut fails = |world: &CausalPast, env: &mut Env| {
                 let here = Here::new(world.net, &world.point, &scope);
                 let failed = !scope.on_all_runs(&here, world.agent, self.body, env)?;
                 let turns = std::mem::take(&mut *future.lock().expect("no holder panics"));
@@ -341,11 +350,11 @@ impl Query<'_> {
     /// Searches the points that the others can reach while the world's agent takes no turn.
     fn while_at_rest<T>(
         &self,
-        world: &World,
+        world: &CausalPast,
         scope: &Scope,
         runs: Runs,
         env: &mut Env,
-        fails: &mut impl FnMut(&World, &mut Env) -> Result<Option<T>>,
+        fails: &mut impl FnMut(&CausalPast, &mut Env) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
         let (net, agent, facts) = (world.net, world.agent, scope.analysis.of(self.body));
         let here = Here::new(net, &world.point, scope);
@@ -356,13 +365,13 @@ impl Query<'_> {
         let growth = Growth {
             rules: scope.rules,
             meter: scope.forest.meter(),
-            patience: scope.forest.patience(),
+            step_limit: scope.forest.step_limit(),
             deviant: runs == Runs::All,
         };
         let mut met = FxHashSet::default();
         let mut open = vec![(world.clone(), true)];
         while let Some((world, changed)) = open.pop() {
-            growth.patience.step()?;
+            growth.step_limit.step()?;
             if changed && let Some(found) = fails(&world, env)? {
                 return Ok(Some(found));
             }

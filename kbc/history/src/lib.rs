@@ -18,13 +18,13 @@ mod future;
 mod here;
 mod key;
 mod knowledge;
-mod patience;
 mod point;
 mod ports;
-mod promise;
 mod sample;
 mod schedule;
 mod scope;
+mod soundness;
+mod step_limit;
 mod stream;
 mod survey;
 mod system;
@@ -40,7 +40,7 @@ use kbc_core::{
 };
 
 use crate::survey::{Inquiry, Judged};
-use crate::system::{Engine, System};
+use crate::system::{Model, System};
 
 pub struct HistoryEngine;
 
@@ -113,12 +113,12 @@ impl kbc_core::Engine for HistoryEngine {
                 ..
             },
             engine,
-        ) = (*problem, Engine::new(problem));
+        ) = (*problem, Model::new(problem));
         let system = System::new(&engine, protocol, None);
         let inquiry = Inquiry::new(bound, spec.passive_tests());
         let difference = |judged: &Judged| {
             let world = &judged.node.worlds[0];
-            let done = world.point.deeds(&system.rules, world.net, world.agent)?;
+            let done = world.point.actions(&system.rules, world.net, world.agent)?;
             Ok::<_, Stop>(kbc_core::actions::compare(
                 spec,
                 protocol,
@@ -138,7 +138,7 @@ impl kbc_core::Engine for HistoryEngine {
                 .into_iter()
                 .min_by_key(|(_, node)| node.worlds[0].turns().len()))
         })?;
-        let Some(((kind, deed), node)) = mismatch else {
+        let Some(((kind, performed), node)) = mismatch else {
             return Ok(Verdict::unless(None, None));
         };
         let explained = system.judge(
@@ -150,7 +150,7 @@ impl kbc_core::Engine for HistoryEngine {
         )?;
         Ok(Verdict::Fails(Mismatch {
             kind,
-            deed,
+            performed,
             run: node.worlds[0].run(),
             agent: node.worlds[0].agent,
             reasons: explained
@@ -162,7 +162,7 @@ impl kbc_core::Engine for HistoryEngine {
     }
 
     fn survey(&self, problem: &Problem, visit: &mut dyn FnMut(&Visit)) -> Result<Coverage> {
-        let engine = Engine::new(problem);
+        let engine = Model::new(problem);
         let system = System::new(&engine, problem.protocol, None);
         let (inquiry, mut state) = (Inquiry::new(problem.bound, problem.spec.passive_tests()), 0);
         // Where networks are streamed, this leaves the answers ready.
@@ -182,7 +182,7 @@ impl kbc_core::Engine for HistoryEngine {
                     run: &|| world.run(),
                     wanted: &[wanted],
                     reasons: &Vec::from_iter(asked.into_iter().map(|asked| asked.reason)),
-                    done: &[world.point.deeds(&system.rules, world.net, world.agent)?],
+                    done: &[world.point.actions(&system.rules, world.net, world.agent)?],
                 });
             }
             Ok(None::<()>)
@@ -196,6 +196,6 @@ impl kbc_core::Engine for HistoryEngine {
     }
 
     fn teacher<'a>(&self, problem: &Problem<'a>) -> Option<Box<dyn Teacher + 'a>> {
-        Some(Box::new(Engine::new(problem)))
+        Some(Box::new(Model::new(problem)))
     }
 }

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use kbc_core::semantics::{self, Delivery, Outgoing, Payload};
-use kbc_core::{Deeds, Limit, Network, Result, Stop, Value};
+use kbc_core::{Actions, Limit, Network, Result, Stop, Value};
 use kbc_moves::{Phase, Transition};
 use smallvec::SmallVec;
 
 use super::here::{Here, Rules};
-use super::key::{Happening, History};
+use super::key::{HalfStep, History};
 use super::view::{Agents, View};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -82,7 +82,7 @@ impl Point {
         for agent in (0..net.size()).filter(|_| !rules.protocol.vars.is_empty()) {
             let mut here = Here::acting(net, &point, agent, rules);
             semantics::initialise(rules.protocol, &mut here, agent)?;
-            let assigned = here.deeds(agent).assigned;
+            let assigned = here.actions(agent).assigned;
             for (var, value) in assigned {
                 Arc::make_mut(&mut point.agents[agent]).vars[var] = value;
             }
@@ -124,17 +124,17 @@ impl Point {
     }
 
     /// Whether the receiver, at rest, takes nothing that can come over the link.
-    pub fn is_shut(&self, rules: &Rules, net: &Network, link: usize) -> bool {
+    pub fn is_blocked(&self, rules: &Rules, net: &Network, link: usize) -> bool {
         let (link, here) = (&net.topology.links[link], Here::new(net, self, rules));
-        (rules.conduct).is_blocked(rules.protocol, &here, link.to, link)
+        (rules.sends).is_blocked(rules.protocol, &here, link.to, link)
     }
 
     pub fn take(&mut self, rules: &Rules, net: &Network, turn: Transition) -> Result<()> {
         let Transition::Act { agent, dropped } = turn else {
             return self.arrive(rules, net, turn, |_| ());
         };
-        let deeds = self.deeds(rules, net, agent as usize)?;
-        self.act(rules, net, agent as usize, &deeds, dropped);
+        let actions = self.actions(rules, net, agent as usize)?;
+        self.act(rules, net, agent as usize, &actions, dropped);
         Ok(())
     }
 
@@ -144,11 +144,11 @@ impl Point {
         rules: &Rules,
         net: &Network,
         turn: Transition,
-        describe: impl FnOnce(&Happening) -> T,
+        describe: impl FnOnce(&HalfStep) -> T,
     ) -> Result<T> {
         let Transition::Deliver { link, .. } = turn else {
             self.start(net, turn.agent(&net.topology));
-            return Ok(describe(&Happening::Start));
+            return Ok(describe(&HalfStep::Start));
         };
         let delivery = self.accepted(rules, net, link as usize)?;
         let delivery = delivery.expect("the turn is enabled");
@@ -158,7 +158,7 @@ impl Point {
     pub fn start(&mut self, net: &Network, agent: usize) {
         let agent = Arc::make_mut(&mut self.agents[agent]);
         agent.phase = Phase::Ready;
-        agent.record(net, &Happening::Start);
+        agent.record(net, &HalfStep::Start);
     }
 
     /// Makes the receiver ready with the first message on the link. `describe` sees what it saw.
@@ -168,7 +168,7 @@ impl Point {
         net: &Network,
         link: usize,
         delivery: Delivery,
-        describe: impl FnOnce(&Happening) -> T,
+        describe: impl FnOnce(&HalfStep) -> T,
     ) -> Result<T> {
         let place = self.transit.iter().position(|m| m.link as usize == link);
         let message = self.transit.remove(place.expect("it was accepted"));
@@ -202,30 +202,37 @@ impl Point {
         }
         agent.phase = Phase::Ready;
         // Runs that are sure to end need no count, and without one more points coincide.
-        agent.round += u32::from(rules.traits.reads_round || !rules.conduct.ends);
+        agent.round += u32::from(rules.traits.reads_round || !rules.sends.ends);
         agent.delivery = Some(delivery);
-        let happening = Happening::Delivery {
+        let half_step = HalfStep::Delivery {
             link,
             payload: message.payload.as_deref(),
             view: message.view.as_ref(),
             known_before,
             known: agent.known,
         };
-        agent.record(net, &happening);
-        Ok(describe(&happening))
+        agent.record(net, &half_step);
+        Ok(describe(&half_step))
     }
 
     /// What the protocol has a ready agent do.
-    pub fn deeds(&self, rules: &Rules, net: &Network, agent: usize) -> Result<Deeds> {
+    pub fn actions(&self, rules: &Rules, net: &Network, agent: usize) -> Result<Actions> {
         let delivery = self.agents[agent].delivery.as_ref();
         Here::acting(net, self, agent, rules).step(rules.protocol, agent, delivery)
     }
 
-    /// Carries out the deeds, but for the sends at the places in `dropped`.
-    pub fn act(&mut self, rules: &Rules, net: &Network, index: usize, deeds: &Deeds, dropped: u32) {
+    /// Carries out the actions, but for the sends at the places in `dropped`.
+    pub fn act(
+        &mut self,
+        rules: &Rules,
+        net: &Network,
+        index: usize,
+        actions: &Actions,
+        dropped: u32,
+    ) {
         let topology = &*net.topology;
         let view = self.agents[index].view.clone();
-        for send in kept(deeds, dropped) {
+        for send in kept(actions, dropped) {
             let link = topology
                 .link_to(index, send.to)
                 .expect("a step sends to `Nbr`");
@@ -240,32 +247,32 @@ impl Point {
             }
         }
         let agent = Arc::make_mut(&mut self.agents[index]);
-        for send in kept(deeds, dropped).filter(|send| send.new_info) {
+        for send in kept(actions, dropped).filter(|send| send.new_info) {
             agent.some_new_info = false;
             let receiver = topology.nbr[index].iter().position(|&name| name == send.to);
             if let Some(shared) = receiver.and_then(|k| agent.shared.get_mut(k)) {
                 view.share(shared, true);
             }
         }
-        for (var, value) in &deeds.assigned {
+        for (var, value) in &actions.assigned {
             agent.vars[*var] = value.clone();
         }
-        if let Some(decision) = &deeds.decision {
+        if let Some(decision) = &actions.decision {
             agent.decision = decision.clone();
         }
         agent.old_view = view;
         agent.at_start = false;
         agent.delivery = None;
         agent.dropped = 0;
-        agent.phase = if deeds.halts {
+        agent.phase = if actions.halts {
             Phase::Halted
         } else {
             Phase::AtRest
         };
         if rules.traits.needs_histories {
-            agent.record(net, &Happening::Act { dropped });
+            agent.record(net, &HalfStep::Act { dropped });
         }
-        if deeds.halts {
+        if actions.halts {
             self.transit
                 .retain(|m| topology.links[m.link as usize].to != index);
         }
@@ -273,15 +280,15 @@ impl Point {
 }
 
 /// The sends that are not at the places in `dropped`.
-pub fn kept(deeds: &Deeds, dropped: u32) -> impl Iterator<Item = &Outgoing> {
-    let places = deeds.sends.iter().enumerate();
+pub fn kept(actions: &Actions, dropped: u32) -> impl Iterator<Item = &Outgoing> {
+    let places = actions.sends.iter().enumerate();
     places.filter_map(move |(k, send)| (k >= 32 || dropped >> k & 1 == 0).then_some(send))
 }
 
 impl Agent {
-    fn record(&mut self, net: &Network, happening: &Happening) {
+    fn record(&mut self, net: &Network, half_step: &HalfStep) {
         if let Some(history) = &self.history {
-            self.history = Some(history.extended(history.after(net, happening)));
+            self.history = Some(history.extended(history.after(net, half_step)));
         }
     }
 }

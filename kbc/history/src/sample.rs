@@ -8,12 +8,12 @@ use kbc_moves::{Fingerprint, Key, Transition};
 use rustc_hash::FxHashSet;
 
 use super::here::Rules;
-use super::key::{Happening, History};
+use super::key::{HalfStep, History};
 use super::point::Point;
 use super::schedule::Scheduler;
 use super::survey::Inquiry;
 use super::system::System;
-use super::worlds::{Node, World};
+use super::worlds::{CausalPast, Node};
 
 /// For how many turns the order of preference among turns stays the same. A schedule that keeps it
 /// for long starves some links, as a uniform one hardly ever does.
@@ -83,9 +83,9 @@ impl Past {
     }
 
     /// The world in which no one has done more than the agent's history needs.
-    fn least<'a>(&self, rules: &Rules, net: &'a Network, agent: usize) -> Result<World<'a>> {
+    fn least<'a>(&self, rules: &Rules, net: &'a Network, agent: usize) -> Result<CausalPast<'a>> {
         let mut left = self.clocks[agent].clone();
-        let mut world = World::new(net, agent, Point::initial(rules, net)?);
+        let mut world = CausalPast::new(net, agent, Point::initial(rules, net)?);
         for &turn in &self.turns {
             if let Some(fewer) = left[turn.agent(&net.topology)].checked_sub(1) {
                 left[turn.agent(&net.topology)] = fewer;
@@ -107,11 +107,11 @@ impl<'a> System<'a> {
         let mut count = Count {
             tally: Needless::default(),
             unjudged: FxHashSet::default(),
-            steps_left: self.engine.budget.states,
+            steps_left: self.model.budget.states,
         };
         for (run, &sample) in (1..).zip(samples) {
             let line = || format!("counting needless sends, in run {run} of {}", samples.len());
-            self.engine.budget.report(line);
+            self.model.budget.report(line);
             self.tally_run(sample, &inquiry, &mut count)?;
         }
         Ok(count.tally)
@@ -136,12 +136,12 @@ impl<'a> System<'a> {
             };
             let agent = turn.agent(&net.topology);
             let history = &mut histories[agent];
-            let after = |happening: &Happening| history.extended(history.after(net, happening));
+            let after = |half_step: &HalfStep| history.extended(history.after(net, half_step));
             *history = point.arrive(rules, net, turn, after)?;
             past.note(net, turn, &point);
 
-            let deeds = point.deeds(rules, net, agent)?;
-            let sends = deeds.sends.len() as u64;
+            let actions = point.actions(rules, net, agent)?;
+            let sends = actions.sends.len() as u64;
             tally.sends += sends;
             if unjudged.contains(&history.fingerprint) {
                 tally.unjudged += sends;
@@ -163,9 +163,9 @@ impl<'a> System<'a> {
                 }
             }
             let dropped = 0;
-            point.act(rules, net, agent, &deeds, dropped);
+            point.act(rules, net, agent, &actions, dropped);
             past.note(net, Transition::act(agent, dropped), &point);
-            *history = history.extended(history.after(net, &Happening::Act { dropped }));
+            *history = history.extended(history.after(net, &HalfStep::Act { dropped }));
         }
         tally.runs += 1;
         Ok(())

@@ -72,7 +72,7 @@ impl kbc_moves::Point for Scheduler<'_> {
     }
 
     fn is_blocked(&mut self, link: usize) -> bool {
-        self.point.is_shut(self.rules, self.net, link)
+        self.point.is_blocked(self.rules, self.net, link)
     }
 
     fn dropped(&self, agent: usize) -> u32 {
@@ -89,7 +89,7 @@ pub fn read_by(
     env: &mut Env,
     bound: &[usize],
 ) -> Agents {
-    let analysis = here.mind.analysis;
+    let analysis = here.evaluator.analysis;
     let me = agent.map_or(Agents::MAX, |agent| 1 << agent);
     match &expr.kind {
         _ if analysis.of(expr).trend == Trend::Constant && !analysis.of(expr).temporal => 0,
@@ -103,7 +103,7 @@ pub fn read_by(
                 resolve(
                     here,
                     agent,
-                    &eval(here.mind.spec, here, agent, who, env).ok()?,
+                    &eval(here.evaluator.spec, here, agent, who, env).ok()?,
                 )
             });
             read_by(here, agent, who, env, bound) | read_by(here, other, body, env, bound)

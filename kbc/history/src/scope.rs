@@ -10,13 +10,13 @@ use super::actions::{closest, does};
 use super::analysis::Analysis;
 use super::division::Share;
 use super::future;
-use super::here::{Here, Mind, Rules};
+use super::here::{Here, ModalEvaluator, Rules};
 use super::key::History;
 use super::knowledge::knows;
 use super::stream::Visit;
-use super::system::{Engine, Forest};
+use super::system::{Forest, Model};
 use super::view::Content;
-use super::worlds::World;
+use super::worlds::CausalPast;
 
 /// All that a formula's value depends on, besides the point and the locals.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ pub struct Scope<'a> {
     pub budget: &'a Budget,
     pub inputs: &'a [Value],
     pub weights: &'a [i64],
-    pub engine: &'a Engine<'a>,
+    pub model: &'a Model<'a>,
     pub forest: &'a dyn Forest,
     pub rules: Rules<'a>,
     pub bound: Bound,
@@ -36,10 +36,10 @@ pub struct Scope<'a> {
     pub content: Option<&'a Content<'a>>,
     /// The history of the agent that asks, until the first modality is entered.
     pub asker: Option<&'a History>,
-    /// Set while the asker's doubts are sought only on this process's share of the networks.
+    /// Set while the asker's counter-worlds are sought only on this process's share of the networks.
     pub share: Option<&'a Share<'a>>,
-    /// A world with the asker's history, in which a doubt is sought first.
-    pub suspect: Option<&'a World<'a>>,
+    /// A world with the asker's history, in which a counter-world is sought first.
+    pub suspect: Option<&'a CausalPast<'a>>,
     /// Set to learn why the outermost modality came out as it did.
     pub evidence: Option<&'a Mutex<Option<Evidence>>>,
     /// Set to learn the run that refutes a counterfactual at this very point.
@@ -48,7 +48,7 @@ pub struct Scope<'a> {
     pub visit: Option<&'a Visit<'a>>,
 }
 
-impl Mind for Scope<'_> {
+impl ModalEvaluator for Scope<'_> {
     fn modal(
         &self,
         here: &Here<Self>,

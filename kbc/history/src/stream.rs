@@ -1,12 +1,12 @@
 //! A survey that holds one network's histories at a time, and that processes can share.
 //!
-//! The usual search for a doubt goes from a local state to its worlds, and so keeps every tree.
+//! The usual search for a counter-world goes from a local state to its worlds, and so keeps every tree.
 //! This goes the other way. In each world it asks what the program asks there, and looks for the
-//! doubt in that world alone. An agent knows a fact if that was asked, and found no doubt, in all
+//! doubt in that world alone. An agent knows a fact if that was asked, and found no counter-world, in all
 //! the worlds with its history. The counts show whether it was. What they leave open, and all that
 //! goes wrong, is left to the usual search, so the answers are the same either way.
 
-mod ledger;
+mod counts;
 mod walk;
 
 use std::sync::Arc;
@@ -19,14 +19,14 @@ use kbc_core::{Bound, Result, Stop, Topology, Work};
 use kbc_moves::Fingerprint;
 use rustc_hash::FxBuildHasher;
 
-use self::ledger::Ledger;
+use self::counts::WorldCounts;
 use self::walk::{Net, Visitor, Walk};
 use super::scope::Scope;
 use super::survey::{Inquiry, Judged};
 use super::system::{Forest, System};
 use super::worlds::Node;
 
-pub use self::ledger::Visit;
+pub use self::counts::Visit;
 
 /// A test that is asked only if another comes out one way needs a further pass.
 const MOST_PASSES: usize = 3;
@@ -41,8 +41,8 @@ impl<'a> System<'a> {
             return Ok(false);
         }
         // A failure mostly shows at a lower bound too, and then only its size needs answers.
-        let (bound, least) = (inquiry.bound, self.engine.spec.context.networks.least);
-        if self.engine.spec.context.networks.most.is_none() && bound.size >= least + 2 {
+        let (bound, least) = (inquiry.bound, self.model.spec.context.networks.least);
+        if self.model.spec.context.networks.most.is_none() && bound.size >= least + 2 {
             let size = bound.size - 2;
             let lower = Inquiry {
                 bound: Bound { size, ..bound },
@@ -70,11 +70,11 @@ impl<'a> System<'a> {
         }
     }
 
-    /// Where agents have several neighbours, most doubts are found in the first few worlds of very
+    /// Where agents have several neighbours, most counter-worlds are found in the first few worlds of very
     /// many, so the usual search is better.
     fn streams(&self, inquiry: &Inquiry) -> bool {
-        let engine = self.engine;
-        let fewest = engine.budget.thresholds.networks_streamed;
+        let model = self.model;
+        let fewest = model.budget.thresholds.networks_streamed;
         if fewest == 0 {
             return self.parallel;
         }
@@ -82,10 +82,10 @@ impl<'a> System<'a> {
             let branches = wiring.links.len() > wiring.size;
             !branches && !wiring.has_free_ports()
         };
-        let horizon = inquiry.bound.horizon(&engine.spec.context.networks, 1);
+        let horizon = inquiry.bound.horizon(&model.spec.context.networks, 1);
         self.parallel
-            && (engine.wirings(horizon)).is_ok_and(|wirings| wirings.iter().all(pays))
-            && (engine.count(horizon)).is_ok_and(|count| count >= fewest.into())
+            && (model.wirings(horizon)).is_ok_and(|wirings| wirings.iter().all(pays))
+            && (model.count(horizon)).is_ok_and(|count| count >= fewest.into())
     }
 
     /// The least size, up to `last`, with a local state that was not shown to pass.
@@ -100,7 +100,7 @@ impl<'a> System<'a> {
                 break;
             }
         }
-        let (budget, family) = (self.engine.budget, &self.engine.spec.context.networks);
+        let (budget, family) = (self.model.budget, &self.model.spec.context.networks);
         let met = DashSet::<Fingerprint, FxBuildHasher>::default();
         let judge = |node: &Node, _: &Net| match met.insert(node.history.fingerprint) {
             true if !passes(&self.judge(node, inquiry)?)? => Ok(Walk::Fail),
@@ -117,21 +117,21 @@ impl<'a> System<'a> {
 
     /// Answers what is asked on networks up to `last`. Says whether another pass would add more.
     fn prime(&self, inquiry: &Inquiry, last: usize) -> Result<bool> {
-        let (budget, family) = (self.engine.budget, &self.engine.spec.context.networks);
-        let (ledger, horizon) = (Ledger::default(), inquiry.bound.horizon(family, 1));
-        let mut tests = self.engine.spec.tests.iter().zip(&inquiry.skipped);
-        let analysis = &self.engine.analysis;
+        let (budget, family) = (self.model.budget, &self.model.spec.context.networks);
+        let (counts, horizon) = (WorldCounts::default(), inquiry.bound.horizon(family, 1));
+        let mut tests = self.model.spec.tests.iter().zip(&inquiry.skipped);
+        let analysis = &self.model.analysis;
         let any_world = tests
             .all(|(test, &skipped)| skipped || analysis.any_world_will_do(test.question.expr()));
         let mut is_whole = true;
         for size in family.least..=horizon {
             let ask = |node: &Node, net: &Net| {
                 let history = node.history.fingerprint;
-                if size > last && !ledger.has(history) {
+                if size > last && !counts.has(history) {
                     return Ok(Walk::Past);
                 }
                 for world in &node.worlds {
-                    let visit = ledger.visit(history, world, net);
+                    let visit = counts.visit(history, world, net);
                     let scope = Scope {
                         visit: Some(&visit),
                         ..self.scope(inquiry.bound)
@@ -139,15 +139,15 @@ impl<'a> System<'a> {
                     // An answer that is not final can lead a step into a fault.
                     match self.step_in(scope, &node.history, world, inquiry) {
                         Err(stop @ Stop::GaveUp(_)) => return Err(stop),
-                        _ => ledger.enter(visit),
+                        _ => counts.enter(visit),
                     }
                 }
                 Ok(Walk::Below)
             };
             is_whole = is_whole && self.each_node((size, any_world), "asking", &ask)?;
             if size == last && size < horizon {
-                ledger.share_histories(budget)?;
-                if ledger.doubts_all() {
+                counts.share_histories(budget)?;
+                if counts.refutes_all() {
                     break;
                 }
             }
@@ -155,7 +155,7 @@ impl<'a> System<'a> {
         if (budget.least("asked", (!is_whole).then_some(0))?).is_some() {
             return Ok(false);
         }
-        ledger.settle(budget, self.streamed())
+        counts.settle(budget, self.streamed())
     }
 
     /// Visits this process's share of the networks of one size. Says whether it got through them.
@@ -165,12 +165,12 @@ impl<'a> System<'a> {
         doing: &str,
         visit: &Visitor,
     ) -> Result<bool> {
-        let budget = self.engine.budget;
-        let Ok(networks) = self.engine.networks(size) else {
+        let budget = self.model.budget;
+        let Ok(networks) = self.model.networks(size) else {
             return budget.check_time().map(|()| false);
         };
         let has_failed = AtomicBool::new(false);
-        let (share, done) = (budget.crew.share(networks.len()), AtomicUsize::new(0));
+        let (share, done) = (budget.group.share(networks.len()), AtomicUsize::new(0));
         let on_network = |place: usize| {
             let walked = || {
                 budget

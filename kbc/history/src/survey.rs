@@ -7,17 +7,17 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use kbc_core::semantics::{self, Delivery, Env, eval};
 use kbc_core::workers::in_parallel;
-use kbc_core::{Bound, Deeds, Example, Expr, Program, Reason, Result, TestId, Value};
+use kbc_core::{Actions, Bound, Example, Expr, Program, Reason, Result, TestId, Value};
 use rustc_hash::FxHashSet;
 
 use super::division::{Division, Share};
-use super::here::{Here, Mind, Probe, Rules};
+use super::here::{Here, ModalEvaluator, Probe, Rules};
 use super::key::History;
 use super::point::Point;
 use super::scope::Scope;
 use super::system::System;
 use super::view::Content;
-use super::worlds::{Node, World};
+use super::worlds::{CausalPast, Node};
 
 #[derive(Clone)]
 pub struct Inquiry<'a> {
@@ -28,7 +28,7 @@ pub struct Inquiry<'a> {
     pub readings: Option<&'a [Vec<Expr>]>,
     /// Answers of the protocol's guards that are taken on trust.
     pub trusted: &'a [(TestId, bool)],
-    /// Whether to seek a doubt in the judged world before any smaller one.
+    /// Whether to seek a counter-world in the judged world before any smaller one.
     pub suspects_own_world: bool,
     /// Whether to gather evidence.
     pub explain: bool,
@@ -75,7 +75,7 @@ impl Asked {
 pub struct Judged<'s, 'a> {
     pub node: &'s Node<'a>,
     pub asked: Vec<Asked>,
-    pub wanted: Deeds,
+    pub wanted: Actions,
 }
 
 impl Judged<'_, '_> {
@@ -94,7 +94,7 @@ struct Judge<'a> {
     asked: RefCell<Vec<Asked>>,
 }
 
-impl Mind for Judge<'_> {
+impl ModalEvaluator for Judge<'_> {
     fn test(
         &self,
         spec: &Program,
@@ -172,7 +172,7 @@ impl<'a> System<'a> {
         inquiry: &Inquiry,
         mut visit: impl FnMut(Vec<Judged<'s, 'a>>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-        let (spec, growth) = (self.engine.spec, self.growth(false));
+        let (spec, growth) = (self.model.spec, self.growth(false));
         let mut met = FxHashSet::default();
         for size in inquiry.bound.sizes(&spec.context.networks) {
             let trees = self.trees(size, false)?;
@@ -186,7 +186,7 @@ impl<'a> System<'a> {
                 let new: Vec<&Node> = level.iter().copied().filter(is_new).collect();
                 if self.parallel && size == inquiry.bound.size && met.len() > 100 {
                     let line = || format!("{} local states on networks of up to {size}", met.len());
-                    self.engine.budget.report(line);
+                    self.model.budget.report(line);
                 }
                 if let Some(found) = visit(division.judge(&new, size, inquiry)?)? {
                     return Ok(Some(found));
@@ -196,7 +196,7 @@ impl<'a> System<'a> {
             }
             // On an open family, a smaller bound would have had a nearer horizon.
             if spec.context.networks.most.is_some() {
-                self.engine.budget.completed(size);
+                self.model.budget.completed(size);
             }
         }
         Ok(None)
@@ -208,7 +208,7 @@ impl<'a> System<'a> {
         items: &'i [I],
         work: impl Fn(&'i I) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let work = |item| self.engine.budget.check_time().and_then(|()| work(item));
+        let work = |item| self.model.budget.check_time().and_then(|()| work(item));
         if !self.parallel || items.len() < 2 {
             return items.iter().map(work).collect();
         }
@@ -248,9 +248,9 @@ impl<'a> System<'a> {
         &self,
         scope: Scope,
         history: &History,
-        world: &World,
+        world: &CausalPast,
         inquiry: &Inquiry,
-    ) -> Result<(Vec<Asked>, Deeds)> {
+    ) -> Result<(Vec<Asked>, Actions)> {
         let (net, agent, point) = (world.net, world.agent, &world.point);
         let content = Content::new(net, agent, &point.agents[agent].view);
         let judge = Judge {
@@ -270,8 +270,8 @@ impl<'a> System<'a> {
     }
 
     /// The message that the agent is ready with, and the program's handler for it.
-    fn as_program_takes_it(&self, world: &World) -> Result<Option<Delivery>> {
-        let spec = self.engine.spec;
+    fn as_program_takes_it(&self, world: &CausalPast) -> Result<Option<Delivery>> {
+        let spec = self.model.spec;
         let Some(delivery) = &world.point.agents[world.agent].delivery else {
             return Ok(None);
         };

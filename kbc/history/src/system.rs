@@ -8,7 +8,7 @@ use kbc_core::{
     Bound, Budget, Limit, Listing, Meter, Network, Ports, Problem, Program, Result, Stop, Topology,
     Value, network,
 };
-use kbc_moves::{Conduct, Fingerprint};
+use kbc_moves::{Fingerprint, SendSummary};
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
@@ -16,11 +16,11 @@ use super::analysis::Analysis;
 use super::endings::Endings;
 use super::here::{Probe, Rules};
 use super::key::History;
-use super::patience::Patience;
 use super::ports::{blind_formulas, blind_handlers};
 use super::scope::Scope;
+use super::step_limit::StepLimit;
 use super::view::{MOST_AGENTS, MOST_LINKS};
-use super::worlds::{Growth, Node, Shard, World};
+use super::worlds::{CausalPast, Growth, Node, Shard};
 
 pub type Memo = DashMap<Fingerprint, bool, FxBuildHasher>;
 
@@ -28,7 +28,7 @@ pub type Memo = DashMap<Fingerprint, bool, FxBuildHasher>;
 type BySize<T> = [OnceLock<Result<T>>; MOST_AGENTS + 1];
 
 /// Serves any number of protocols that differ only in their guards.
-pub struct Engine<'a> {
+pub struct Model<'a> {
     pub spec: &'a Program,
     pub budget: &'a Budget,
     pub known_by_view: Memo,
@@ -43,7 +43,7 @@ pub struct Engine<'a> {
     networks: BySize<Vec<Network>>,
 }
 
-impl<'a> Engine<'a> {
+impl<'a> Model<'a> {
     pub fn new(problem: &Problem<'a>) -> Self {
         let Problem {
             spec,
@@ -56,7 +56,7 @@ impl<'a> Engine<'a> {
         let tests = spec.tests.iter().map(|test| test.question.expr());
         let formulas = tests.chain(guards).chain(others.iter().copied());
         let is_blind = blind_handlers(protocol) && blind_formulas(spec, formulas);
-        Engine {
+        Model {
             spec,
             budget,
             known_by_view: Memo::default(),
@@ -161,7 +161,7 @@ impl<'a> Engine<'a> {
 
 /// The runs of one protocol, as far as they have been needed.
 pub struct System<'a> {
-    pub engine: &'a Engine<'a>,
+    pub model: &'a Model<'a>,
     pub rules: Rules<'a>,
     /// Whether to use all cores. Small models do not repay it, and steps are counted on one, so that
     /// they always run out at the same place.
@@ -171,7 +171,7 @@ pub struct System<'a> {
     /// Without deviations, and with.
     shards: [BySize<Vec<Shard<'a>>>; 2],
     memo: Memo,
-    /// Unlike the memo, these answers are the same in each process of a crew.
+    /// Unlike the memo, these answers are the same in each process of a group.
     streamed: Memo,
     endings: Endings,
 }
@@ -185,32 +185,28 @@ pub trait Forest: Sync {
         deviant: bool,
         shard: usize,
         history: &History,
-    ) -> Result<&[World<'_>]>;
+    ) -> Result<&[CausalPast<'_>]>;
     fn memo(&self) -> &Memo;
     fn streamed(&self) -> &Memo;
     fn endings(&self) -> &Endings;
     fn meter(&self) -> &Meter<'_>;
-    fn patience(&self) -> Patience<'_>;
+    fn step_limit(&self) -> StepLimit<'_>;
 }
 
 impl<'a> System<'a> {
-    pub fn new(
-        engine: &'a Engine<'a>,
-        protocol: &'a Program,
-        probe: Option<&'a Probe<'a>>,
-    ) -> Self {
+    pub fn new(model: &'a Model<'a>, protocol: &'a Program, probe: Option<&'a Probe<'a>>) -> Self {
         System {
-            engine,
+            model,
             rules: Rules {
                 protocol,
-                traits: engine.analysis.traits,
-                conduct: Conduct::of(protocol),
-                rounds: engine.budget.rounds,
+                traits: model.analysis.traits,
+                sends: SendSummary::of(protocol),
+                rounds: model.budget.rounds,
                 probe,
             },
-            parallel: probe.is_none() && engine.budget.steps.is_none(),
-            steps_left: AtomicU64::new(engine.budget.steps.unwrap_or(0)),
-            meter: engine.budget.meter(),
+            parallel: probe.is_none() && model.budget.steps.is_none(),
+            steps_left: AtomicU64::new(model.budget.steps.unwrap_or(0)),
+            meter: model.budget.meter(),
             shards: Default::default(),
             endings: Endings::default(),
             streamed: Memo::with_hasher_and_shard_amount(FxBuildHasher, 8),
@@ -224,15 +220,15 @@ impl<'a> System<'a> {
     }
 
     pub fn scope(&self, bound: Bound) -> Scope<'_> {
-        let engine = self.engine;
+        let model = self.model;
         Scope {
-            spec: engine.spec,
-            analysis: &engine.analysis,
-            budget: engine.budget,
-            inputs: &engine.inputs,
-            weights: &engine.weights,
+            spec: model.spec,
+            analysis: &model.analysis,
+            budget: model.budget,
+            inputs: &model.inputs,
+            weights: &model.weights,
             deviated: false,
-            engine,
+            model,
             forest: self,
             rules: self.rules,
             bound,
@@ -251,16 +247,16 @@ impl<'a> System<'a> {
         Growth {
             rules: self.rules,
             meter: &self.meter,
-            patience: self.patience(),
+            step_limit: self.step_limit(),
             deviant,
         }
     }
 
     pub fn trees(&self, size: usize, deviant: bool) -> Result<&[Shard<'a>]> {
-        let least = self.engine.budget.thresholds.networks_in_tree;
-        let split = || Ok(Shard::split(self.engine.networks(size)?, least));
+        let least = self.model.budget.thresholds.networks_in_tree;
+        let split = || Ok(Shard::split(self.model.networks(size)?, least));
         Ok(self
-            .engine
+            .model
             .sized(&self.shards[usize::from(deviant)], size, split)?)
     }
 }
@@ -286,7 +282,7 @@ impl Forest for System<'_> {
         deviant: bool,
         shard: usize,
         history: &History,
-    ) -> Result<&[World<'_>]> {
+    ) -> Result<&[CausalPast<'_>]> {
         let node = self.trees(size, deviant)?[shard].find(&self.growth(deviant), history)?;
         Ok(node.map_or(&[], |node: &Node| &node.worlds))
     }
@@ -295,10 +291,10 @@ impl Forest for System<'_> {
         &self.endings
     }
 
-    fn patience(&self) -> Patience<'_> {
-        Patience {
-            steps_left: self.engine.budget.steps.map(|_| &self.steps_left),
-            budget: self.engine.budget,
+    fn step_limit(&self) -> StepLimit<'_> {
+        StepLimit {
+            steps_left: self.model.budget.steps.map(|_| &self.steps_left),
+            budget: self.model.budget,
         }
     }
 

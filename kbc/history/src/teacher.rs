@@ -11,11 +11,11 @@ use kbc_moves::Transition;
 
 use crate::here::{Probe, Rules};
 use crate::point::Point;
-use crate::promise::Promise;
 use crate::sample::Sample;
 use crate::schedule::Scheduler;
+use crate::soundness::Soundness;
 use crate::survey::{Inquiry, Judged};
-use crate::system::{Engine, System};
+use crate::system::{Model, System};
 
 /// Where a size has more networks, because inputs or weights have many values, the views of this
 /// many are asked about.
@@ -63,7 +63,7 @@ fn consulted(exam: &Exam, work: impl FnOnce(&Probe) -> Result<()>) -> Result<Exa
     Ok(probe.consulted.into_inner().expect("no holder panics"))
 }
 
-impl Teacher for Engine<'_> {
+impl Teacher for Model<'_> {
     /// It stops at the first wrong answer, since what lies beyond may never arise.
     fn examine(&self, exam: &Exam) -> Result<Feedback> {
         if let Wanted::Blame { least, is_safe } = exam.wanted {
@@ -107,7 +107,7 @@ impl Teacher for Engine<'_> {
     }
 
     fn goes_by_view(&self, test: TestId) -> bool {
-        Engine::goes_by_view(self, test)
+        Model::goes_by_view(self, test)
     }
 
     fn at_all_views(
@@ -146,11 +146,11 @@ impl Teacher for Engine<'_> {
         work: &mut dyn FnMut(&dyn Sampler) -> Result<bool>,
     ) -> Result<bool> {
         let (system, bound) = (&System::new(self, exam.protocol, None), exam.bound);
-        let promise = Promise::of(self, test, exam.skipped);
-        promise.map_or(Ok(false), |promise| {
+        let soundness = Soundness::of(self, test, exam.skipped);
+        soundness.map_or(Ok(false), |soundness| {
             work(&Sampling {
                 system,
-                promise,
+                soundness,
                 bound,
             })
         })
@@ -175,7 +175,7 @@ impl Teacher for Engine<'_> {
     }
 }
 
-impl Engine<'_> {
+impl Model<'_> {
     /// Tries the bounds in turn, so that most protocols fail on a small one.
     fn with_blame(&self, exam: &Exam, least: usize, is_safe: bool) -> Result<Feedback> {
         let mut system = System::new(self, exam.protocol, None);
@@ -270,9 +270,9 @@ fn messages(rules: &Rules, net: &Network) -> Result<u64> {
     {
         first = turn.agent(&net.topology);
         if let Transition::Act { dropped, .. } = turn {
-            let deeds = point.deeds(rules, net, first)?;
-            sent += deeds.sends.len() as u64;
-            point.act(rules, net, first, &deeds, dropped);
+            let actions = point.actions(rules, net, first)?;
+            sent += actions.sends.len() as u64;
+            point.act(rules, net, first, &actions, dropped);
             first += 1;
         } else {
             point.take(rules, net, turn)?;
@@ -283,17 +283,17 @@ fn messages(rules: &Rules, net: &Network) -> Result<u64> {
 
 struct Sampling<'s, 'p> {
     system: &'s System<'p>,
-    promise: Promise<'s>,
+    soundness: Soundness<'s>,
     bound: Bound,
 }
 
 impl Sampler for Sampling<'_, '_> {
     fn is_about_future(&self) -> bool {
-        self.promise.is_for_later
+        self.soundness.is_for_later
     }
 
     fn networks(&self, size: usize, most: usize) -> Result<Vec<Network>> {
-        Ok(self.system.engine.some_networks(size, most, most)?.0)
+        Ok(self.system.model.some_networks(size, most, most)?.0)
     }
 
     fn run(
@@ -306,10 +306,10 @@ impl Sampler for Sampling<'_, '_> {
     ) -> Result<Option<u64>> {
         let size = self.bound.size.max(net.size() - 1);
         let scope = self.system.scope(Bound { size, ..self.bound });
-        (self.promise).rehearse(&scope, Sample { net, seed }, most, (atoms, guard))
+        (self.soundness).simulate(&scope, Sample { net, seed }, most, (atoms, guard))
     }
 
     fn prove(&self) -> Result<bool> {
-        self.promise.is_kept(self.system, self.bound)
+        self.soundness.is_proved(self.system, self.bound)
     }
 }

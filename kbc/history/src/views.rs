@@ -14,10 +14,10 @@ use super::here::Here;
 use super::key::Order;
 use super::point::Point;
 use super::scope::Scope;
-use super::system::{Engine, System};
+use super::system::{Model, System};
 use super::view::{Content, Subgraph, View};
 
-impl Engine<'_> {
+impl Model<'_> {
     pub fn goes_by_view(&self, test: TestId) -> bool {
         let facts = self.analysis.of(self.spec.tests[test].question.expr());
         self.analysis.traits.views_say_all
@@ -37,7 +37,7 @@ impl System<'_> {
         (test, given): (TestId, Option<TestId>),
         exprs: &[Expr],
     ) -> Result<Vec<Example>> {
-        let (spec, meter) = (self.engine.spec, self.engine.budget.meter());
+        let (spec, meter) = (self.model.spec, self.model.budget.meter());
         let (mut met, mut views) = (FxHashSet::default(), Vec::new());
         for net in nets {
             for agent in 0..net.size() {

@@ -13,9 +13,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::here::Rules;
-use super::key::{Happening, History};
-use super::patience::Patience;
+use super::key::{HalfStep, History};
 use super::point::Point;
+use super::step_limit::StepLimit;
 use super::view::Agents;
 
 /// The most sends in one step of which every subset is tried.
@@ -28,7 +28,7 @@ pub struct Trail {
 }
 
 #[derive(Clone)]
-pub struct World<'a> {
+pub struct CausalPast<'a> {
     pub net: &'a Network,
     pub agent: usize,
     pub point: Point,
@@ -37,12 +37,12 @@ pub struct World<'a> {
     trail: Option<Arc<Trail>>,
 }
 
-type Worlds<'a> = SmallVec<[World<'a>; 1]>;
+type Worlds<'a> = SmallVec<[CausalPast<'a>; 1]>;
 
-impl<'a> World<'a> {
+impl<'a> CausalPast<'a> {
     /// At the start of a run.
     pub fn new(net: &'a Network, agent: usize, point: Point) -> Self {
-        World {
+        CausalPast {
             net,
             agent,
             point,
@@ -106,7 +106,7 @@ impl<'a> World<'a> {
 pub struct Growth<'a> {
     pub rules: Rules<'a>,
     pub meter: &'a Meter<'a>,
-    pub patience: Patience<'a>,
+    pub step_limit: StepLimit<'a>,
     /// Whether any send may be dropped.
     pub deviant: bool,
 }
@@ -115,18 +115,18 @@ impl Growth<'_> {
     /// The ways in which a ready agent can act, each with the sends that it drops.
     pub fn acts<'w>(
         &self,
-        world: World<'w>,
+        world: CausalPast<'w>,
         agent: usize,
-    ) -> Result<SmallVec<[(u32, World<'w>); 1]>> {
-        let deeds = world.point.deeds(&self.rules, world.net, agent)?;
-        let droppable = if self.deviant { deeds.sends.len() } else { 0 };
+    ) -> Result<SmallVec<[(u32, CausalPast<'w>); 1]>> {
+        let actions = world.point.actions(&self.rules, world.net, agent)?;
+        let droppable = if self.deviant { actions.sends.len() } else { 0 };
         if droppable > MOST_DROPPED {
             return Err(Stop::GaveUp(Limit::States(self.meter.budget.states)));
         }
-        let outcome = |(dropped, mut world): (u32, World<'w>)| {
+        let outcome = |(dropped, mut world): (u32, CausalPast<'w>)| {
             world
                 .point
-                .act(&self.rules, world.net, agent, &deeds, dropped);
+                .act(&self.rules, world.net, agent, &actions, dropped);
             world.deviations += dropped.count_ones();
             world.note(Transition::act(agent, dropped));
             (dropped, world)
@@ -139,22 +139,22 @@ impl Growth<'_> {
     /// still. Each comes with what `describe` makes of it.
     fn arrivals<'w, T>(
         &self,
-        mut world: World<'w>,
+        mut world: CausalPast<'w>,
         agent: usize,
         waiting: Agents,
-        describe: impl Fn(&Happening) -> T,
-    ) -> Result<SmallVec<[(T, World<'w>); 1]>> {
+        describe: impl Fn(&HalfStep) -> T,
+    ) -> Result<SmallVec<[(T, CausalPast<'w>); 1]>> {
         let net = world.net;
         let mut arrivals = SmallVec::new();
         match world.point.agents[agent].phase {
             Phase::Unstarted => {
                 world.point.start(net, agent);
                 world.note(Transition::Start(agent as u16));
-                arrivals.push((describe(&Happening::Start), world));
+                arrivals.push((describe(&HalfStep::Start), world));
             }
             Phase::AtRest => {
                 let mut links = SmallVec::<[usize; 4]>::from_slice(&net.topology.incoming[agent]);
-                links.retain(|&mut link| !world.point.is_shut(&self.rules, net, link));
+                links.retain(|&mut link| !world.point.is_blocked(&self.rules, net, link));
                 for (&link, world) in links.iter().zip(itertools::repeat_n(world, links.len())) {
                     for mut world in self.supply(world, link, waiting | 1 << agent)? {
                         let point = &mut world.point;
@@ -173,7 +173,12 @@ impl Growth<'_> {
     }
 
     /// The least that the other agents can do to put a message on `link`.
-    fn supply<'w>(&self, world: World<'w>, link: usize, waiting: Agents) -> Result<Worlds<'w>> {
+    fn supply<'w>(
+        &self,
+        world: CausalPast<'w>,
+        link: usize,
+        waiting: Agents,
+    ) -> Result<Worlds<'w>> {
         let sender = world.net.topology.links[link].from;
         if world.point.head(link).is_some() {
             return Ok(smallvec![world]);
@@ -183,7 +188,7 @@ impl Growth<'_> {
         let (mut supplied, mut open): (Worlds, Worlds) = (Worlds::new(), smallvec![world]);
         let mut met = FxHashSet::default();
         while let Some(world) = open.pop() {
-            self.patience.step()?;
+            self.step_limit.step()?;
             let branches = self.branches(world.net);
             for ((), ready) in self.arrivals(world, sender, waiting, |_| ())? {
                 for (_, world) in self.acts(ready, sender)? {
@@ -213,7 +218,7 @@ impl Growth<'_> {
 pub struct Node<'a> {
     pub history: Arc<History>,
     /// In the order of their networks. Never empty.
-    pub worlds: Vec<World<'a>>,
+    pub worlds: Vec<CausalPast<'a>>,
     children: OnceLock<Result<Vec<Node<'a>>>>,
 }
 
@@ -233,7 +238,7 @@ impl<'a, 'p> Sorter<'a, 'p> {
         }
     }
 
-    fn add(&mut self, fingerprint: Fingerprint, world: World<'a>) {
+    fn add(&mut self, fingerprint: Fingerprint, world: CausalPast<'a>) {
         let place = *self.places.entry(fingerprint).or_insert(self.nodes.len());
         if place == self.nodes.len() {
             let before = self.before.cloned();
@@ -252,7 +257,7 @@ impl<'a, 'p> Sorter<'a, 'p> {
 
 impl<'a> Node<'a> {
     /// A history outside any tree, with one of its worlds.
-    pub fn alone(history: Arc<History>, world: World<'a>) -> Self {
+    pub fn alone(history: Arc<History>, world: CausalPast<'a>) -> Self {
         Node {
             history,
             worlds: vec![world],
@@ -276,10 +281,10 @@ impl<'a> Node<'a> {
         let mut count = 0;
         for world in &self.worlds {
             let (net, agent) = (world.net, world.agent);
-            let after = |happening: &Happening| self.history.after(net, happening);
+            let after = |half_step: &HalfStep| self.history.after(net, half_step);
             let next = match self.is_ready() {
                 true => (growth.acts(world.clone(), agent)?.into_iter())
-                    .map(|(dropped, world)| (after(&Happening::Act { dropped }), world))
+                    .map(|(dropped, world)| (after(&HalfStep::Act { dropped }), world))
                     .collect(),
                 false => growth.arrivals(world.clone(), agent, 0, after)?,
             };
@@ -296,7 +301,7 @@ impl<'a> Node<'a> {
 }
 
 /// The tree of histories on some networks of one size. Many small trees, unlike one large one, can
-/// grow in parallel, and most need never grow if a doubt is found in the first.
+/// grow in parallel, and most need never grow if a counter-world is found in the first.
 pub struct Shard<'a> {
     networks: &'a [Network],
     roots: OnceLock<Result<Vec<Node<'a>>>>,
@@ -320,7 +325,7 @@ impl<'a> Shard<'a> {
             growth.meter.spend(net.size() as u64)?;
             let point = Point::initial(&growth.rules, net)?;
             for agent in 0..net.size() {
-                let world = World::new(net, agent, point.clone());
+                let world = CausalPast::new(net, agent, point.clone());
                 sorter.add(History::first(net, agent), world);
             }
         }

@@ -10,5 +10,5 @@ mod transition;
 
 pub use independence::{Agents, members, only_link, persistent_set};
 pub use key::{Fingerprint, Key};
-pub use sends::Conduct;
+pub use sends::SendSummary;
 pub use transition::{Phase, Point, Transition, Transitions, deliverable, enabled};

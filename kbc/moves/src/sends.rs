@@ -1,6 +1,6 @@
 //! What a protocol's text says about all its runs.
 
-use kbc_core::semantics::{Payload, Situation, taker};
+use kbc_core::semantics::{Payload, Situation, matching_handler};
 use kbc_core::{
     BinaryOp, Expr, ExprKind, Link, LocalId, MessageId, Own, Program, Stmt, StmtKind, Trigger,
     Value,
@@ -11,7 +11,7 @@ use kbc_runtime::Name;
 type Form = (Option<MessageId>, bool);
 
 #[derive(Clone, Copy, Debug)]
-pub struct Conduct {
+pub struct SendSummary {
     /// Whether `L`, and whether `R`, is never sent to.
     mute: [bool; 2],
     /// If `when`s can close a link whatever the fields on it: a bit for each form that is sent.
@@ -30,8 +30,8 @@ struct Site<'p> {
     conditions: Vec<(&'p Expr, bool)>,
 }
 
-impl Conduct {
-    pub fn of(protocol: &Program) -> Conduct {
+impl SendSummary {
+    pub fn of(protocol: &Program) -> SendSummary {
         let mut sites = Vec::new();
         for handler in &protocol.handlers {
             let at_start = handler.trigger == Trigger::Start;
@@ -45,7 +45,7 @@ impl Conduct {
             read.any(|local| handler.fields.contains(&local))
         });
         let with = |forms: u128, site: &Site| Some(forms | 1u128.checked_shl(code(site.form))?);
-        Conduct {
+        SendSummary {
             mute: [Name::L, Name::R].map(|name| !sites.iter().any(|s| s.may_reach(protocol, name))),
             forms: (sites.iter().try_fold(0, with)).filter(|_| waits && !reads_fields),
             ends: views_are_finite && sites.iter().all(|s| s.at_start || s.passes_on_news()),
@@ -66,7 +66,7 @@ impl Conduct {
         let waits = |(message, new_info): Form| {
             let fields = Vec::new();
             let payload = message.map(|message| Payload { message, fields });
-            taker(
+            matching_handler(
                 protocol,
                 at,
                 agent,

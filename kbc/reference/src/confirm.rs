@@ -54,23 +54,27 @@ impl Model<'_> {
         for (moves, transition) in replay.transitions.iter().enumerate() {
             let from = self.add(replay.after(moves).clone())?;
             let after = possible.iter().map(|shadows| {
-                self.shadows_after(shadows, &self.wishes(from, shadows)?, transition)
+                self.shadows_after(shadows, &self.prescriptions(from, shadows)?, transition)
             });
             possible = after.flatten_ok().collect::<Result<Vec<_>>>()?;
             possible = possible.into_iter().unique().collect();
         }
         let mut differs = false;
         for shadows in &possible {
-            let wishes = self.wishes(point, shadows)?;
-            let mut all = self.differences(point, agent, &wishes[&agent])?.into_iter();
-            differs |= all.any(|(kind, deed, _)| kind == mismatch.kind && deed == mismatch.deed);
+            let prescriptions = self.prescriptions(point, shadows)?;
+            let mut all = self
+                .differences(point, agent, &prescriptions[&agent])?
+                .into_iter();
+            differs |= all.any(|(kind, performed, _)| {
+                kind == mismatch.kind && performed == mismatch.performed
+            });
         }
         require(differs, "the program does not differ in that way")?;
 
         for reason in &mismatch.reasons {
             let (_, answer) = self.rule(&mismatch.run, agent, reason)?;
             require(answer == reason.answer, "a test has another answer")?;
-            if let Some(Evidence::Doubt {
+            if let Some(Evidence::CounterWorld {
                 run,
                 agent: other,
                 future,

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use kbc_core::semantics::{self, Env, Outgoing, Payload};
 use kbc_core::{
-    Action, Deed, Deviation, Expr, ExprKind, Modal, Program, Result, Span, Stop, Type, Value,
+    Action, Deviation, Expr, ExprKind, Modal, Performed, Program, Result, Span, Stop, Type, Value,
 };
 
 use super::act::{Change, Named, is_private};
@@ -27,14 +27,14 @@ impl<'a> Deviations<'a> {
     }
 
     /// Whether some left side drops actions of this kind. `do(skip)` drops every kind.
-    fn may_drop(&self, program: &Program, deed: &Deed) -> bool {
-        self.0.iter().any(|side| match (&side.action, deed) {
-            (Action::Skip, _) => !is_private(deed, program.vars.len()),
+    fn may_drop(&self, program: &Program, performed: &Performed) -> bool {
+        self.0.iter().any(|side| match (&side.action, performed) {
+            (Action::Skip, _) => !is_private(performed, program.vars.len()),
             _ if side.does => false,
-            (Action::Assign(x, _), Deed::Assign(y, _)) => x == y,
-            (Action::Send { .. }, Deed::Send(_))
-            | (Action::Decide(_), Deed::Decide(_))
-            | (Action::Halt, Deed::Halt) => true,
+            (Action::Assign(x, _), Performed::Assign(y, _)) => x == y,
+            (Action::Send { .. }, Performed::Send(_))
+            | (Action::Decide(_), Performed::Decide(_))
+            | (Action::Halt, Performed::Halt) => true,
             _ => false,
         })
     }
@@ -50,7 +50,7 @@ pub fn named(
 ) -> Result<Named> {
     let scene = Scene::new(program, point);
     let mut value = |expr: &Expr| semantics::eval(program, &scene, agent, expr, env);
-    Ok(Named::Deed(match action {
+    Ok(Named::Performed(match action {
         Action::Send {
             to,
             payload,
@@ -64,34 +64,36 @@ pub fn named(
                 let message = *message;
                 Ok::<_, Stop>(Payload { message, fields })
             });
-            Deed::Send(Outgoing {
+            Performed::Send(Outgoing {
                 site: Default::default(),
                 to: name,
                 payload: payload.transpose()?,
                 new_info: *new_info,
             })
         }
-        Action::Decide(decision) => Deed::Decide(value(decision)?),
-        Action::Assign(var, new) => Deed::Assign(*var, value(new)?),
-        Action::Halt => Deed::Halt,
+        Action::Decide(decision) => Performed::Decide(value(decision)?),
+        Action::Assign(var, new) => Performed::Assign(*var, value(new)?),
+        Action::Halt => Performed::Halt,
         Action::Skip => return Ok(Named::Skip(program.vars.len())),
     }))
 }
 
 /// Whether any protocol could do this in the agent's place.
 fn is_possible(program: &Program, agent: &Agent, action: &Named) -> bool {
-    let Named::Deed(deed) = action else {
+    let Named::Performed(performed) = action else {
         return true;
     };
     let fits = |Payload { message, fields }: &Payload| {
         let mut typed = program.messages[*message].fields.iter().zip(fields);
         typed.all(|((_, ty), value)| ty.admits(value))
     };
-    match deed {
-        Deed::Send(sent) => agent.nbr().contains(&sent.to) && sent.payload.iter().all(fits),
-        Deed::Decide(value) => agent.decision == Value::Undefined && *value != Value::Undefined,
-        Deed::Assign(var, value) => program.vars[*var].ty.admits(value),
-        Deed::Halt => true,
+    match performed {
+        Performed::Send(sent) => agent.nbr().contains(&sent.to) && sent.payload.iter().all(fits),
+        Performed::Decide(value) => {
+            agent.decision == Value::Undefined && *value != Value::Undefined
+        }
+        Performed::Assign(var, value) => program.vars[*var].ty.admits(value),
+        Performed::Halt => true,
     }
 }
 
@@ -140,7 +142,7 @@ pub fn closest_point(
     for Deviation { does, action } in antecedent {
         let action = named(spec, point, agent, action, env)?;
         changes.push(match action.clone() {
-            Named::Deed(deed) if !does => Change::Drop(deed),
+            Named::Performed(performed) if !does => Change::Drop(performed),
             action if is_possible(spec, me, &action) => Change::Do(action),
             _ => return Ok(None),
         });
@@ -156,9 +158,9 @@ pub fn closest_point(
 }
 
 /// Drops come first. The order in which additions are written does not matter.
-fn order_of_changes(change: &Change) -> Option<Deed> {
+fn order_of_changes(change: &Change) -> Option<Performed> {
     match change {
-        Change::Do(Named::Deed(deed)) => Some(deed.clone()),
+        Change::Do(Named::Performed(performed)) => Some(performed.clone()),
         _ => None,
     }
 }
@@ -192,8 +194,8 @@ impl Model<'_> {
         let (point, met) = (&*self.point(id), self.local_state(id, agent).met);
         let (spec, me) = (self.spec, &point.agents[agent]);
         let acts = self.runs.acts(point, agent)?;
-        let deeds = acts[0].deeds.iter();
-        let droppable = deeds.positions(|deed| self.deviations.may_drop(spec, deed));
+        let actions = acts[0].actions.iter();
+        let droppable = actions.positions(|performed| self.deviations.may_drop(spec, performed));
         let mut changes: Vec<_> = droppable.map(Change::DropAt).collect();
 
         let adds = |side: &&&Deviation| side.does && side.action != Action::Skip;

@@ -64,13 +64,13 @@ impl Model<'_> {
         let Some((attitude, claim)) = noting.last.into_inner() else {
             return Ok(None);
         };
-        let doubt = self.doubt(attitude, &self.question(point, agent, &claim))?;
-        let Some((there, claim)) = doubt else {
+        let counter_world = self.counter_world(attitude, &self.question(point, agent, &claim))?;
+        let Some((there, claim)) = counter_world else {
             let horizon = self.bound.horizon(&self.spec.context.networks, 1);
             return Ok(Some(Evidence::Everywhere { horizon }));
         };
         let size = self.point(there.point).network.size();
-        Ok(Some(Evidence::Doubt {
+        Ok(Some(Evidence::CounterWorld {
             run: self.system(size, Which::Own)?.run_to(there.point),
             agent: there.agent,
             future: self.future(there.point, there.agent, &claim)?,

@@ -17,7 +17,7 @@ use super::system::{Model, PointId};
 
 /// Something that a run may put off, but not for ever.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Duty {
+pub enum Obligation {
     /// The agent's start, or its act.
     Step(usize),
     /// A delivery on this link. If the link is unordered, of this message.
@@ -34,7 +34,7 @@ pub struct Edge {
     /// `None` if the point repeats, because nothing has to move.
     pub by: Option<Move>,
     pub to: PointId,
-    pub put_off: Vec<Duty>,
+    pub put_off: Vec<Obligation>,
     pub acts: Vec<(usize, Act)>,
     lost: Vec<OnLink>,
     got_through: Vec<OnLink>,
@@ -48,35 +48,38 @@ impl Model<'_> {
         if transitions.iter().all(|t| is_optional(&t.by)) {
             edges.push(Rc::new(Edge::repeating(point)));
         }
-        let duties = self.duties(&from)?;
+        let obligations = self.obligations(&from)?;
         for transition in &transitions {
-            edges.push(Rc::new(self.edge(&duties, transition)?));
+            edges.push(Rc::new(self.edge(&obligations, transition)?));
         }
         Ok(edges)
     }
 
     /// The starts, acts and deliveries that are possible. A delivery stays possible while its
     /// receiver is busy with another step, so that one link cannot starve another.
-    pub(super) fn duties(&self, point: &Point) -> Result<Vec<Duty>> {
+    pub(super) fn obligations(&self, point: &Point) -> Result<Vec<Obligation>> {
         if self.runs.is_sync() {
             return Ok(Vec::new());
         }
         let busy = point.those(|me| me.is_ready() || me.phase == Phase::Unstarted);
-        let mut duties: Vec<_> = busy.iter().copied().map(Duty::Step).collect();
+        let mut obligations: Vec<_> = busy.iter().copied().map(Obligation::Step).collect();
         let unordered = self.spec.context.links == Links::Unordered;
         for (link, messages) in point.links.iter().enumerate() {
             let receiver = point.network.topology.links[link].to;
             let next = if unordered { messages.len() } else { 1 };
             for (place, message) in messages.iter().enumerate().take(next) {
                 if busy.contains(&receiver) || self.runs.accepts(point, link, place)?.is_some() {
-                    duties.push(Duty::Deliver(link, unordered.then(|| message.clone())));
+                    obligations.push(Obligation::Deliver(
+                        link,
+                        unordered.then(|| message.clone()),
+                    ));
                 }
             }
         }
-        Ok(duties)
+        Ok(obligations)
     }
 
-    pub(super) fn edge(&self, duties: &[Duty], transition: &Transition) -> Result<Edge> {
+    pub(super) fn edge(&self, obligations: &[Obligation], transition: &Transition) -> Result<Edge> {
         let mut edge = Edge::repeating(self.add(transition.to.clone())?);
         edge.by = Some(transition.by.clone());
         for event in transition.events.iter().cloned() {
@@ -87,14 +90,22 @@ impl Model<'_> {
                 _ => {}
             }
         }
-        let is_done = |duty: &Duty| match (duty, &transition.by) {
-            (Duty::Step(who), Move::Start { agent } | Move::Act { agent, .. }) => who == agent,
-            (Duty::Deliver(link, wanted), _) => edge.got_through.iter().any(|(over, message)| {
-                over == link && wanted.as_ref().is_none_or(|wanted| wanted == message)
-            }),
+        let is_done = |obligation: &Obligation| match (obligation, &transition.by) {
+            (Obligation::Step(who), Move::Start { agent } | Move::Act { agent, .. }) => {
+                who == agent
+            }
+            (Obligation::Deliver(link, wanted), _) => {
+                edge.got_through.iter().any(|(over, message)| {
+                    over == link && wanted.as_ref().is_none_or(|wanted| wanted == message)
+                })
+            }
             _ => false,
         };
-        edge.put_off = duties.iter().filter(|d| !is_done(d)).cloned().collect();
+        edge.put_off = obligations
+            .iter()
+            .filter(|d| !is_done(d))
+            .cloned()
+            .collect();
         Ok(edge)
     }
 }
@@ -118,13 +129,13 @@ pub struct Arc {
     pub to: usize,
     pub edge: Rc<Edge>,
     /// What the edge puts off, and what the formula does.
-    pub put_off: Vec<Duty>,
+    pub put_off: Vec<Obligation>,
 }
 
-/// The duties that every one of the arcs puts off.
-fn neglected<'a>(arcs: &[&'a Arc]) -> Vec<&'a Duty> {
+/// The obligations that every one of the arcs puts off.
+fn neglected<'a>(arcs: &[&'a Arc]) -> Vec<&'a Obligation> {
     let candidates = arcs.iter().take(1).flat_map(|arc| &arc.put_off);
-    let by_all = |duty: &&Duty| arcs.iter().all(|arc| arc.put_off.contains(duty));
+    let by_all = |obligation: &&Obligation| arcs.iter().all(|arc| arc.put_off.contains(obligation));
     candidates.filter(by_all).collect()
 }
 
@@ -179,7 +190,9 @@ fn tour<'a>(component: &[&'a Arc]) -> Vec<&'a Arc> {
         let (neglected, starved) = (neglected(&cycle), starved(&cycle));
         let helps = |arc: &Arc| {
             cycle.is_empty()
-                || neglected.iter().any(|duty| !arc.put_off.contains(duty))
+                || neglected
+                    .iter()
+                    .any(|obligation| !arc.put_off.contains(obligation))
                 || starved.iter().any(|m| arc.edge.got_through.contains(m))
         };
         let out = shortest_path(component, home, helps);

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use kbc_core::actions::compare;
 use kbc_core::semantics::{self, Delivery, Env};
 use kbc_core::{
-    Deed, Deeds, Expr, Kind, Mismatch, Move, Reason, Result, Run, Stop, TestId, Value, VarId,
+    Actions, Expr, Kind, Mismatch, Move, Performed, Reason, Result, Run, Stop, TestId, Value, VarId,
 };
 
 use super::chance::Chance;
@@ -28,8 +28,8 @@ pub struct Shadow {
 }
 
 /// One outcome of the program's step, and the tests that led to it.
-pub struct Wish {
-    pub deeds: Deeds,
+pub struct Prescription {
+    pub actions: Actions,
     pub reasons: Vec<Reason>,
 }
 
@@ -37,28 +37,28 @@ pub struct Wish {
 pub struct Visit<'v> {
     pub point: PointId,
     pub agent: usize,
-    pub wishes: &'v [Wish],
+    pub prescriptions: &'v [Prescription],
     pub run: &'v dyn Fn() -> Run,
 }
 
 /// For each ready agent, the outcomes of the program's step.
-pub type Wishes = BTreeMap<usize, Vec<Wish>>;
+pub type Prescriptions = BTreeMap<usize, Vec<Prescription>>;
 
 impl Model<'_> {
     pub fn first_mismatch(&self) -> Result<Option<Mismatch>> {
         self.find_ready(&mut |visit| {
             let Visit { point, agent, .. } = visit;
-            let differences = self.differences(point, agent, visit.wishes)?;
-            let Some((kind, deed, wish)) = differences.into_iter().next() else {
+            let differences = self.differences(point, agent, visit.prescriptions)?;
+            let Some((kind, performed, prescription)) = differences.into_iter().next() else {
                 return Ok(None);
             };
-            let mut reasons = wish.reasons.clone();
+            let mut reasons = prescription.reasons.clone();
             for reason in &mut reasons {
                 reason.evidence = self.evidence(point, agent, reason)?;
             }
             Ok(Some(Mismatch {
                 kind,
-                deed,
+                performed,
                 run: (visit.run)(),
                 agent,
                 reasons,
@@ -71,19 +71,22 @@ impl Model<'_> {
         &self,
         point: PointId,
         agent: usize,
-        wishes: &'w [Wish],
-    ) -> Result<Vec<(Kind, Deed, &'w Wish)>> {
-        let possible = self.runs.possible_deeds(&self.point(point), agent)?;
-        let differ = |wish: &'w Wish, done: &Deeds| {
-            let (kind, deed) = compare(self.spec, self.runs.protocol, &wish.deeds, done)?;
-            Some((kind, deed, wish))
+        prescriptions: &'w [Prescription],
+    ) -> Result<Vec<(Kind, Performed, &'w Prescription)>> {
+        let possible = self.runs.possible_actions(&self.point(point), agent)?;
+        let differ = |prescription: &'w Prescription, done: &Actions| {
+            let (kind, performed) =
+                compare(self.spec, self.runs.protocol, &prescription.actions, done)?;
+            Some((kind, performed, prescription))
         };
         let unwanted = possible.iter().map(|done| {
-            let against_each = wishes.iter().map(|wish| differ(wish, done));
+            let against_each = prescriptions
+                .iter()
+                .map(|prescription| differ(prescription, done));
             against_each.collect::<Option<Vec<_>>>()
         });
-        let unmet = wishes.iter().map(|wish| {
-            let against_each = possible.iter().map(|done| differ(wish, done));
+        let unmet = prescriptions.iter().map(|prescription| {
+            let against_each = possible.iter().map(|done| differ(prescription, done));
             against_each.collect::<Option<Vec<_>>>()
         });
         Ok(unwanted.chain(unmet).flatten().flatten().collect())
@@ -112,12 +115,12 @@ impl Model<'_> {
                     let (first, _) = &firsts[back.last().map_or(node, |(node, _)| *node)];
                     first.then(back.into_iter().rev().map(|(_, by)| by.clone()))
                 };
-                let wishes = self.wishes(point, &shadows)?;
-                for (&agent, wishes) in &wishes {
+                let prescriptions = self.prescriptions(point, &shadows)?;
+                for (&agent, prescriptions) in &prescriptions {
                     let visit = Visit {
                         point,
                         agent,
-                        wishes,
+                        prescriptions,
                         run: &run,
                     };
                     if let Some(found) = look(visit)? {
@@ -129,7 +132,7 @@ impl Model<'_> {
                     continue;
                 }
                 for transition in self.runs.transitions(&from)? {
-                    let after = self.shadows_after(&shadows, &wishes, &transition)?;
+                    let after = self.shadows_after(&shadows, &prescriptions, &transition)?;
                     let to = self.add(transition.to)?;
                     nodes.extend(after.into_iter().map(|shadows| (to, shadows)));
                     reached_by.resize(nodes.len(), Some((node, transition.by)));
@@ -140,12 +143,16 @@ impl Model<'_> {
     }
 
     /// Runs the program's step in each ready agent's place, with its tests answered by the model.
-    pub(super) fn wishes(&self, point: PointId, shadows: &[Shadow]) -> Result<Wishes> {
+    pub(super) fn prescriptions(
+        &self,
+        point: PointId,
+        shadows: &[Shadow],
+    ) -> Result<Prescriptions> {
         let real = self.point(point);
         let each = real.those(Agent::is_ready).into_iter().map(|agent| {
             let (shadow, me) = (&shadows[agent], &real.agents[agent]);
             let haunted = shadow.laid_over(&real, agent, me);
-            let wishes = Chance::every_way(self.meter.budget, |chance| {
+            let prescriptions = Chance::every_way(self.meter.budget, |chance| {
                 let examiner = Examiner {
                     model: self,
                     point,
@@ -156,12 +163,12 @@ impl Model<'_> {
                 scene.chance = Some(chance);
                 let event = self.runs.event(me.phase, &shadow.deliveries);
                 semantics::step(self.spec, &mut scene, agent, event)?;
-                Ok(Wish {
-                    deeds: scene.into_act().effects(&haunted.agents[agent]),
+                Ok(Prescription {
+                    actions: scene.into_act().effects(&haunted.agents[agent]),
                     reasons: examiner.asked.into_inner(),
                 })
             });
-            Ok((agent, wishes?))
+            Ok((agent, prescriptions?))
         });
         each.collect()
     }
@@ -170,7 +177,7 @@ impl Model<'_> {
     pub(super) fn shadows_after(
         &self,
         shadows: &[Shadow],
-        wishes: &Wishes,
+        prescriptions: &Prescriptions,
         transition: &Transition,
     ) -> Result<Vec<Vec<Shadow>>> {
         let mut each: Vec<_> = shadows.iter().map(|s| vec![s.clone()]).collect();
@@ -180,7 +187,7 @@ impl Model<'_> {
                     agent, ready, act, ..
                 } => {
                     let done = act.effects(ready);
-                    each[*agent] = self.after_act(&shadows[*agent], &wishes[agent], &done);
+                    each[*agent] = self.after_act(&shadows[*agent], &prescriptions[agent], &done);
                 }
                 Event::Assigned { agent, var, .. } => {
                     for shadow in &mut each[*agent] {
@@ -202,12 +209,19 @@ impl Model<'_> {
     }
 
     /// The ghosts follow the program's outcomes that match what was done, or all if none does.
-    fn after_act(&self, shadow: &Shadow, wishes: &[Wish], done: &Deeds) -> Vec<Shadow> {
+    fn after_act(
+        &self,
+        shadow: &Shadow,
+        prescriptions: &[Prescription],
+        done: &Actions,
+    ) -> Vec<Shadow> {
         let protocol = self.runs.protocol;
-        let differs = |wish: &&Wish| compare(self.spec, protocol, &wish.deeds, done).is_some();
-        let followed = wishes.iter().min_set_by_key(differs).into_iter();
-        let shadows = followed.map(|wish| {
-            let assigned = wish.deeds.assigned.iter().cloned();
+        let differs = |prescription: &&Prescription| {
+            compare(self.spec, protocol, &prescription.actions, done).is_some()
+        };
+        let followed = prescriptions.iter().min_set_by_key(differs).into_iter();
+        let shadows = followed.map(|prescription| {
+            let assigned = prescription.actions.assigned.iter().cloned();
             let mut ghosts = shadow.ghosts.clone();
             ghosts.extend(assigned.filter(|(var, _)| protocol.vars[*var].ghost));
             Shadow {

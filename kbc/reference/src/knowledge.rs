@@ -50,13 +50,13 @@ impl Model<'_> {
 
     /// `K` and `B`: the claim holds at every situation that the agent considers.
     pub(super) fn is_sure(&self, attitude: Attitude, question: &Question) -> Result<bool> {
-        let compute = || Ok(self.doubt(attitude, question)?.is_none());
+        let compute = || Ok(self.counter_world(attitude, question)?.is_none());
         let key = (attitude, question.clone());
         self.answers.sure.get_or(key, compute)
     }
 
     /// The first situation that the agent considers at which the claim fails.
-    pub(super) fn doubt(
+    pub(super) fn counter_world(
         &self,
         attitude: Attitude,
         question: &Question,

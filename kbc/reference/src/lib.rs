@@ -52,7 +52,7 @@ pub use runs::{Event, Transition};
 pub use system::Model;
 
 use kbc_core::{
-    AgentState, Budget, Claim, Coverage, Deeds, Engine, EngineKind, Expr, Feature, Mismatch,
+    Actions, AgentState, Budget, Claim, Coverage, Engine, EngineKind, Expr, Feature, Mismatch,
     Problem, Program, Recall, Result, Run, Task, Timing, Value, Verdict, Violation, Visit, Witness,
     semantics,
 };
@@ -108,16 +108,24 @@ impl Engine for ReferenceEngine {
         model.find_ready(&mut |implements::Visit {
                                     point,
                                     agent,
-                                    wishes,
+                                    prescriptions,
                                     run,
                                 }| {
             visit(&Visit {
                 state: model.local_state(point, agent).class,
                 agent,
                 run,
-                wanted: &Vec::from_iter(wishes.iter().map(|wish| wish.deeds.clone())),
-                reasons: &Vec::from_iter(wishes.iter().flat_map(|wish| wish.reasons.clone())),
-                done: &model.runs.possible_deeds(&model.point(point), agent)?,
+                wanted: &Vec::from_iter(
+                    prescriptions
+                        .iter()
+                        .map(|prescription| prescription.actions.clone()),
+                ),
+                reasons: &Vec::from_iter(
+                    prescriptions
+                        .iter()
+                        .flat_map(|prescription| prescription.reasons.clone()),
+                ),
+                done: &model.runs.possible_actions(&model.point(point), agent)?,
             });
             Ok(None::<()>)
         })?;
@@ -182,8 +190,8 @@ pub fn agent_states(protocol: &Program, run: &Run) -> Result<Vec<Vec<AgentState>
 }
 
 /// Everything that the protocol may do, for an agent that is ready.
-pub fn possible_deeds(protocol: &Program, point: &Point, agent: usize) -> Result<Vec<Deeds>> {
-    runs::Runs::new(protocol, protocol, &Budget::default())?.possible_deeds(point, agent)
+pub fn possible_actions(protocol: &Program, point: &Point, agent: usize) -> Result<Vec<Actions>> {
+    runs::Runs::new(protocol, protocol, &Budget::default())?.possible_actions(point, agent)
 }
 
 /// The value of an expression without modalities or free locals, relative to an agent.

@@ -2,7 +2,7 @@
 
 use kbc_core::semantics::Payload;
 use kbc_core::{
-    Deeds, Domain, Expr, ExprKind, Extent, Own, Program, Recall, Stmt, StmtKind, Value,
+    Actions, Domain, Expr, ExprKind, Extent, Own, Program, Recall, Stmt, StmtKind, Value,
 };
 
 use super::point::Agent;
@@ -79,18 +79,21 @@ impl Memory {
     }
 
     /// What the agent will remember of a step: what it could read, and what it saw itself do.
-    pub fn step(&self, agent: &Agent, deeds: &Deeds) -> Value {
-        let sends = deeds.sends.iter().map(|sent| {
+    pub fn step(&self, agent: &Agent, actions: &Actions) -> Value {
+        let sends = actions.sends.iter().map(|sent| {
             let payload = payload(sent.payload.as_ref());
             list([Value::Name(sent.to), payload, Value::Bool(sent.new_info)])
         });
-        let visible = deeds.assigned.iter().filter(|(var, _)| !self.hidden[*var]);
+        let visible = actions
+            .assigned
+            .iter()
+            .filter(|(var, _)| !self.hidden[*var]);
         list([
             self.readable(agent),
             list(sends),
-            list(deeds.decision.clone()),
+            list(actions.decision.clone()),
             list(visible.map(|(var, value)| list([number(*var), value.clone()]))),
-            Value::Bool(deeds.halts),
+            Value::Bool(actions.halts),
         ])
     }
 

@@ -98,8 +98,8 @@ impl<'a> Player<'a> {
 
     /// Whether the agent does the same at two points.
     pub fn acts_alike(&self, [a, b]: [&Point; 2], agent: usize) -> Result<bool> {
-        let deeds = |point| self.runs.possible_deeds(point, agent);
-        Ok(!a.agents[agent].is_ready() || deeds(a)? == deeds(b)?)
+        let actions = |point| self.runs.possible_actions(point, agent);
+        Ok(!a.agents[agent].is_ready() || actions(a)? == actions(b)?)
     }
 
     pub fn value(

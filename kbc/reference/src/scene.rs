@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use kbc_core::semantics::{self, Actor, Env, Outgoing, Situation};
 use kbc_core::{
-    Attribute, Deed, Expr, ObservationId, Own, Program, Result, Stop, Summary, TestId, Value, VarId,
+    Attribute, Expr, ObservationId, Own, Performed, Program, Result, Stop, Summary, TestId, Value,
+    VarId,
 };
 use kbc_runtime::{Chart, Name};
 
@@ -54,12 +55,12 @@ impl<'a> Scene<'a> {
     /// What the agent whose step ran here did.
     pub fn into_act(self) -> Act {
         let assigned = self.assigned.into_iter();
-        let deeds = (self.sends.into_iter().map(Deed::Send))
-            .chain(self.decision.map(|(_, value)| Deed::Decide(value)))
-            .chain(assigned.map(|((_, var), value)| Deed::Assign(var, value)))
-            .chain(self.halts.then_some(Deed::Halt));
+        let actions = (self.sends.into_iter().map(Performed::Send))
+            .chain(self.decision.map(|(_, value)| Performed::Decide(value)))
+            .chain(assigned.map(|((_, var), value)| Performed::Assign(var, value)))
+            .chain(self.halts.then_some(Performed::Halt));
         Act {
-            deeds: deeds.collect(),
+            actions: actions.collect(),
             dropped: Vec::new(),
         }
     }

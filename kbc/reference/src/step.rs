@@ -1,7 +1,7 @@
 //! The two halves of a step: becoming ready, and acting.
 
 use kbc_core::semantics::{self, Delivery};
-use kbc_core::{Deed, Deeds, Links, Result};
+use kbc_core::{Actions, Links, Performed, Result};
 
 use super::act::Act;
 use super::chance::Chance;
@@ -86,7 +86,7 @@ impl Runs<'_> {
         Chance::every_way(self.budget, |chance| self.act(point, agent, chance))
     }
 
-    pub fn possible_deeds(&self, point: &Point, agent: usize) -> Result<Vec<Deeds>> {
+    pub fn possible_actions(&self, point: &Point, agent: usize) -> Result<Vec<Actions>> {
         let acts = self.acts(point, agent)?.into_iter();
         Ok(acts.map(|act| act.effects(&point.agents[agent])).collect())
     }
@@ -127,12 +127,12 @@ impl Runs<'_> {
         me.changes.clear();
 
         let mut lost = Vec::new();
-        for (place, deed) in act.deeds.iter().enumerate() {
+        for (place, performed) in act.actions.iter().enumerate() {
             let dropped = act.dropped.contains(&place);
-            match deed {
-                Deed::Send(_) if dropped => chance.luck.lost.push((agent, place)),
+            match performed {
+                Performed::Send(_) if dropped => chance.luck.lost.push((agent, place)),
                 _ if dropped => {}
-                Deed::Send(sent) => {
+                Performed::Send(sent) => {
                     if sent.new_info {
                         me.some_new_info = false;
                         if self.memory.keeps_exchanges() {
@@ -154,9 +154,9 @@ impl Runs<'_> {
                         events.extend(lossy_round.then_some(Event::GotThrough { link, message }));
                     }
                 }
-                Deed::Decide(value) => me.decision = value.clone(),
-                Deed::Assign(var, value) => me.vars[*var] = value.clone(),
-                Deed::Halt => me.phase = Phase::Halted,
+                Performed::Decide(value) => me.decision = value.clone(),
+                Performed::Assign(var, value) => me.vars[*var] = value.clone(),
+                Performed::Halt => me.phase = Phase::Halted,
             }
         }
         events.push(Event::Acted {

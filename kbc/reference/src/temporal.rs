@@ -14,7 +14,7 @@ use rustc_hash::FxHashSet;
 
 use super::act::Named;
 use super::counterfactual::named;
-use super::fairness::{Arc, Duty, Edge, fair_cycle};
+use super::fairness::{Arc, Edge, Obligation, fair_cycle};
 use super::system::{Memo, Model, PointId, Table};
 use super::truth::{At, Claim};
 
@@ -154,7 +154,7 @@ impl Model<'_> {
                     return lasso(from, Some(Vec::new()), &reached_by, &arcs);
                 }
                 reached_by.resize(nodes.len(), Some(arcs.len()));
-                let promised = rest.put_off.iter().copied().map(Duty::Eventually);
+                let promised = rest.put_off.iter().copied().map(Obligation::Eventually);
                 arcs.push(Arc {
                     from,
                     to,

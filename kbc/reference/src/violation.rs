@@ -42,7 +42,7 @@ pub fn confirm_violation(
 
     let mut edges = Vec::new();
     for (moves, transition) in replay.transitions.iter().enumerate() {
-        edges.push(model.edge(&model.duties(replay.after(moves))?, transition)?);
+        edges.push(model.edge(&model.obligations(replay.after(moves))?, transition)?);
     }
     let loops_to = violation.cycle.as_ref().map(|_| stem.moves.len());
     if let Some(lap) = loops_to {

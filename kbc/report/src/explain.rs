@@ -24,7 +24,7 @@ mod worlds;
 pub use page::page;
 pub use search::attempts;
 pub use subject::Subject;
-pub use tour::{Reel, Wish};
+pub use tour::{Focus, Reel};
 pub use twins::{export_twins, twins};
 
 /// The largest network that is drawn.

@@ -10,7 +10,7 @@ mod words;
 
 use itertools::Itertools;
 use kbc_core::{
-    Deed, Evidence, Kind, Mismatch, Program, Reason, Result, Run, Violation, unreplayable,
+    Evidence, Kind, Mismatch, Performed, Program, Reason, Result, Run, Violation, unreplayable,
 };
 use kbc_reference as reference;
 use serde_json::json;
@@ -35,18 +35,21 @@ pub struct Told {
 /// A local state at which `protocol` does not do as `spec` says.
 pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Result<Told> {
     let Mismatch {
-        kind, deed, run, ..
+        kind,
+        performed,
+        run,
+        ..
     } = mismatch;
     let agent = mismatch.agent;
     let story = Story::of_ready(protocol, run, agent, &[])?;
     let words = story.words;
-    let possible = reference::possible_deeds(protocol, story.replay.last(), agent)?;
-    let possible: Vec<Vec<Deed>> = possible.into_iter().map(words::listed).unique().collect();
-    if *kind == Kind::Needless && !possible.iter().any(|deeds| deeds.contains(deed)) {
+    let possible = reference::possible_actions(protocol, story.replay.last(), agent)?;
+    let possible: Vec<Vec<Performed>> = possible.into_iter().map(words::listed).unique().collect();
+    if *kind == Kind::Needless && !possible.iter().any(|actions| actions.contains(performed)) {
         return Err(unreplayable("the protocol does not take that action"));
     }
 
-    let (who, action) = (words.agent(agent), words.order(agent, deed));
+    let (who, action) = (words.agent(agent), words.order(agent, performed));
     let mut lines = vec![match kind {
         Kind::Needless => format!("The protocol has {who} {action}, but the program does not."),
         Kind::Missing => format!("The program has {who} {action}, but the protocol does not."),
@@ -56,9 +59,11 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
     lines.extend(story.steps("The steps so far:", 0..run.moves.len()));
     lines.push(String::new());
     lines.extend(story.present(run.moves.len(), agent));
-    let acts = possible.iter().map(|deeds| match &deeds[..] {
+    let acts = possible.iter().map(|actions| match &actions[..] {
         [] => "do nothing".into(),
-        deeds => and(deeds.iter().map(|deed| words.order(agent, deed))),
+        actions => and(actions
+            .iter()
+            .map(|performed| words.order(agent, performed))),
     });
     lines.push(format!("The protocol has it {}.", { acts }.join("; or ")));
     lines.push(String::new());
@@ -81,7 +86,7 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
     let reasons = reasons.iter().map(|r| json::reason(spec, protocol, r));
     let more = json!({
         "agent": agent,
-        "action": json::deed(protocol, deed),
+        "action": json::performed(protocol, performed),
         "reasons": reasons.collect_vec(),
     });
     Ok(told(lines, json::witness(protocol, kind, run, more)))
@@ -106,7 +111,7 @@ fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Resul
              one, on networks of up to {horizon} {}.",
             if *horizon == 1 { "agent" } else { "agents" }
         )],
-        Some(Evidence::Doubt { run, agent, future }) => {
+        Some(Evidence::CounterWorld { run, agent, future }) => {
             let story = Story::of_ready(words.program, run, *agent, future)?;
             let (now, end) = (run.moves.len(), run.moves.len() + future.len());
             let mut lines = Vec::new();

@@ -12,7 +12,7 @@ use kbc_report::witness;
 use serde_json::json;
 
 use super::report::{Outcome, Report};
-use super::session::{Engine, Session};
+use super::session::{EngineChoice, Session};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,7 +38,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     }
 
     super::shards::enlist(session)?;
-    session.climb(&[&spec, &protocol], |session| {
+    session.deepen(&[&spec, &protocol], |session| {
         Ok(answer(args, &spec, &protocol, session)?.yes)
     })?;
     answer(args, &spec, &protocol, session)
@@ -52,7 +52,7 @@ fn answer(args: &Args, spec: &Program, protocol: &Program, session: &mut Session
         concludes: !args.waste,
         ..session.budget.clone()
     };
-    if session.common.engine == Engine::Reference {
+    if session.common.engine == EngineChoice::Reference {
         budget.engine = Some(EngineKind::Reference);
     }
     let problem = Problem::new(spec, &protocol, bound, &budget);

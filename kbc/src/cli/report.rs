@@ -136,7 +136,7 @@ pub fn finish(outcome: Outcome, session: &Session) -> u8 {
                 json[field] = value.clone();
             }
             if session.is_search {
-                let completed = session.budget.gauge.completed();
+                let completed = session.budget.progress.completed();
                 json["completed_bound"] = json!(completed);
                 to_stderr(&match completed {
                     Some(bound) => format!("The largest bound that was completed is {bound}.\n"),

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use clap::builder::RangedU64ValueParser;
 use indicatif::{ProgressBar, ProgressStyle};
 use kbc_core;
-use kbc_core::{Attempt, Bound, Budget, Code, EngineKind, Problem, Program, Progress};
+use kbc_core::{Attempt, Bound, Budget, Code, EngineKind, Problem, Program, Reporter};
 use kbc_driver::PLANNER;
 use kbc_front as front;
 use kbc_front::netfile;
@@ -48,8 +48,8 @@ pub struct Common {
     #[arg(long, global = true, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=64))]
     pub margin: Option<usize>,
     /// The engine that synthesises, verifies and checks
-    #[arg(long, global = true, value_enum, default_value_t = Engine::Auto)]
-    pub engine: Engine,
+    #[arg(long, global = true, value_enum, default_value_t = EngineChoice::Auto)]
+    pub engine: EngineChoice,
     /// Give up after this many seconds
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
     pub timeout: Duration,
@@ -73,7 +73,7 @@ pub struct Common {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Engine {
+pub enum EngineChoice {
     /// The one that kbc expects to be quickest, and then the others
     #[value(alias = "fast")]
     Auto,
@@ -139,11 +139,11 @@ impl Session {
                 .min(Budget::MOST_ROUNDS),
             effort: common.effort,
             engine: match common.engine {
-                Engine::Auto | Engine::Reference => None,
-                Engine::Explicit => Some(EngineKind::Explicit),
-                Engine::Symbolic => Some(EngineKind::Symbolic),
+                EngineChoice::Auto | EngineChoice::Reference => None,
+                EngineChoice::Explicit => Some(EngineKind::Explicit),
+                EngineChoice::Symbolic => Some(EngineKind::Symbolic),
             },
-            progress: Some(progress(spinner.clone())),
+            reporter: Some(reporter(spinner.clone())),
             ..defaults
         };
         Session {
@@ -270,7 +270,7 @@ pub fn read_bytes(path: &Path, most: usize) -> Result<Vec<u8>, String> {
 }
 
 /// A spinner on a terminal, and an occasional line elsewhere.
-fn progress(spinner: ProgressBar) -> Progress {
+fn reporter(spinner: ProgressBar) -> Reporter {
     let started = Instant::now();
     let logged = std::sync::Mutex::new(started);
     Arc::new(move |line| {

@@ -48,7 +48,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
         && !has_theorem(&program, &session.budget)
     {
         // A limit that ends the climb ends the question too, which says more about it.
-        _ = session.climb_to(family.least, top, |session| {
+        _ = session.deepen_to(family.least, top, |session| {
             let answer = ask(session)?;
             match answer.verdict {
                 Verdict::Unsolvable(_) => Ok(false),
@@ -58,7 +58,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
         });
     }
     let answer = ask(session)?;
-    session.budget.gauge.complete(answer.bound.unwrap_or(0));
+    session.budget.progress.complete(answer.bound.unwrap_or(0));
     let told = tell(&program, &answer, session.common.json)?;
     match answer.verdict {
         Verdict::Solvable { .. } => Ok(Report::new(true, told.text, told.json)),

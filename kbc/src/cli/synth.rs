@@ -34,7 +34,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     }
     shards::enlist(session)?;
     if !program.is_standard() {
-        session.climb(&[&program], |session| {
+        session.deepen(&[&program], |session| {
             session.synthesise(&program, args.all).map(|_| true)
         })?;
     }

@@ -29,7 +29,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     super::shards::enlist(session)?;
     let usual = usual_implementation(&program, session)?;
     let answer = |session: &mut Session| answer(&program, usual.as_ref(), session);
-    session.climb(&[&program], |session| Ok(answer(session)?.yes))?;
+    session.deepen(&[&program], |session| Ok(answer(session)?.yes))?;
     answer(session)
 }
 

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use kbc_core::{Bound, Gauge, Limit, Stop, Work};
+use kbc_core::{Bound, Limit, Progress, Stop, Work};
 
 use super::report;
 use super::session::{QUIET, Session};
@@ -92,7 +92,7 @@ fn check_memory(session: &Session) -> bool {
     let Some(most) = session.common.memory.filter(|&most| peak > most) else {
         return false;
     };
-    session.budget.gauge.raise(Limit::Memory(most));
+    session.budget.progress.raise(Limit::Memory(most));
     peak - most > (most / 8).max(16_000_000)
 }
 
@@ -110,7 +110,7 @@ fn watch(mut session: Session) {
             Err(Stop::GaveUp(limit @ Limit::Time(time))) if session.is_search => {
                 (limit, GRACE + time / 10)
             }
-            Err(Stop::GaveUp(limit @ (Limit::Memory(_) | Limit::Crew))) => (limit, GRACE),
+            Err(Stop::GaveUp(limit @ (Limit::Memory(_) | Limit::ProcessStopped))) => (limit, GRACE),
             _ => continue,
         };
         if is_urgent || stopped.get_or_insert_with(Instant::now).elapsed() > grace {
@@ -139,17 +139,17 @@ impl Rate {
         if now - self.when < TICK || spinner.is_hidden() || spinner.is_finished() {
             return;
         }
-        let mut parts = self.advance(&session.budget.gauge, now);
+        let mut parts = self.advance(&session.budget.progress, now);
         parts.extend(resident().map(|bytes| format!("{} MB", bytes / 1_000_000)));
-        let completed = session.budget.gauge.completed();
+        let completed = session.budget.progress.completed();
         parts.extend(completed.map(|bound| format!("bound {bound} done")));
         spinner.set_prefix(format!("({}) ", parts.join(", ")));
         spinner.tick();
     }
 
     /// The count and the rate of the unit that is moving, networks first.
-    fn advance(&mut self, gauge: &Gauge, now: Duration) -> Vec<String> {
-        let counts = [Work::States, Work::Networks].map(|work| gauge.counted(work));
+    fn advance(&mut self, progress: &Progress, now: Duration) -> Vec<String> {
+        let counts = [Work::States, Work::Networks].map(|work| progress.counted(work));
         let unit = usize::from(counts[1] > self.counts[1]);
         let pace = (counts[unit] - self.counts[unit]) as f64 / (now - self.when).as_secs_f64();
         *self = Rate { when: now, counts };

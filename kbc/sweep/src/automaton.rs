@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 use kbc_core::semantics::{self, Event, Payload};
 use kbc_core::{Limit, Link, Network, Own, Program, Result, Stop, Value};
-use kbc_moves::Conduct;
+use kbc_moves::SendSummary;
 use kbc_runtime::Name;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
@@ -38,14 +38,14 @@ fn key(state: State, message: Message, from: Name) -> u64 {
 
 pub struct Automaton<'p> {
     protocol: &'p Program,
-    conduct: Conduct,
+    sends: SendSummary,
     reads_round: bool,
     states: IndexSet<Local, FxBuildHasher>,
     messages: IndexSet<Payload, FxBuildHasher>,
     starts: FxHashMap<Information, Step>,
     /// `None` where the message waits.
     deliveries: FxHashMap<u64, Option<Step>>,
-    shut: FxHashMap<(State, Name, Name), bool>,
+    blocked: FxHashMap<(State, Name, Name), bool>,
     effects: Vec<Effect>,
 }
 
@@ -53,13 +53,13 @@ impl<'p> Automaton<'p> {
     pub fn new(protocol: &'p Program) -> Self {
         Automaton {
             protocol,
-            conduct: Conduct::of(protocol),
+            sends: SendSummary::of(protocol),
             reads_round: protocol.reads_own(Own::Round),
             states: IndexSet::default(),
             messages: IndexSet::default(),
             starts: FxHashMap::default(),
             deliveries: FxHashMap::default(),
-            shut: FxHashMap::default(),
+            blocked: FxHashMap::default(),
             effects: Vec::new(),
         }
     }
@@ -142,11 +142,11 @@ impl<'p> Automaton<'p> {
     }
 
     /// Whether the receiver, in this state, takes nothing that can come over the link.
-    pub fn is_shut(&mut self, state: State, link: &Link) -> bool {
+    pub fn is_blocked(&mut self, state: State, link: &Link) -> bool {
         let key = (state, link.in_name, link.out_name);
-        *self.shut.entry(key).or_insert_with(|| {
+        *self.blocked.entry(key).or_insert_with(|| {
             let resting = Lone::new(&self.states[state as usize], None);
-            self.conduct.is_blocked(self.protocol, &resting, 0, link)
+            self.sends.is_blocked(self.protocol, &resting, 0, link)
         })
     }
 }

@@ -104,9 +104,9 @@ struct Sweep<'a> {
 impl Sweep<'_> {
     /// The first block with a finding or an error, and how many networks were visited.
     fn first_bad_block(&self) -> Result<(Option<u64>, u64)> {
-        let crew = &self.budget.crew;
+        let group = &self.budget.group;
         let (first_bad, tickets) = (AtomicU64::new(u64::MAX), AtomicU64::new(0));
-        let take = || tickets.fetch_add(1, Relaxed) * crew.count as u64 + crew.index as u64;
+        let take = || tickets.fetch_add(1, Relaxed) * group.count as u64 + group.index as u64;
         let work = |_| {
             let mut mine = take();
             let wanted = |block| {
@@ -158,7 +158,7 @@ impl Sweep<'_> {
         let visited = self.visited.fetch_add(networks, Relaxed) + networks;
         self.budget.count(Work::Networks, networks);
         let (size, all) = (self.size, self.listing.count);
-        let share = (all / self.budget.crew.count as f64).max(visited as f64);
+        let share = (all / self.budget.group.count as f64).max(visited as f64);
         (self.budget).report(|| format!("{visited} of about {share:.0} networks of {size}"));
     }
 }

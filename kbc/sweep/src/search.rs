@@ -222,6 +222,8 @@ impl kbc_moves::Point for OnNetwork<'_, '_> {
 
     fn is_blocked(&mut self, link: usize) -> bool {
         let link = &self.1.topology.links[link];
-        self.0.automaton.is_shut(self.0.point.states[link.to], link)
+        self.0
+            .automaton
+            .is_blocked(self.0.point.states[link.to], link)
     }
 }

@@ -2,7 +2,7 @@
 
 use kbc_core::{BinaryOp, Span, Value, semantics};
 
-use super::values::{Snag, Try};
+use super::values::{EvalError, Try};
 
 /// Any of `first`, `first + step`, `first + 2 * step` and so on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -57,7 +57,7 @@ pub fn first_lap(value: Value) -> Value {
 /// The value, unless it differs from lap to lap.
 pub fn settled(value: &Value) -> Try<Value> {
     match Time::of(value) {
-        Some(_) => Err(Snag::Unsettled(Need::Never)),
+        Some(_) => Err(EvalError::Unsettled(Need::Never)),
         None => Ok(value.clone()),
     }
 }
@@ -70,7 +70,7 @@ pub fn binary(op: BinaryOp, a: &Value, b: &Value, span: Span) -> Try<Value> {
         (None, None) => return plain(a, b),
         (Some(time), None) => (time, b, true),
         (None, Some(time)) => (time, a, false),
-        _ => return Err(Snag::Unsettled(Need::Never)),
+        _ => return Err(EvalError::Unsettled(Need::Never)),
     };
     let first = Value::Int(time.first);
     let at_first: Value = match is_left {
@@ -84,7 +84,7 @@ pub fn binary(op: BinaryOp, a: &Value, b: &Value, span: Span) -> Try<Value> {
     let Some(&Value::Int(n)) = largest else {
         return Ok(at_first);
     };
-    let unsettled = |need| Err(Snag::Unsettled(need));
+    let unsettled = |need| Err(EvalError::Unsettled(need));
     let stepping = |step| match (&at_first, step) {
         (&Value::Int(first), Some(step)) => Ok(Time { first, step }.value()),
         _ => unsettled(Need::Never),

@@ -9,7 +9,7 @@ use kbc_runtime::Name;
 
 use super::clock::{Time, settled};
 use super::layout::Seat;
-use super::sets::{Set, World};
+use super::sets::{Set, Valuation};
 use super::state::{CRASHED, HALTED, Layer, Part};
 use super::system::System;
 use super::values::{Sym, Try, undefined};
@@ -34,7 +34,7 @@ pub struct Scene<'s> {
     /// With one, tests are answered by the model, and otherwise by their guards.
     pub watcher: Option<Watcher<'s>>,
     /// Set to read one run only.
-    pub world: Option<&'s World>,
+    pub world: Option<&'s Valuation>,
     /// How many operators about knowledge stand around.
     pub depth: usize,
     /// The last moment that can be seen, unless the runs are followed round their loop.

@@ -2,7 +2,8 @@
 
 use kbc_core::semantics::Env;
 use kbc_core::{
-    Alike, Doubt, Expr, ExprKind, Modal, Move, Oracle, Place, Program, Replayer, Result, World,
+    Alike, CounterWorld, Expr, ExprKind, Modal, Move, Oracle, Place, Program, Replayer, Result,
+    World,
 };
 
 use crate::eval::Scene;
@@ -104,7 +105,12 @@ impl Oracle for Consulted<'_> {
         Ok(None)
     }
 
-    fn doubt(&self, place: &Place, formula: &Expr, env: &Env) -> Result<Option<Doubt>> {
+    fn counter_world(
+        &self,
+        place: &Place,
+        formula: &Expr,
+        env: &Env,
+    ) -> Result<Option<CounterWorld>> {
         let World { run, agent } = &place.world;
         let (body, group) = match &formula.kind {
             ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) => {
@@ -127,7 +133,7 @@ impl Oracle for Consulted<'_> {
                 .system
                 .settle(|| self.failures(&at, place.depth, body, env, 1))?;
             if let Some(world) = worlds.pop() {
-                return Ok(Some(Doubt { who, world }));
+                return Ok(Some(CounterWorld { who, world }));
             }
         }
         Ok(None)

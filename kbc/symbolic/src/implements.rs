@@ -6,14 +6,14 @@ use itertools::Itertools;
 use kbc_core::actions::compare;
 use kbc_core::semantics::{Outgoing, Payload};
 use kbc_core::{
-    Deeds, Evidence, Expr, ExprKind, LocalId, Mismatch, Modal, Problem, Reason, Result, StmtKind,
+    Actions, Evidence, Expr, ExprKind, LocalId, Mismatch, Modal, Problem, Reason, Result, StmtKind,
     Value, Verdict, unreplayable,
 };
 
 use super::clock::first_lap;
 use super::eval::{Scene, Watcher, new_env};
 use super::messages::kind_of;
-use super::sets::{Set, World};
+use super::sets::{Set, Valuation};
 use super::state::{Act, Part, Record};
 use super::step::Step;
 use super::system::System;
@@ -76,9 +76,9 @@ impl Scene<'_> {
         let Some(world) = space.without(&ready, &same).pick(false) else {
             return Ok(None);
         };
-        let [wanted, done] = [&wanted, &done].map(|effects| deeds(effects, &world));
+        let [wanted, done] = [&wanted, &done].map(|effects| actions(effects, &world));
         let difference = compare(spec, system.protocol, &wanted, &done);
-        let (kind, deed) = difference.ok_or_else(|| unreplayable("the two do the same"))?;
+        let (kind, performed) = difference.ok_or_else(|| unreplayable("the two do the same"))?;
         let value = |value: &Sym| first_lap(value.at(&world));
         let asked = asked
             .take()
@@ -101,7 +101,7 @@ impl Scene<'_> {
         }
         Ok(Some(Mismatch {
             kind,
-            deed,
+            performed,
             run: system.run(system.layout.net_of(self.seat), &world, self.moment),
             agent: system.layout.agent(self.seat),
             reasons,
@@ -113,7 +113,7 @@ impl Scene<'_> {
         &self,
         question: &Expr,
         locals: &[(LocalId, Value)],
-        world: &World,
+        world: &Valuation,
     ) -> Try<Option<Evidence>> {
         let (system, space) = (self.system, &self.system.space);
         let ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) = &question.kind else {
@@ -126,17 +126,17 @@ impl Scene<'_> {
         let failures =
             self.possible_failures(body, &mut env, Some(&system.only(self.seat, world)))?;
         let horizon = system.bound.horizon(&self.program.context.networks, 1);
-        let doubt = failures.iter().find_map(|(&(seat, moment), runs)| {
-            Some(Evidence::Doubt {
+        let counter_world = failures.iter().find_map(|(&(seat, moment), runs)| {
+            Some(Evidence::CounterWorld {
                 run: system.run(system.layout.net_of(seat), &runs.pick(false)?, moment),
                 agent: system.layout.agent(seat),
                 future: Vec::new(),
             })
         });
         space.check()?;
-        Ok(match doubt {
+        Ok(match counter_world {
             None => Some(Evidence::Everywhere { horizon }),
-            doubt => doubt.filter(|_| !body.looks_ahead()),
+            counter_world => counter_world.filter(|_| !body.looks_ahead()),
         })
     }
 
@@ -151,25 +151,25 @@ impl Scene<'_> {
         })
     }
 
-    /// The deeds of this leader's act, without assignments that change nothing.
+    /// The actions of this leader's act, without assignments that change nothing.
     pub fn effects(&self, act: &Act) -> Record {
-        let (space, mut deeds) = (&self.system.space, act.deeds.clone());
+        let (space, mut actions) = (&self.system.space, act.actions.clone());
         for part in (0..self.system.protocol.vars.len()).map(Part::Var) {
-            let unchanged = space.same(&space.all, &deeds.get(part), &self.read(part, true));
-            deeds.update(space, part, &unchanged, &Sym::UNDEFINED);
+            let unchanged = space.same(&space.all, &actions.get(part), &self.read(part, true));
+            actions.update(space, part, &unchanged, &Sym::UNDEFINED);
         }
-        deeds
+        actions
     }
 }
 
-fn deeds(effects: &Record, world: &World) -> Deeds {
-    let mut deeds = Deeds::default();
+fn actions(effects: &Record, world: &Valuation) -> Actions {
+    let mut actions = Actions::default();
     for (part, value) in &effects.0 {
         match (*part, value.at(world)) {
             (_, Value::Undefined) => {}
-            (Part::Var(var), value) => deeds.assigned.push((var, value)),
-            (Part::Decision, value) => deeds.decision = Some(value),
-            (Part::Message(to, _), message) => deeds.sends.push(Outgoing {
+            (Part::Var(var), value) => actions.assigned.push((var, value)),
+            (Part::Decision, value) => actions.decision = Some(value),
+            (Part::Message(to, _), message) => actions.sends.push(Outgoing {
                 to,
                 payload: kind_of(&message).map(|(message, fields)| Payload {
                     message,
@@ -178,8 +178,8 @@ fn deeds(effects: &Record, world: &World) -> Deeds {
                 new_info: false,
                 site: Default::default(),
             }),
-            _ => deeds.halts = true,
+            _ => actions.halts = true,
         }
     }
-    deeds
+    actions
 }

@@ -13,7 +13,7 @@ use super::eval::{Env, Scene, with};
 use super::layout::Seat;
 use super::sets::Set;
 use super::state::Part;
-use super::values::{Snag, Sym, Try};
+use super::values::{EvalError, Sym, Try};
 
 /// A formula's number and its locals, then the leader, the moment, the depth and the hope.
 type Asked = (usize, Vec<Sym>, Seat, (usize, Time), usize, Option<bool>);
@@ -137,7 +137,7 @@ impl<'s> Scene<'s> {
         }
         let answer = match self.at(leader).work_out(question, env, None) {
             // The body need have a value only in the runs that are considered.
-            Err(Snag::Stop(Stop::Fault(_), _)) => {
+            Err(EvalError::Stop(Stop::Fault(_), _)) => {
                 let size = system.layout.net(leader).size();
                 let care = system.space.turned(care, (size - by) % size, size);
                 self.at(leader).work_out(question, env, Some(&care))?

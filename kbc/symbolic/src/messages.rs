@@ -59,8 +59,8 @@ impl System<'_> {
             let waiting = to.agents[seat].queue(Part::Waiting, from);
             let mut arrivals =
                 Vec::from_iter(waiting.map(|m| (m.clone(), space.and(&ready, &space.defined(m)))));
-            let deeds = &round.acts[self.layout.leader(sender).0].deeds;
-            for (place, message) in deeds.queue(Part::Message, link.out_name).enumerate() {
+            let actions = &round.acts[self.layout.leader(sender).0].actions;
+            for (place, message) in actions.queue(Part::Message, link.out_name).enumerate() {
                 let message = message.with_sets(|set| self.turned(set, sender));
                 let mut arrives = space.and(&ready, &space.defined(&message));
                 let at_risk = match self.protocol.context.links {
@@ -93,7 +93,8 @@ impl Scene<'_> {
             .any(|handler| handler.when.is_some());
         for (message, runs) in messages {
             let mut waits = space.and(runs, &blocked);
-            let (mut open, mut taker) = (space.without(runs, &blocked), Sym::Const(Value::None));
+            let (mut open, mut matching_handler) =
+                (space.without(runs, &blocked), Sym::Const(Value::None));
             let mut named = space.none.clone();
             for (index, handler) in program.handlers.iter().enumerate().filter(|_| may_wait) {
                 let mut matches = space.and(&open, &bind(space, handler, from, message, &mut env)?);
@@ -101,7 +102,8 @@ impl Scene<'_> {
                 if let Some(when) = &handler.when {
                     matches = space.and(&matches, &self.holds(when, &mut env, &matches)?);
                 }
-                taker = space.select(&matches, &Sym::int(index as i64), &taker);
+                matching_handler =
+                    space.select(&matches, &Sym::int(index as i64), &matching_handler);
                 open = space.without(&open, &matches);
             }
             waits = space.or(&waits, &space.and(&open, &named));
@@ -112,7 +114,7 @@ impl Scene<'_> {
             me.push(space, (Part::Waiting, from), &waits, message);
             me.push(space, (Part::Message, from), &taken, message);
             if may_wait {
-                me.push(space, (Part::Handler, from), &taken, &taker);
+                me.push(space, (Part::Handler, from), &taken, &matching_handler);
             }
         }
         Ok(())

@@ -166,12 +166,12 @@ impl System<'_> {
                 &Sym::Const(Value::Bool(false)),
             );
         }
-        for (part, value) in &act.deeds.0 {
+        for (part, value) in &act.actions.0 {
             if !matches!(part, Part::Message(..)) {
                 me.update(space, *part, &space.defined(value), value);
             }
         }
-        let mut stops = space.defined(&act.deeds.get(Part::Phase));
+        let mut stops = space.defined(&act.actions.get(Part::Phase));
         let ready = self.ready(scene.layer, seat);
         if self.protocol.context.crashes > 0 && !ready.is_empty() {
             let crashes = space.and(&was_ready, &self.coin(seat, &mut to.used)?);

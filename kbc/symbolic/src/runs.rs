@@ -5,23 +5,23 @@ use kbc_core::network::{model_id, ranked};
 use kbc_core::{Move, Network, Run, Value};
 
 use super::layout::Seat;
-use super::sets::{Set, World};
+use super::sets::{Set, Valuation};
 use super::state::Part;
 use super::system::System;
 use super::values::Sym;
 
 impl System<'_> {
     /// What a leader's value is for this seat.
-    fn value_for(&self, value: &Sym, seat: Seat, world: &World) -> Value {
+    fn value_for(&self, value: &Sym, seat: Seat, world: &Valuation) -> Value {
         value.with_sets(|set| self.turned(set, seat)).at(world)
     }
 
-    fn holds_for(&self, set: &Set, seat: Seat, world: &World) -> bool {
+    fn holds_for(&self, set: &Set, seat: Seat, world: &Valuation) -> bool {
         self.turned(set, seat).has(world)
     }
 
     /// The set that has just this run of the seat's network.
-    pub fn only(&self, seat: Seat, world: &World) -> Set {
+    pub fn only(&self, seat: Seat, world: &Valuation) -> Set {
         let (space, used) = (&self.space, &self.layers[self.layers.len() - 1].used);
         let bits = self.layout.net(seat).seats.clone().flat_map(|seat| {
             let count = used[self.layout.leader(seat).0];
@@ -33,7 +33,7 @@ impl System<'_> {
     }
 
     /// The run up to a moment, or to its end if that comes first.
-    pub fn run(&self, net: usize, world: &World, moment: usize) -> Run {
+    pub fn run(&self, net: usize, world: &Valuation, moment: usize) -> Run {
         let (protocol, wiring) = (self.protocol, &self.layout.nets[net]);
         let first = |seat, part| self.read(&self.layers[0], seat, part).at(world);
         let seats = || wiring.seats.clone();
@@ -61,7 +61,12 @@ impl System<'_> {
         }
     }
 
-    pub fn moves(&self, net: usize, world: &World, moments: std::ops::Range<usize>) -> Vec<Move> {
+    pub fn moves(
+        &self,
+        net: usize,
+        world: &Valuation,
+        moments: std::ops::Range<usize>,
+    ) -> Vec<Move> {
         let goes_on = |&moment: &usize| self.scene(moment).layer.runs[net].going.has(world);
         let moments = moments.take_while(goes_on);
         moments
@@ -69,7 +74,7 @@ impl System<'_> {
             .collect()
     }
 
-    fn made(&self, net: usize, world: &World, moment: usize) -> Move {
+    fn made(&self, net: usize, world: &Valuation, moment: usize) -> Move {
         let (layout, wiring) = (&self.layout, &self.layout.nets[net]);
         let (round, topology) = (&self.rounds[self.index(moment)], &wiring.topology);
         let (seats, leader) = (|| wiring.seats.clone(), |seat| layout.leader(seat).0);

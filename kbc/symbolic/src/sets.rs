@@ -12,7 +12,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 
 pub type Bit = usize;
 /// One run: the bits that are set.
-pub type World = FxHashSet<Bit>;
+pub type Valuation = FxHashSet<Bit>;
 
 struct Diagram {
     bdd: Bdd,
@@ -77,13 +77,13 @@ impl Set {
         (bdd.pointers().skip(2)).map(|node| bdd.var_of(node).to_index())
     }
 
-    pub fn has(&self, world: &World) -> bool {
+    pub fn has(&self, world: &Valuation) -> bool {
         self.walk(|bit, _, _| world.contains(&bit))
     }
 
     /// The member that has each bit as `preferred` where the earlier bits allow that.
-    pub fn pick(&self, preferred: bool) -> Option<World> {
-        let mut world = World::default();
+    pub fn pick(&self, preferred: bool) -> Option<Valuation> {
+        let mut world = Valuation::default();
         let is_member = self.walk(|bit, low, high| {
             let is_set = low.is_zero() || (preferred && !high.is_zero());
             world.extend(is_set.then_some(bit));

@@ -100,7 +100,7 @@ pub struct Layer {
 #[derive(Clone, Default, PartialEq)]
 pub struct Act {
     /// The variables that it assigns, its first decision, its phase if it halts, and its sends.
-    pub deeds: Record,
+    pub actions: Record,
     /// Each `send` in order: to whom, and in which runs.
     pub sends: Vec<(Name, Set)>,
     /// The answers to `Actor::choose`, in order. Each is undefined where it is not asked for.

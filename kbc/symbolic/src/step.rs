@@ -9,7 +9,7 @@ use super::layout::Seat;
 use super::messages::bind;
 use super::sets::Set;
 use super::state::{Act, HALTED, Part};
-use super::values::{Snag, Sym, Try, undefined};
+use super::values::{EvalError, Sym, Try, undefined};
 
 pub struct Step<'s, 'u> {
     pub scene: Scene<'s>,
@@ -43,15 +43,16 @@ impl<'s, 'u> Step<'s, 'u> {
             let Part::Message(from, place) = *part else {
                 continue;
             };
-            let taker = scene.read(Part::Handler(from, place), true);
+            let matching_handler = scene.read(Part::Handler(from, place), true);
             let mut untaken = ready.clone();
             for (index, handler) in program.handlers.iter().enumerate() {
-                let takes =
-                    |taker: &Value| [Value::Undefined, Value::Int(index as i64)].contains(taker);
+                let takes = |matching_handler: &Value| {
+                    [Value::Undefined, Value::Int(index as i64)].contains(matching_handler)
+                };
                 let named = bind(space, handler, from, message, &mut self.env)?;
                 let runs = space.and(
                     &space.and(&untaken, &named),
-                    &space.such_that(&taker, takes),
+                    &space.such_that(&matching_handler, takes),
                 );
                 untaken = space.without(&untaken, &runs);
                 self.block(&handler.body, &runs)?;
@@ -114,7 +115,7 @@ impl<'s, 'u> Step<'s, 'u> {
 
     fn perform(&mut self, part: Part, runs: &Set, value: &Sym) {
         self.change(self.scene.seat, part, runs, value);
-        (self.act.deeds).update(&self.scene.system.space, part, runs, value);
+        (self.act.actions).update(&self.scene.system.space, part, runs, value);
     }
 
     pub fn block(&mut self, block: &[Stmt], care: &Set) -> Try<()> {
@@ -175,7 +176,7 @@ impl<'s, 'u> Step<'s, 'u> {
                 }
                 for (name, runs) in receivers {
                     self.act
-                        .deeds
+                        .actions
                         .push(space, (Part::Message, name), &runs, &message);
                     self.act.sends.push((name, runs));
                 }
@@ -188,7 +189,7 @@ impl<'s, 'u> Step<'s, 'u> {
             }
             StmtKind::Halt => {
                 self.halted = space.or(&self.halted, care);
-                (self.act.deeds).update(space, Part::Phase, care, &Sym::Const(HALTED));
+                (self.act.actions).update(space, Part::Phase, care, &Sym::Const(HALTED));
             }
             StmtKind::Choose(branches) => self.choose(branches, care)?,
         }
@@ -202,7 +203,7 @@ impl<'s, 'u> Step<'s, 'u> {
             Value::Name(name) if system.layout.nbr(seat).contains(&name) => Ok((name, runs)),
             Value::Name(name) => {
                 let message = format!("an agent sends to `{name}`, but has no link to it");
-                Err(Snag::from(Stop::fault(to.span, message)))
+                Err(EvalError::from(Stop::fault(to.span, message)))
             }
             _ => Err(undefined(to.span)),
         };

@@ -15,7 +15,7 @@ use super::sets::Set;
 use super::space::{Cache, Space};
 use super::state::{Layer, Part, Round};
 use super::support::every_expr;
-use super::values::{Snag, Sym, Try};
+use super::values::{EvalError, Sym, Try};
 
 /// The moments from `stem` on repeat with this period.
 #[derive(Clone, Copy)]
@@ -129,9 +129,9 @@ impl<'a> System<'a> {
     /// The outcome, unless the budget ran out on the way to it.
     pub fn conclude<T>(&self, outcome: Try<T>) -> Result<T> {
         self.space.check()?;
-        outcome.map_err(|snag| match snag {
-            Snag::Stop(stop, _) => stop,
-            Snag::Unsettled(_) => Stop::GaveUp(Limit::Rounds(self.space.budget.rounds)),
+        outcome.map_err(|error| match error {
+            EvalError::Stop(stop, _) => stop,
+            EvalError::Unsettled(_) => Stop::GaveUp(Limit::Rounds(self.space.budget.rounds)),
         })
     }
 
@@ -272,8 +272,8 @@ impl<'a> System<'a> {
             match self.follow(Scene { time, ..scene }) {
                 Ok((round, to))
                     if round == self.rounds[moment] && to == self.layers[moment + 1] => {}
-                Ok(_) | Err(Snag::Unsettled(_)) => return Ok(false),
-                Err(snag) => return Err(snag),
+                Ok(_) | Err(EvalError::Unsettled(_)) => return Ok(false),
+                Err(error) => return Err(error),
             }
         }
         // Round 0 is like no other.
@@ -284,7 +284,8 @@ impl<'a> System<'a> {
     pub fn settle<T>(&self, mut work: impl FnMut() -> Try<T>) -> Result<T> {
         loop {
             let outcome = work();
-            let (Err(Snag::Unsettled(need)), Some(mut lasso)) = (&outcome, self.lasso()) else {
+            let (Err(EvalError::Unsettled(need)), Some(mut lasso)) = (&outcome, self.lasso())
+            else {
                 return self.conclude(outcome);
             };
             let most = self.space.budget.rounds as usize;

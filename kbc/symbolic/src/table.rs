@@ -16,7 +16,7 @@ use crate::eval::{Env, Scene, Watcher};
 use crate::sets::Set;
 use crate::step::Step;
 use crate::system::System;
-use crate::values::{Snag, Sym, Try};
+use crate::values::{EvalError, Sym, Try};
 
 /// The first examples come from this many rounds.
 const FIRST_ROUNDS: usize = 4;
@@ -136,8 +136,8 @@ impl Answers<'_> {
             value.and_then(|value| space.binary(BinaryOp::Eq, &value, answer, care, guard.span));
         match equal {
             Ok(equal) => Ok(space.without(care, &space.such_that(&equal, Value::is_true))),
-            Err(Snag::Stop(Stop::Fault(_), runs)) => Ok(runs.unwrap_or(care.clone())),
-            Err(snag) => Err(snag),
+            Err(EvalError::Stop(Stop::Fault(_), runs)) => Ok(runs.unwrap_or(care.clone())),
+            Err(error) => Err(error),
         }
     }
 

@@ -71,27 +71,29 @@ impl Scene<'_> {
     fn does(&self, action: &Action, env: &mut Env, care: &Set) -> Try<Set> {
         let (system, space, seat) = (self.system, &self.system.space, self.seat);
         let round = &system.rounds[system.index(self.moment)];
-        let deeds = &round.acts[system.layout.leader(seat).0].deeds;
-        let turned = |deed: &Sym| deed.with_sets(|set| system.turned(set, seat));
+        let actions = &round.acts[system.layout.leader(seat).0].actions;
+        let turned = |performed: &Sym| performed.with_sets(|set| system.turned(set, seat));
         let ready = space.and(care, &system.is_ready(self.layer, seat));
-        let has = |deed: &Sym, value: &Sym| {
-            let deed = turned(deed);
-            let done = space.and(&ready, &space.defined(&deed));
-            Ok(space.same(&done, &deed, &space.map(value, &done, settled)?))
+        let has = |performed: &Sym, value: &Sym| {
+            let performed = turned(performed);
+            let done = space.and(&ready, &space.defined(&performed));
+            Ok(space.same(&done, &performed, &space.map(value, &done, settled)?))
         };
         match action {
-            Action::Decide(value) => {
-                has(&deeds.get(Part::Decision), &self.eval(value, env, &ready)?)
-            }
-            Action::Assign(var, value) => {
-                has(&deeds.get(Part::Var(*var)), &self.eval(value, env, &ready)?)
-            }
-            Action::Halt => Ok(space.defined(&turned(&deeds.get(Part::Phase)))),
+            Action::Decide(value) => has(
+                &actions.get(Part::Decision),
+                &self.eval(value, env, &ready)?,
+            ),
+            Action::Assign(var, value) => has(
+                &actions.get(Part::Var(*var)),
+                &self.eval(value, env, &ready)?,
+            ),
+            Action::Halt => Ok(space.defined(&turned(&actions.get(Part::Phase)))),
             Action::Skip => {
                 let own = self.program.vars.len();
                 let counted =
-                    (deeds.0.iter()).filter(|(p, _)| !matches!(p, Part::Var(v) if *v >= own));
-                let done = Vec::from_iter(counted.map(|(_, deed)| space.defined(deed)));
+                    (actions.0.iter()).filter(|(p, _)| !matches!(p, Part::Var(v) if *v >= own));
+                let done = Vec::from_iter(counted.map(|(_, performed)| space.defined(performed)));
                 Ok(space.without(&ready, &system.turned(&space.union(&done), seat)))
             }
             Action::Send { to, payload, .. } => {
@@ -105,8 +107,8 @@ impl Scene<'_> {
                     let Value::Name(name) = name else {
                         return Err(Stop::fault(to.span, "this name is not known").into());
                     };
-                    for deed in deeds.queue(Part::Message, name) {
-                        sent = space.or(&sent, &space.and(&runs, &has(deed, &message)?));
+                    for performed in actions.queue(Part::Message, name) {
+                        sent = space.or(&sent, &space.and(&runs, &has(performed, &message)?));
                     }
                 }
                 Ok(sent)

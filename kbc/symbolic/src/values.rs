@@ -11,27 +11,27 @@ use kbc_core::{BinaryOp, Span, Stop, Value};
 
 use super::clock::{self, Need, Time};
 use super::layout::bits_for;
-use super::sets::{Set, World};
+use super::sets::{Set, Valuation};
 use super::space::Space;
 
 /// The most values that one expression may have.
 pub const MOST_CASES: usize = 1 << 14;
 
-pub type Try<T> = Result<T, Snag>;
+pub type Try<T> = Result<T, EvalError>;
 
-pub enum Snag {
+pub enum EvalError {
     /// With the runs that a fault happens in, if not in all that are cared for.
     Stop(Stop, Option<Set>),
     Unsettled(Need),
 }
 
-impl From<Stop> for Snag {
-    fn from(stop: Stop) -> Snag {
-        Snag::Stop(stop, None)
+impl From<Stop> for EvalError {
+    fn from(stop: Stop) -> EvalError {
+        EvalError::Stop(stop, None)
     }
 }
 
-pub fn undefined(span: Span) -> Snag {
+pub fn undefined(span: Span) -> EvalError {
     kbc_core::semantics::undefined(span).into()
 }
 
@@ -55,7 +55,7 @@ impl Sym {
         Sym::Const(Value::Int(n))
     }
 
-    pub fn at(&self, world: &World) -> Value {
+    pub fn at(&self, world: &Valuation) -> Value {
         match self {
             Sym::Const(value) => value.clone(),
             Sym::Truth(set) => Value::Bool(set.has(world)),
@@ -198,13 +198,13 @@ impl Space<'_> {
 
     /// A snag counts only if it is met in a run that is cared for.
     pub fn attempt<T>(&self, outcome: Try<T>, set: &Set, care: &Set) -> Try<Option<T>> {
-        let Err(snag) = outcome else {
+        let Err(error) = outcome else {
             return outcome.map(Some);
         };
-        match (snag, self.and(set, care)) {
+        match (error, self.and(set, care)) {
             (_, met) if met.is_empty() => Ok(None),
-            (Snag::Stop(stop, None), met) => Err(Snag::Stop(stop, Some(met))),
-            (snag, _) => Err(snag),
+            (EvalError::Stop(stop, None), met) => Err(EvalError::Stop(stop, Some(met))),
+            (error, _) => Err(error),
         }
     }
 

@@ -59,7 +59,7 @@ struct Atoms {
     tree: Vec<Branch>,
 }
 
-struct Rehearsals<'a> {
+struct Simulations<'a> {
     search: &'a Search<'a>,
     samples: Vec<(&'a Network, u64)>,
     /// The messages of the cheapest guard so far, summed up to each sample.
@@ -80,7 +80,7 @@ impl Search<'_> {
             true => ANSWERS_PER_EFFORT_IF_CROWDED,
             false => ANSWERS_PER_EFFORT,
         };
-        let mut rehearsals = Rehearsals {
+        let mut simulations = Simulations {
             search: self,
             samples: samples(&networks),
             cheapest: Vec::new(),
@@ -100,10 +100,10 @@ impl Search<'_> {
         for literals in 0..=LONGEST {
             for set in largest_affordable(&sets, literals) {
                 budget.report(|| format!("trying guards of {literals} literals"));
-                let mut passed = rehearsals.all(&mut sets[set], literals)?;
+                let mut passed = simulations.all(&mut sets[set], literals)?;
                 passed.retain(|(_, guard)| kept.iter().all(|(_, other)| other != guard));
                 passed.sort_by_key(|(messages, _)| *messages);
-                let most = rehearsals.most(rehearsals.samples.len().saturating_sub(1));
+                let most = simulations.most(simulations.samples.len().saturating_sub(1));
                 let finalists = passed.iter().take_while(|(messages, _)| *messages <= most);
                 for (_, guard) in finalists.take(MOST_FINALISTS) {
                     if is_exact(guard)? {
@@ -181,7 +181,7 @@ fn largest_affordable(sets: &[Atoms], literals: usize) -> Vec<usize> {
     affordable.iter().copied().filter(is_largest).collect()
 }
 
-impl Rehearsals<'_> {
+impl Simulations<'_> {
     /// The guards of one length that pass, with their messages.
     fn all(&mut self, set: &mut Atoms, literals: usize) -> Result<Vec<(u64, Expr)>> {
         let mut passed = Vec::new();

@@ -5,7 +5,7 @@
 #[cfg(feature = "cli")]
 mod approximations;
 mod costs;
-mod crew;
+mod group;
 mod election;
 #[cfg(feature = "cli")]
 mod explain;

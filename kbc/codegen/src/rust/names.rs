@@ -69,20 +69,21 @@ fn home(name: &str) -> Option<(&'static str, bool)> {
 pub struct Scope(BTreeSet<String>);
 
 impl Scope {
-    /// A snake-case name like `wish` that is not yet taken.
-    pub fn fresh(&mut self, wish: &str) -> Ident {
-        let name = letter_first(ascii(wish).to_snake_case(), "x");
+    /// A snake-case name like `prescription` that is not yet taken.
+    pub fn fresh(&mut self, prescription: &str) -> Ident {
+        let name = letter_first(ascii(prescription).to_snake_case(), "x");
         format_ident!("{}", self.claim(name, "_"))
     }
 
     /// A camel-case one, marked.
-    fn fresh_type(&mut self, wish: &str) -> Ident {
-        let wish = ascii(wish);
-        let is_camel = wish.starts_with(|c: char| c.is_ascii_uppercase()) && !wish.contains('_');
+    fn fresh_type(&mut self, prescription: &str) -> Ident {
+        let prescription = ascii(prescription);
+        let is_camel = prescription.starts_with(|c: char| c.is_ascii_uppercase())
+            && !prescription.contains('_');
         let name = if is_camel {
-            wish
+            prescription
         } else {
-            wish.to_upper_camel_case()
+            prescription.to_upper_camel_case()
         };
         format_ident!("{MARK}{}", self.claim(letter_first(name, "X"), ""))
     }

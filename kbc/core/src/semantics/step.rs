@@ -156,7 +156,7 @@ pub fn accepts<S: Situation>(
     payload: Option<&Payload>,
     new_info: bool,
 ) -> Result<Option<Delivery>> {
-    let handler = taker(program, at, agent, from, payload, new_info)?;
+    let handler = matching_handler(program, at, agent, from, payload, new_info)?;
     Ok(handler.map(|handler| Delivery {
         from,
         payload: payload.cloned(),
@@ -166,7 +166,7 @@ pub fn accepts<S: Situation>(
 }
 
 /// The `handler` of the delivery that `accepts` gives.
-pub fn taker<S: Situation>(
+pub fn matching_handler<S: Situation>(
     program: &Program,
     at: &S,
     agent: usize,

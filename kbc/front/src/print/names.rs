@@ -80,17 +80,17 @@ impl<'a> Writer<'a> {
         self.values.contains(name) || self.types.contains(name)
     }
 
-    pub fn fresh(&self, wish: &str) -> String {
+    pub fn fresh(&self, prescription: &str) -> String {
         let taken = |name: &String| {
             self.is_declared(name) || is_builtin(name) || self.scope.iter().any(|(_, n)| n == name)
         };
-        let numbered = (2..).map(|n| format!("{wish}{n}"));
-        let mut names = std::iter::once(wish.to_owned()).chain(numbered);
+        let numbered = (2..).map(|n| format!("{prescription}{n}"));
+        let mut names = std::iter::once(prescription.to_owned()).chain(numbered);
         names.find(|name| !taken(name)).unwrap_or_default()
     }
 
-    fn declare(&mut self, wish: &str) -> String {
-        let name = self.fresh(wish);
+    fn declare(&mut self, prescription: &str) -> String {
+        let name = self.fresh(prescription);
         self.values.insert(name.clone());
         name
     }

@@ -6,13 +6,13 @@ use kbc_core::{Diagnostic, Move, Network, Result, Run, Stop, World};
 use kbc_runtime::Id;
 use rustc_hash::FxBuildHasher;
 
-use crate::explore::{Edge, Graph, Spot};
+use crate::explore::{Edge, Graph, Position};
 use crate::plan::{Memory, ignores_order};
 
 /// A world's path through a graph.
 #[derive(Clone)]
 pub struct Located {
-    pub spot: Spot,
+    pub position: Position,
     root: u32,
     path: Vec<Edge>,
     /// What was added to each agent's number to find it.
@@ -64,7 +64,7 @@ impl Graph<'_> {
             let state = path.last().map_or(root, |edge| edge.to);
             let agent = agent as u32;
             Some(Located {
-                spot: Spot { state, agent },
+                position: Position { state, agent },
                 root,
                 path,
                 turned,
@@ -106,9 +106,9 @@ impl Graph<'_> {
 
 impl Located {
     /// Another agent at the same point.
-    pub fn of(&self, spot: Spot) -> Located {
+    pub fn of(&self, position: Position) -> Located {
         Located {
-            spot,
+            position,
             ..self.clone()
         }
     }
@@ -127,8 +127,8 @@ impl Located {
     }
 }
 
-/// For each spot, the one before it and the edge between.
-type Layer = IndexMap<Spot, Option<(Spot, Edge)>, FxBuildHasher>;
+/// For each position, the one before it and the edge between.
+type Layer = IndexMap<Position, Option<(Position, Edge)>, FxBuildHasher>;
 
 /// The runs that an agent cannot tell from its own. Layers merge states and close into loops, so
 /// there the first path to a state may have another history, or another length.
@@ -144,11 +144,16 @@ impl<'g> Twins<'g> {
         if !plan.layered {
             return Twins { graph, layers };
         }
-        let sight = |at: Spot| graph.space.sight(&graph.states[at.state], at.agent());
-        let matches = |at: Spot, state| {
-            plan.memory != Memory::History || sight(at) == sight(Spot { state, ..own.spot })
+        let sight = |at: Position| graph.space.sight(&graph.states[at.state], at.agent());
+        let matches = |at: Position, state| {
+            plan.memory != Memory::History
+                || sight(at)
+                    == sight(Position {
+                        state,
+                        ..own.position
+                    })
         };
-        let firsts = graph.roots().flat_map(|state| graph.spots(state));
+        let firsts = graph.roots().flat_map(|state| graph.positions(state));
         let firsts = firsts.filter(|&at| matches(at, own.root));
         layers.push(firsts.map(|at| (at, None)).collect());
         for step in &own.path {
@@ -156,7 +161,7 @@ impl<'g> Twins<'g> {
             for &at in layers[layers.len() - 1].keys() {
                 for &edge in graph.edges(at.state) {
                     let state = edge.to;
-                    let (to, deviates) = (Spot { state, ..at }, graph.label(edge).deviates());
+                    let (to, deviates) = (Position { state, ..at }, graph.label(edge).deviates());
                     if (deviant || !deviates) && matches(to, step.to) {
                         next.entry(to).or_insert(Some((at, edge)));
                     }
@@ -167,13 +172,13 @@ impl<'g> Twins<'g> {
         Twins { graph, layers }
     }
 
-    pub fn has(&self, spot: Spot) -> bool {
-        (self.layers.last()).is_none_or(|last| last.contains_key(&spot))
+    pub fn has(&self, position: Position) -> bool {
+        (self.layers.last()).is_none_or(|last| last.contains_key(&position))
     }
 
-    /// `None` if moves cannot tell how the spot is reached.
-    pub fn world(&self, spot: Spot) -> Option<World> {
-        let (mut first, mut path) = (spot, Vec::new());
+    /// `None` if moves cannot tell how the position is reached.
+    pub fn world(&self, position: Position) -> Option<World> {
+        let (mut first, mut path) = (position, Vec::new());
         for layer in self.layers.iter().rev() {
             if let Some((before, edge)) = *layer.get(&first)? {
                 first = before;
@@ -181,14 +186,14 @@ impl<'g> Twins<'g> {
             }
         }
         if self.layers.is_empty() {
-            (first.state, path) = self.graph.path_to(spot.state);
+            (first.state, path) = self.graph.path_to(position.state);
         }
         let steps = path.into_iter();
         let steps = steps.filter(|&edge| self.graph.label(edge).step.is_some());
         let moves: Option<Vec<Move>> = steps.map(|edge| self.graph.told(edge)).collect();
         Some(World {
             run: self.graph.run(first.state, &[]).then(moves?),
-            agent: spot.agent(),
+            agent: position.agent(),
         })
     }
 }

@@ -8,23 +8,23 @@ use kbc_core::{Circle, Program, Purpose, Result, Supposition, TestId};
 
 use super::Job;
 use super::survey::{Asking, survey};
-use crate::explore::{Graph, Spot};
+use crate::explore::{Graph, Position};
 use crate::logic::Logic;
+use crate::scene::Scene;
 use crate::table::{Entry, Table};
-use crate::world::World;
 
 /// A table that the graph which it generates refutes.
 pub struct Defeat {
     pub table: Table,
     /// The places in it of the entries that were chosen. The others follow from those.
     pub chosen: Vec<usize>,
-    pub doubts: usize,
+    pub guesses: usize,
 }
 
 /// `defeats` are the first of all the `cases`.
 pub fn circle(job: &Job, graph: &mut Graph, defeats: &[Defeat], cases: usize) -> Result<Circle> {
     let each = defeats.iter().map(|defeat| {
-        graph.explore(Some(&defeat.table), defeat.doubts, job.budget)?;
+        graph.explore(Some(&defeat.table), defeat.guesses, job.budget)?;
         tell(job, graph, defeat)
     });
     let defeats = each.try_collect()?;
@@ -57,7 +57,7 @@ fn tell(job: &Job, graph: &Graph, defeat: &Defeat) -> Result<kbc_core::Defeat> {
         let Some(asking) = find(&logic, table, entry) else {
             continue;
         };
-        let (test, Spot { state, agent }) = (entry.test, asking.spot);
+        let (test, Position { state, agent }) = (entry.test, asking.position);
         let locals = job.spec.tests[test]
             .question
             .expr()
@@ -78,7 +78,7 @@ fn tell(job: &Job, graph: &Graph, defeat: &Defeat) -> Result<kbc_core::Defeat> {
             .express(graph, table, Purpose::Illustration)?
             .map(|found| found.program),
         suppositions,
-        evidence: logic.evidence(refuted.entry.test, refuted.spot, &refuted.env)?,
+        evidence: logic.evidence(refuted.entry.test, refuted.position, &refuted.env)?,
     })
 }
 
@@ -88,20 +88,22 @@ fn find(logic: &Logic, table: &Table, entry: &Entry) -> Option<Asking> {
     let sure = graph.all().filter(|&state| graph.states[state].is_sure());
     graph
         .ready(sure)
-        .filter(|&spot| graph.class(spot) == entry.class)
-        .find_map(|spot| {
-            let tests = |world: &World, program: &Program, test: TestId, env: &mut Env| {
+        .filter(|&position| graph.class(position) == entry.class)
+        .find_map(|position| {
+            let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
                 if Entry::new(world, test, env) == *entry {
                     let (entry, env) = (entry.clone(), env.to_vec());
-                    found
-                        .borrow_mut()
-                        .get_or_insert(Asking { entry, spot, env });
+                    found.borrow_mut().get_or_insert(Asking {
+                        entry,
+                        position,
+                        env,
+                    });
                 }
                 answers(world, program, test, env)
             };
             // The entry is consulted before any fault that it leads to.
             _ = logic
-                .world(spot)
+                .world(position)
                 .answering(&tests)
                 .steps(graph.program, &logic.budget.meter());
             found.take()

@@ -12,18 +12,18 @@ use std::cell::RefCell;
 use itertools::Itertools;
 use kbc_core::semantics::{Env, Event, eval, step};
 use kbc_core::{
-    Budget, Deed, Expr, Program, Question, Recall, Result, Test, TestId, Timing, Value,
+    Budget, Expr, Performed, Program, Question, Recall, Result, Test, TestId, Timing, Value,
 };
 use rustc_hash::FxHashMap;
 
 use self::probes::Probed;
 use super::automaton::{Automaton, Node};
 use super::tree::{Case, tree};
-use crate::explore::{Graph, Spot};
+use crate::explore::{Graph, Position};
 use crate::pool::Pool;
+use crate::scene::Scene;
 use crate::space::Class;
 use crate::table::Table;
-use crate::world::World;
 
 #[derive(Clone, Copy, Default)]
 pub struct Style {
@@ -75,7 +75,7 @@ struct Trace {
     /// The questions before the first probe, with their answers.
     first_answers: Vec<(u32, u32)>,
     /// The act, as far as it is the program's own.
-    act: Vec<Deed>,
+    act: Vec<Performed>,
     met: Value,
 }
 
@@ -123,9 +123,9 @@ impl Learner<'_> {
     fn walk(&mut self, off_path: bool) -> Result<bool> {
         let (graph, first) = (self.graph, self.automaton.add());
         let remembers = graph.program.context.recall == Recall::Perfect;
-        let mut places: Pool<(Spot, u32, Value)> = Pool::default();
-        for spot in graph.roots().flat_map(|root| graph.spots(root)) {
-            places.intern((spot, first, Value::set(Vec::new())));
+        let mut places: Pool<(Position, u32, Value)> = Pool::default();
+        for position in graph.roots().flat_map(|root| graph.positions(root)) {
+            places.intern((position, first, Value::set(Vec::new())));
         }
         let mut traces: FxHashMap<(Class, u32, Value), Vec<Trace>> = FxHashMap::default();
         for place in 0.. {
@@ -134,14 +134,14 @@ impl Learner<'_> {
             } else if place % 256 == 0 {
                 self.budget.check_time()?;
             }
-            let (spot, node, met) = places[place].clone();
+            let (position, node, met) = places[place].clone();
             let key = (
-                graph.class(spot),
-                graph.states[spot.state].record(spot.agent()),
+                graph.class(position),
+                graph.states[position.state].record(position.agent()),
                 met.clone(),
             );
-            if graph.record(spot).phase.is_ready() && !traces.contains_key(&key) {
-                let Some(found) = self.traces(spot, &met)? else {
+            if graph.record(position).phase.is_ready() && !traces.contains_key(&key) {
+                let Some(found) = self.traces(position, &met)? else {
                     return Ok(false);
                 };
                 traces.insert(key.clone(), found);
@@ -153,23 +153,26 @@ impl Learner<'_> {
                 (trace.letters.first().into_iter())
                     .for_each(|&(letter, to)| self.automaton.link(node, letter, to));
             }
-            for &edge in graph.edges(spot.state) {
+            for &edge in graph.edges(position.state) {
                 let (label, next) = (
                     graph.label(edge),
-                    Spot {
+                    Position {
                         state: edge.to,
-                        ..spot
+                        ..position
                     },
                 );
                 if label.guessed || (label.deviates() && !off_path) {
                     continue;
                 }
-                let acts = graph.space.plan.layered || label.task == Some((spot.agent, None));
+                let acts = graph.space.plan.layered || label.task == Some((position.agent, None));
                 if !remembers || !acts || traces.is_empty() {
                     places.intern((next, node, met.clone()));
                     continue;
                 }
-                let meant = label.acts.iter().find(|acted| acted.agent == spot.agent);
+                let meant = label
+                    .acts
+                    .iter()
+                    .find(|acted| acted.agent == position.agent);
                 let meant = meant.map(|acted| self.probed.own_part(&graph.space.acts[acted.meant]));
                 for trace in traces
                     .iter()
@@ -187,11 +190,11 @@ impl Learner<'_> {
     }
 
     /// Runs the probed step of a ready agent, and enters what happens after the first probe.
-    fn traces(&mut self, spot: Spot, met: &Value) -> Result<Option<Vec<Trace>>> {
+    fn traces(&mut self, position: Position, met: &Value) -> Result<Option<Vec<Trace>>> {
         let (graph, probed) = (self.graph, &self.probed);
         let events: RefCell<Vec<Vec<Asked>>> = RefCell::default();
         let answers = self.table.answers();
-        let tests = |world: &World, program: &Program, test: TestId, env: &mut Env| {
+        let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
             let is_probe = test >= probed.own_tests;
             let answer = (!is_probe)
                 .then(|| answers(world, program, test, env))
@@ -202,7 +205,7 @@ impl Learner<'_> {
             let id = probed.ids[test]
                 .iter()
                 .position(|id| Some(value(id)) == answer);
-            if !world.has_guessed() && (!is_value || graph.is_on_path(spot.state)) {
+            if !world.has_guessed() && (!is_value || graph.is_on_path(position.state)) {
                 let event = ((test, values), answer.clone(), id);
                 events
                     .borrow_mut()
@@ -212,23 +215,27 @@ impl Learner<'_> {
             }
             Ok(answer.unwrap_or(Value::Int(0)))
         };
-        let (record, supposed) = (graph.record(spot), probed.supposed(met));
+        let (record, supposed) = (graph.record(position), probed.supposed(met));
         let inbox = probed.inbox(&record.inbox);
         let event = match record.event() {
             Event::Deliveries(_) => Event::Deliveries(&inbox),
             start => start,
         };
-        let mut world =
-            World::new(&graph.space, &graph.states[spot.state], spot.agent()).answering(&tests);
+        let mut world = Scene::new(
+            &graph.space,
+            &graph.states[position.state],
+            position.agent(),
+        )
+        .answering(&tests);
         world.supposed = &supposed;
         world.round = graph
             .space
             .plan
             .layered
-            .then(|| graph.round(spot.state).into());
+            .then(|| graph.round(position.state).into());
         let effects = world.each_way(&self.budget.meter(), |world| {
             events.borrow_mut().push(Vec::new());
-            step(&probed.program, world, spot.agent(), event)
+            step(&probed.program, world, position.agent(), event)
         });
         let Ok(effects) = effects else {
             return Ok(None);
@@ -257,7 +264,7 @@ impl Learner<'_> {
                     trace.letters.last().map(|last| last.1),
                 );
                 let Some(answer) = answer else {
-                    let key = (graph.class(spot), way, trace.letters.len());
+                    let key = (graph.class(position), way, trace.letters.len());
                     let to = *self
                         .nodes
                         .entry(key)

@@ -16,7 +16,7 @@ use crate::plan::Plan;
 use crate::table::{Entry, Table};
 
 /// How many of the states that only can be reached are expanded at first.
-const FEW_DOUBTS: usize = 1_000;
+const FEW_GUESSES: usize = 1_000;
 /// How often an answer may change before guessing is given up.
 const MOST_CHANGES: u32 = 6;
 /// How many defeats are kept to be told.
@@ -49,7 +49,7 @@ struct Node {
     free: Option<u32>,
     /// The first layer whose local states stand for several histories each.
     folded: Option<u32>,
-    doubts: usize,
+    guesses: usize,
     status: Status,
 }
 
@@ -64,7 +64,7 @@ pub struct Search<'s> {
     /// Room enough for all the states that could be reached, in the graphs where they were found.
     enough: usize,
     /// The most that the first few tables may spend on finding that out.
-    most_doubts: usize,
+    most_guesses: usize,
     solutions: Vec<Table>,
     signatures: FxHashSet<Vec<(Entry, bool)>>,
     /// The first of the tables that were refuted, and the number of them all.
@@ -80,8 +80,8 @@ impl<'s> Search<'s> {
             table: Table::default(),
             patience: job.search.work,
             work: 0,
-            enough: FEW_DOUBTS,
-            most_doubts: FEW_DOUBTS,
+            enough: FEW_GUESSES,
+            most_guesses: FEW_GUESSES,
             solutions: Vec::new(),
             signatures: FxHashSet::default(),
             defeats: Vec::new(),
@@ -99,7 +99,7 @@ impl<'s> Search<'s> {
             return Ok(Tables::None(circle));
         }
         for table in &self.solutions {
-            self.graph.explore(Some(table), FEW_DOUBTS, job.budget)?;
+            self.graph.explore(Some(table), FEW_GUESSES, job.budget)?;
             // The skipped tests change no run, so they can be answered now.
             let (mut table, mut failure) = (table.clone(), None);
             let none = vec![false; job.spec.tests.len()];
@@ -125,15 +125,19 @@ impl<'s> Search<'s> {
     /// patience is spent.
     fn search(&mut self, gap: &mut Option<Stop>) -> Result<()> {
         let budget = self.job.budget;
-        let mut stack = vec![self.settle(0, Vec::new(), FEW_DOUBTS)?];
+        let mut stack = vec![self.settle(0, Vec::new(), FEW_GUESSES)?];
         if matches!(stack[0].status, Status::Open(..)) {
             self.guess()?;
             self.table.0 = stack[0].added.iter().cloned().collect();
             let most = (self.patience.saturating_sub(self.work) / 4).min(budget.states / 2);
             // Proving that an implementation is the only one is not worth much.
             let is_wanted = self.job.search.all || self.solutions.is_empty();
-            self.most_doubts = if is_wanted { most as usize } else { FEW_DOUBTS };
-            stack[0] = self.settle(0, Vec::new(), self.most_doubts)?;
+            self.most_guesses = if is_wanted {
+                most as usize
+            } else {
+                FEW_GUESSES
+            };
+            stack[0] = self.settle(0, Vec::new(), self.most_guesses)?;
         }
         let most = if self.job.search.all {
             MOST_LISTED
@@ -152,12 +156,12 @@ impl<'s> Search<'s> {
                 Status::Refuted(_) => {
                     self.cases += 1;
                     if self.defeats.len() < MOST_DEFEATS {
-                        let (table, chosen, doubts) =
-                            (self.table.clone(), node.chosen, node.doubts);
+                        let (table, chosen, guesses) =
+                            (self.table.clone(), node.chosen, node.guesses);
                         self.defeats.push(Defeat {
                             table,
                             chosen,
-                            doubts,
+                            guesses,
                         });
                     }
                 }
@@ -191,11 +195,13 @@ impl<'s> Search<'s> {
     fn children(&mut self, parent: &Node, entry: &Entry, layer: u32) -> Result<[Node; 2]> {
         let shared = self.table.0.len();
         let is_first = parent.chosen.is_empty() && self.solutions.is_empty();
-        let doubts = self.enough.max(if is_first { self.most_doubts } else { 0 });
+        let guesses = self
+            .enough
+            .max(if is_first { self.most_guesses } else { 0 });
         let mut child = |answer| {
             self.table.0.truncate(shared);
             self.table.0.insert(entry.clone(), answer);
-            self.settle(shared, [&parent.chosen[..], &[shared]].concat(), doubts)
+            self.settle(shared, [&parent.chosen[..], &[shared]].concat(), guesses)
         };
         let mut children = [child(false)?, child(true)?];
         // An answer whose opposite defeats itself from this layer on is the same wherever it recurs.
@@ -209,12 +215,12 @@ impl<'s> Search<'s> {
         Ok(children)
     }
 
-    fn explore(&mut self, doubts: usize) -> Result<()> {
+    fn explore(&mut self, guesses: usize) -> Result<()> {
         if self.work > self.patience {
             return Err(self.job.out_of_effort());
         }
         self.graph
-            .explore(Some(&self.table), doubts, self.job.budget)?;
+            .explore(Some(&self.table), guesses, self.job.budget)?;
         self.work += self.graph.weight();
         Ok(())
     }
@@ -223,8 +229,8 @@ impl<'s> Search<'s> {
     /// will be, so they are left out.
     fn survey(&self, logic: &Logic) -> Result<Survey> {
         let graph = &self.graph;
-        let doubtful = graph.all().find(|&state| !graph.states[state].is_sure());
-        let end = doubtful
+        let guessed = graph.all().find(|&state| !graph.states[state].is_sure());
+        let end = guessed
             .filter(|_| graph.space.plan.layered)
             .map(|s| graph.layers.of(s));
         let states = graph
@@ -234,21 +240,21 @@ impl<'s> Search<'s> {
     }
 
     /// Adds to the table all that follows from it.
-    fn settle(&mut self, shared: usize, chosen: Vec<usize>, most_doubts: usize) -> Result<Node> {
-        let mut doubts = 0;
+    fn settle(&mut self, shared: usize, chosen: Vec<usize>, most_guesses: usize) -> Result<Node> {
+        let mut guesses = 0;
         let status = loop {
-            self.explore(doubts)?;
+            self.explore(guesses)?;
             let graph = &self.graph;
             let mut survey = self.survey(&Logic::new(graph, self.job.budget))?;
             if !graph.open {
                 self.enough = self.enough.max(4 * graph.weight() as usize);
             }
-            let layer = |asking: &Asking| graph.layers.of(asking.spot.state);
+            let layer = |asking: &Asking| graph.layers.of(asking.position.state);
             if let Some(refuted) = survey.refuted.last() {
                 break Status::Refuted(layer(refuted));
             } else if !survey.forced.is_empty() {
                 self.table.0.extend(survey.forced);
-                doubts = 0;
+                guesses = 0;
                 continue;
             }
             survey.used.sort();
@@ -263,8 +269,8 @@ impl<'s> Search<'s> {
                 (_, Some(stop @ Stop::GaveUp(_))) | (None, Some(stop)) => {
                     break Status::Stuck(stop.clone());
                 }
-                _ if graph.open && doubts < most_doubts => {
-                    doubts = (doubts * 32).max(FEW_DOUBTS).min(most_doubts)
+                _ if graph.open && guesses < most_guesses => {
+                    guesses = (guesses * 32).max(FEW_GUESSES).min(most_guesses)
                 }
                 (Some(open), _) => {
                     let layer = layer(&open);
@@ -283,7 +289,7 @@ impl<'s> Search<'s> {
             chosen,
             free: None,
             folded: layers.loops_to.into_iter().chain(layers.merged_from).min(),
-            doubts,
+            guesses,
             status,
         })
     }

@@ -6,16 +6,16 @@ use kbc_core::semantics::Env;
 use kbc_core::{Program, Question, Result, Stop, TestId, Value};
 use rustc_hash::FxHashSet;
 
-use crate::explore::Spot;
+use crate::explore::Position;
 use crate::logic::Logic;
+use crate::scene::Scene;
 use crate::table::{Entry, Table, actual_value};
-use crate::world::World;
 
 /// A test, where it is asked.
 #[derive(Clone)]
 pub struct Asking {
     pub entry: Entry,
-    pub spot: Spot,
+    pub position: Position,
     pub env: Vec<Value>,
 }
 
@@ -38,14 +38,16 @@ pub fn survey(logic: &Logic, table: &Table, states: impl Iterator<Item = u32>) -
     let (graph, meter) = (logic.graph, logic.budget.meter());
     let survey = RefCell::new(Survey::default());
     let mut seen = FxHashSet::default();
-    for spot in graph.ready(states.filter(|&state| graph.states[state].is_sure())) {
-        let binds = graph.is_on_path(spot.state);
-        let sight = graph.space.sight(&graph.states[spot.state], spot.agent());
-        if !seen.insert((graph.class(spot), sight, binds)) {
+    for position in graph.ready(states.filter(|&state| graph.states[state].is_sure())) {
+        let binds = graph.is_on_path(position.state);
+        let sight = graph
+            .space
+            .sight(&graph.states[position.state], position.agent());
+        if !seen.insert((graph.class(position), sight, binds)) {
             continue;
         }
         let failure = RefCell::new(None);
-        let tests = |world: &World, program: &Program, test: TestId, env: &mut Env| {
+        let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
             if let Question::Value(expr) = &program.tests[test].question {
                 return actual_value(world, program, expr, env);
             } else if world.has_guessed() || graph.space.plan.skipped[test] {
@@ -53,14 +55,14 @@ pub fn survey(logic: &Logic, table: &Table, states: impl Iterator<Item = u32>) -
             }
             let entry = Entry::new(world, test, env);
             let listed = table.0.get(&entry).copied();
-            let truth = binds.then(|| logic.answer(test, spot, env)).transpose();
+            let truth = binds.then(|| logic.answer(test, position, env)).transpose();
             let truth = truth
                 .inspect_err(|stop| *failure.borrow_mut() = Some(stop.clone()))?
                 .flatten();
             let mut survey = survey.borrow_mut();
             let asking = |entry| Asking {
                 entry,
-                spot,
+                position,
                 env: env.to_vec(),
             };
             match (listed, truth) {
@@ -81,7 +83,7 @@ pub fn survey(logic: &Logic, table: &Table, states: impl Iterator<Item = u32>) -
         };
         // A fault in the step itself comes up when the graph is built.
         if let Err(stop @ Stop::GaveUp(_)) = logic
-            .world(spot)
+            .world(position)
             .answering(&tests)
             .steps(graph.program, &meter)
         {

@@ -80,7 +80,7 @@ impl<'a> Imagined<'a> {
     /// Whether the agents in the view agree with each other on the weights of the links between
     /// them, and with what a file states.
     pub fn is_consistent(&self) -> bool {
-        let (topology, context) = (self.topology, &self.real.mind.spec.context);
+        let (topology, context) = (self.topology, &self.real.evaluator.spec.context);
         let seen = || (0..topology.size).filter(|&agent| self.original[agent].is_some());
         let weighs_rightly = |&link: &usize| {
             let other = (self.stated_weight(link)).or_else(|| self.seen_weight(self.twin(link)?));
@@ -151,7 +151,7 @@ impl<'a> Imagined<'a> {
     }
 
     pub fn weight(&self, link: usize) -> i64 {
-        let possible = self.real.mind.weights;
+        let possible = self.real.evaluator.weights;
         if possible.is_empty() {
             return 1;
         }
@@ -216,7 +216,7 @@ impl Wiring for Imagined<'_> {
 
 impl Labelled for Imagined<'_> {
     fn id(&self, agent: usize) -> Value {
-        if !self.real.mind.spec.context.distinct_ids {
+        if !self.real.evaluator.spec.context.distinct_ids {
             return Value::Undefined;
         }
         let so_far = &mut *self.settled.borrow_mut();
@@ -246,7 +246,7 @@ impl Labelled for Imagined<'_> {
     fn input(&self, agent: usize) -> Value {
         let so_far = &mut *self.settled.borrow_mut();
         let stated = self.topology.file.as_ref().and_then(|f| f.inputs.as_ref());
-        let possible = self.real.mind.inputs;
+        let possible = self.real.evaluator.inputs;
         let pick = || match (possible.len(), stated) {
             (0, _) => Value::Undefined,
             (_, Some(stated)) => stated[agent].clone(),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use kbc_core::{Budget, Deeds, Network, Result, Stop, Value};
+use kbc_core::{Actions, Budget, Network, Result, Stop, Value};
 use kbc_moves::{Phase, Transition};
 use rustc_hash::FxBuildHasher;
 use smallvec::{SmallVec, smallvec};
@@ -13,7 +13,7 @@ use crate::point::{Agent, Message, Point};
 use crate::view::View;
 
 /// Says what a ready agent does.
-pub type Step<'s> = dyn FnMut(&Point, usize) -> Result<Deeds> + 's;
+pub type Step<'s> = dyn FnMut(&Point, usize) -> Result<Actions> + 's;
 pub type Summaries = IndexSet<Summary, FxBuildHasher>;
 
 /// What a summary keeps of the past.
@@ -65,8 +65,8 @@ pub fn explore(
     step: &mut Step,
     budget: &Budget,
 ) -> Result<Option<Vec<Summaries>>> {
-    let (conduct, traits) = (rules.conduct, rules.traits);
-    if !conduct.only_views || !conduct.ends || traits.reads_round || traits.needs_histories {
+    let (sends, traits) = (rules.sends, rules.traits);
+    if !sends.only_views || !sends.ends || traits.reads_round || traits.needs_histories {
         return Ok(None);
     }
     let mut explorer = Explorer {
@@ -182,8 +182,8 @@ impl Explorer<'_, '_> {
     fn finish(&mut self, summary: &mut Summary, agent: usize) -> Result<()> {
         let state = &self.point.agents[agent];
         if state.phase == Phase::Ready {
-            let (dropped, deeds) = (state.dropped, (self.step)(&self.point, agent)?);
-            (self.point).act(self.rules, self.net, agent, &deeds, dropped);
+            let (dropped, actions) = (state.dropped, (self.step)(&self.point, agent)?);
+            (self.point).act(self.rules, self.net, agent, &actions, dropped);
         }
         summary.state = self.point.agents[agent].clone();
         let outgoing = &self.net.topology.outgoing[agent];

@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use kbc_core::{Network, Result};
 use kbc_moves::Transition;
 
-use crate::key::{Happening, History};
+use crate::key::{HalfStep, History};
 use crate::point::Point;
 use crate::schedule::Scheduler;
 use crate::system::System;
-use crate::worlds::{Growth, Node, Shard, World};
+use crate::worlds::{CausalPast, Growth, Node, Shard};
 
 /// Is shown a node at which the agent is ready.
 pub type Visitor<'v> = dyn Fn(&Node, &Net) -> Result<Walk> + Sync + 'v;
@@ -41,7 +41,7 @@ impl System<'_> {
     }
 
     fn walk_trees(&self, net: &Net, visit: &Visitor) -> Result<bool> {
-        let meter = self.engine.budget.meter();
+        let meter = self.model.budget.meter();
         let growth = Growth {
             meter: &meter,
             ..self.growth(false)
@@ -69,7 +69,7 @@ impl System<'_> {
         };
         // An agent has none once its visits are over.
         let mut histories: Vec<_> = (0..network.size()).map(first_history).collect();
-        let world = World::new(network, 0, Point::initial(rules, network)?);
+        let world = CausalPast::new(network, 0, Point::initial(rules, network)?);
         let (mut node, mut first) = (Node::alone(first_history(0).expect("it is new"), world), 0);
         while histories.iter().any(Option::is_some) {
             let world = &mut node.worlds[0];
@@ -78,14 +78,14 @@ impl System<'_> {
                 break;
             };
             let agent = turn.agent(&network.topology);
-            let after = |happening: &Happening| {
+            let after = |half_step: &HalfStep| {
                 let before = histories[agent].as_ref()?;
-                Some(before.extended(before.after(network, happening)))
+                Some(before.extended(before.after(network, half_step)))
             };
             world.note(turn);
             if let Transition::Act { dropped, .. } = turn {
                 world.point.take(rules, network, turn)?;
-                (histories[agent], first) = (after(&Happening::Act { dropped }), agent + 1);
+                (histories[agent], first) = (after(&HalfStep::Act { dropped }), agent + 1);
                 continue;
             }
             (histories[agent], first) = (world.point.arrive(rules, network, turn, after)?, agent);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use kbc_core::actions::compare;
 use kbc_core::semantics::{self, Delivery, Env};
-use kbc_core::{Deed, Deeds, Expr, Kind, Result, Stop, TestId, Value, VarId};
+use kbc_core::{Actions, Expr, Kind, Performed, Result, Stop, TestId, Value, VarId};
 
 use super::Player;
 use crate::chance::Chance;
@@ -21,8 +21,8 @@ type Reader<'r> = &'r dyn Fn(&Expr) -> Result<Value>;
 type Answers<'a> = &'a dyn Fn(usize, TestId, &Env) -> Result<Value>;
 
 /// One outcome of the program's step, and the tests on the way, each with its locals.
-pub struct Wish {
-    pub deeds: Deeds,
+pub struct Prescription {
+    pub actions: Actions,
     pub asked: Vec<(TestId, Vec<Value>)>,
 }
 
@@ -68,13 +68,13 @@ impl Player<'_> {
     }
 
     /// What the program would do in the place of an agent that is ready after this many moves.
-    pub fn wishes(
+    pub fn prescriptions(
         &self,
         replay: &Replay,
         moves: usize,
         agent: usize,
         answers: Answers,
-    ) -> Result<Vec<Wish>> {
+    ) -> Result<Vec<Prescription>> {
         let vars = &self.protocol().vars;
         // The variables that only the program has, as its own steps would have left them.
         let mut ghosts = BTreeMap::new();
@@ -97,9 +97,12 @@ impl Player<'_> {
                         let point = haunted(replay.after(index), ready, &ghosts);
                         let all = self.outcomes(&point, (index, agent), &deliveries, answers)?;
                         let done = act.effects(ready);
-                        let followed = (all.into_iter())
-                            .min_by_key(|wish| self.differ(&wish.deeds, &done).is_some());
-                        let assigned = followed.into_iter().flat_map(|wish| wish.deeds.assigned);
+                        let followed = (all.into_iter()).min_by_key(|prescription| {
+                            self.differ(&prescription.actions, &done).is_some()
+                        });
+                        let assigned = followed
+                            .into_iter()
+                            .flat_map(|prescription| prescription.actions.assigned);
                         ghosts.extend(assigned.filter(|(var, _)| vars[*var].ghost));
                     }
                     Event::Assigned {
@@ -127,21 +130,25 @@ impl Player<'_> {
         &self,
         point: &Point,
         agent: usize,
-        wishes: &[Wish],
-    ) -> Result<Vec<(Kind, Deed)>> {
-        let possible = self.runs.possible_deeds(point, agent)?;
+        prescriptions: &[Prescription],
+    ) -> Result<Vec<(Kind, Performed)>> {
+        let possible = self.runs.possible_actions(point, agent)?;
         let unwanted = possible.iter().map(|done| {
-            let each = wishes.iter().map(|wish| self.differ(&wish.deeds, done));
+            let each = prescriptions
+                .iter()
+                .map(|prescription| self.differ(&prescription.actions, done));
             each.collect::<Option<Vec<_>>>()
         });
-        let unmet = wishes.iter().map(|wish| {
-            let each = possible.iter().map(|done| self.differ(&wish.deeds, done));
+        let unmet = prescriptions.iter().map(|prescription| {
+            let each = possible
+                .iter()
+                .map(|done| self.differ(&prescription.actions, done));
             each.collect::<Option<Vec<_>>>()
         });
         Ok(unwanted.chain(unmet).flatten().flatten().collect())
     }
 
-    fn differ(&self, wanted: &Deeds, done: &Deeds) -> Option<(Kind, Deed)> {
+    fn differ(&self, wanted: &Actions, done: &Actions) -> Option<(Kind, Performed)> {
         compare(self.spec, self.protocol(), wanted, done)
     }
 
@@ -151,7 +158,7 @@ impl Player<'_> {
         (moves, agent): (usize, usize),
         deliveries: &[Delivery],
         answers: Answers,
-    ) -> Result<Vec<Wish>> {
+    ) -> Result<Vec<Prescription>> {
         let me = &point.agents[agent];
         Chance::every_way(self.runs.budget, |chance| {
             let examiner = Examiner {
@@ -164,8 +171,8 @@ impl Player<'_> {
             scene.judge = Some(&examiner);
             let event = self.runs.event(me.phase, deliveries);
             semantics::step(self.spec, &mut scene, agent, event)?;
-            Ok(Wish {
-                deeds: scene.into_act().effects(me),
+            Ok(Prescription {
+                actions: scene.into_act().effects(me),
                 asked: examiner.asked.into_inner(),
             })
         })

@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use kbc_core::semantics::Env;
 use kbc_core::{
-    Budget, Deed, EngineKind, Kind, Limit, Move, Problem, Result, Run, Stop, Violation, Witness,
+    Budget, EngineKind, Kind, Limit, Move, Performed, Problem, Result, Run, Stop, Violation,
+    Witness,
 };
 use kbc_reference::Player;
 use serde_json::Value as Json;
@@ -52,15 +53,15 @@ pub fn mismatch(
 ) -> Result<Finding> {
     let (words, moves) = (subject.words(), subject.run.moves.len());
     let who = words.agent(agent);
-    let finding = |differences: &[(Kind, Deed)]| {
+    let finding = |differences: &[(Kind, Performed)]| {
         let mut same = differences.iter().filter(|(other, _)| *other == kind);
-        match same.find(|(_, deed)| json::deed(subject.protocol, deed) == *action) {
-            Some((_, deed)) => {
+        match same.find(|(_, performed)| json::performed(subject.protocol, performed) == *action) {
+            Some((_, performed)) => {
                 let (has, lacks) = match kind {
                     Kind::Needless => ("protocol", "program"),
                     Kind::Missing => ("program", "protocol"),
                 };
-                let order = words.order(agent, deed);
+                let order = words.order(agent, performed);
                 Ok(format!(
                     "the {has} has {who} {order}, but the {lacks} does not"
                 ))
@@ -80,11 +81,11 @@ pub fn mismatch(
         }
         let site = subject.site(&replay, moves, agent);
         let answers = |moves, test, env: &Env| teller.answer(&site, moves, test, env);
-        let wishes = player.wishes(&replay, moves, agent, &answers)?;
+        let prescriptions = player.prescriptions(&replay, moves, agent, &answers)?;
         Ok(finding(&player.differences(
             replay.last(),
             agent,
-            &wishes,
+            &prescriptions,
         )?))
     })
 }

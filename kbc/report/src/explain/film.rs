@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use itertools::Itertools;
 use kbc_core::semantics::Payload;
-use kbc_core::{Deed, Move, Timing, Type};
+use kbc_core::{Move, Performed, Timing, Type};
 use kbc_reference::{Act, Agent, Event, Phase, Replay};
 
 use crate::witness::{Words, and, capital};
@@ -315,31 +315,31 @@ impl Camera<'_> {
 
     fn act(&mut self, agent: usize, ready: &Agent, (act, lost): (&Act, &[usize]), crashes: bool) {
         let (words, from) = (self.words, self.last_dot[agent].expect("it is ready"));
-        let mut deeds = words.deeds(agent, ready, act, lost);
-        deeds.extend(crashes.then(|| "crashes".into()));
+        let mut actions = words.actions(agent, ready, act, lost);
+        actions.extend(crashes.then(|| "crashes".into()));
         let dot = &mut self.film.dots[from];
         dot.kind = match () {
             _ if crashes => "crashes",
-            _ if act.done().any(|deed| *deed == Deed::Halt) => "halts",
-            _ if deeds.is_empty() && ready.inbox.is_empty() => "idle",
+            _ if act.done().any(|performed| *performed == Performed::Halt) => "halts",
+            _ if actions.is_empty() && ready.inbox.is_empty() => "idle",
             _ => "acts",
         };
-        if deeds.is_empty() {
-            deeds.push("does nothing".into());
+        if actions.is_empty() {
+            actions.push("does nothing".into());
         }
-        let clauses = words.arrivals(agent, ready).into_iter().chain(deeds);
+        let clauses = words.arrivals(agent, ready).into_iter().chain(actions);
         dot.text = format!("{} {}.", capital(&words.agent(agent)), and(clauses));
-        for (place, deed) in act.deeds.iter().enumerate() {
+        for (place, performed) in act.actions.iter().enumerate() {
             let end = match () {
                 _ if act.dropped.contains(&place) => End::Dropped,
                 _ if lost.contains(&place) => End::Lost,
                 _ => End::Undelivered,
             };
-            match deed {
-                Deed::Decide(value) if end != End::Dropped => {
+            match performed {
+                Performed::Decide(value) if end != End::Dropped => {
                     dot.decision = Some(words.decision(value))
                 }
-                Deed::Send(sent) => {
+                Performed::Send(sent) => {
                     let topology = &words.network.topology;
                     let link = topology.link_to(agent, sent.to).expect("it was replayed");
                     if end == End::Undelivered {

@@ -63,22 +63,26 @@ impl Teller<'_> {
     /// The tests of the program's step, and what it would do.
     fn wanted(&self, site: &Site) -> Result<(Vec<Reached>, String)> {
         let answers = |moves, test, env: &Env| self.answer(site, moves, test, env);
-        let wishes = self
-            .player
-            .wishes(&site.replay, site.moves(), site.agent(), &answers)?;
+        let prescriptions =
+            self.player
+                .prescriptions(&site.replay, site.moves(), site.agent(), &answers)?;
         let (words, passive) = (self.words(site), self.player.spec.passive_tests());
         let words = Words {
             program: self.player.spec,
             ..words
         };
-        let acts = wishes
-            .iter()
-            .map(|wish| match &listed(wish.deeds.clone())[..] {
+        let acts = prescriptions.iter().map(|prescription| {
+            match &listed(prescription.actions.clone())[..] {
                 [] => "do nothing".into(),
-                deeds => and(deeds.iter().map(|deed| words.order(site.agent(), deed))),
-            });
+                actions => and(actions
+                    .iter()
+                    .map(|performed| words.order(site.agent(), performed))),
+            }
+        });
         let wanted = format!("The program would have it {}.", acts.unique().join("; or "));
-        let asked = wishes.into_iter().flat_map(|wish| wish.asked);
+        let asked = prescriptions
+            .into_iter()
+            .flat_map(|prescription| prescription.asked);
         let asked = asked.filter(|(test, _)| !passive[*test]);
         let reached = asked.map(|(test, env)| Reached {
             test,

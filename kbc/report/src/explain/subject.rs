@@ -97,7 +97,7 @@ impl Subject<'_> {
         }
         let budget = Budget {
             states: budget.states / if insists { 1 } else { SHARE },
-            progress: None,
+            reporter: None,
             ..budget.clone()
         };
         let formulas = &self.asked.into_iter().collect_vec();

@@ -103,9 +103,9 @@ fn part(own: &Part, depth: usize, out: &mut String) {
         let remark = run.remark.replace("★, ", "");
         _ = writeln!(out, "{indent}  {}: {}", run.title, remark.trim_start());
     }
-    let doubt = own.cases.iter().find(|(_, body)| body.is(false));
-    if let Some((card, body)) = doubt.or(own.cases.first()) {
-        match (card.is_own, doubt.is_some()) {
+    let counter_world = own.cases.iter().find(|(_, body)| body.is(false));
+    if let Some((card, body)) = counter_world.or(own.cases.first()) {
+        match (card.is_own, counter_world.is_some()) {
             (true, true) => _ = writeln!(out, "{indent}  It fails in this very world:"),
             (true, false) if own.is(true) && own.cases.len() > 1 => {
                 _ = writeln!(

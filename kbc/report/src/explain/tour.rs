@@ -36,7 +36,7 @@ pub struct Reel<'a> {
 
 /// Where the user wants to look.
 #[derive(Clone, Copy, Default)]
-pub struct Wish<'a> {
+pub struct Focus<'a> {
     /// As the agent is shown, or as a file calls it.
     pub agent: Option<&'a str>,
     pub step: Option<usize>,
@@ -45,7 +45,7 @@ pub struct Wish<'a> {
 }
 
 impl<'a> Reel<'a> {
-    pub fn new(subject: &'a Subject<'a>, wish: Wish, budget: &Budget) -> Result<Self> {
+    pub fn new(subject: &'a Subject<'a>, focus: Focus, budget: &Budget) -> Result<Self> {
         let player = Player::new(subject.spec, subject.protocol, budget)?;
         let replay = Rc::new(player.replay(subject.run)?);
         let mut reel = Reel {
@@ -54,7 +54,7 @@ impl<'a> Reel<'a> {
             replay,
             focus: (0, 0),
         };
-        reel.focus = reel.find(&player, wish)?;
+        reel.focus = reel.find(&player, focus)?;
         Ok(reel)
     }
 
@@ -67,10 +67,10 @@ impl<'a> Reel<'a> {
         dots.filter(is_ready).collect()
     }
 
-    fn find(&self, player: &Player, wish: Wish) -> Result<(usize, usize)> {
+    fn find(&self, player: &Player, focus: Focus) -> Result<(usize, usize)> {
         let (words, ticks, names) = (self.subject.words(), &self.film.ticks, self.subject.names);
         let agents = 0..words.network.size();
-        let agent = wish.agent.map(|wanted| {
+        let agent = focus.agent.map(|wanted| {
             let by_tag = agents
                 .clone()
                 .find(|&a| words.tag(a) == wanted.trim_start_matches('#'));
@@ -81,7 +81,7 @@ impl<'a> Reel<'a> {
                     .help(format!("the agents are {all}"))
             })
         });
-        let tick = wish.step.map(|wanted| {
+        let tick = focus.step.map(|wanted| {
             (ticks.iter().position(|tick| tick.number == wanted)).ok_or_else(|| {
                 let (first, last) = (ticks[0].number, ticks[ticks.len() - 1].number);
                 let more = if self.replay.is_over {
@@ -98,7 +98,7 @@ impl<'a> Reel<'a> {
         moments.retain(|&(t, a)| {
             tick.is_none_or(|tick| tick == t) && agent.is_none_or(|agent| agent == a)
         });
-        if let (Some(hero), None, None) = (wish.hero, agent, tick) {
+        if let (Some(hero), None, None) = (focus.hero, agent, tick) {
             let last = moments.iter().rfind(|&&(_, agent)| agent == hero);
             return Ok(last.copied().unwrap_or((ticks.len() - 1, hero)));
         }

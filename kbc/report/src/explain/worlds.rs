@@ -219,8 +219,9 @@ impl Teller<'_> {
         }
         let is_shown = part.cases.iter().any(|(_, body)| body.is(false));
         if part.is(false) && !is_shown && (lists || thorough) {
-            let doubt = self.or_leave_out(OTHER_WORLDS, self.doubt(site, (formula, body), env));
-            if let Some((who, there, fails)) = doubt.flatten() {
+            let counter_world =
+                self.or_leave_out(OTHER_WORLDS, self.counter_world(site, (formula, body), env));
+            if let Some((who, there, fails)) = counter_world.flatten() {
                 let told = match fails {
                     true => of_body(&inside(there.clone()), true),
                     false => self.part(&there, formula, env, None, true),
@@ -248,17 +249,19 @@ impl Teller<'_> {
         }
     }
 
-    /// Who doubts, the world, and whether the body fails there. If not, it leads to one that does.
-    fn doubt(
+    /// Who counter-worlds, the world, and whether the body fails there. If not, it leads to one that does.
+    fn counter_world(
         &self,
         site: &Site,
         (formula, body): (&Expr, &Expr),
         env: &Env,
     ) -> Result<Option<(usize, Site, bool)>> {
-        let doubt = self.ask(Question::Worlds, |oracle| {
-            oracle.doubt(&site.place, formula, env)
+        let counter_world = self.ask(Question::Worlds, |oracle| {
+            oracle.counter_world(&site.place, formula, env)
         })?;
-        let Some(doubt) = doubt else { return Ok(None) };
+        let Some(counter_world) = counter_world else {
+            return Ok(None);
+        };
         let mut bound = body
             .free_locals()
             .into_iter()
@@ -267,16 +270,16 @@ impl Teller<'_> {
         let reads_content = body.any(&mut |e| e.kind == ExprKind::Modal(Modal::Content));
         bound.extend(reads_content.then(|| site.content.clone()));
         let mut first = None;
-        for reading in self.readings(&site.of(doubt.who), &doubt.world, &bound)? {
+        for reading in self.readings(&site.of(counter_world.who), &counter_world.world, &bound)? {
             let (world, replay) = reading?;
             let mut there = site.elsewhere(world, replay);
             there.place.depth += 1;
             let fails = !self.value(&there, body, env)?.is_true();
             there.place.depth -= 1;
             if fails {
-                return Ok(Some((doubt.who, there, true)));
+                return Ok(Some((counter_world.who, there, true)));
             }
-            first.get_or_insert((doubt.who, there, false));
+            first.get_or_insert((counter_world.who, there, false));
         }
         Ok(first.filter(|_| matches!(formula.kind, ExprKind::Modal(Modal::Common(_)))))
     }

@@ -1,7 +1,7 @@
 //! Clauses for the parts of a step, and for what an agent holds.
 
 use itertools::Itertools;
-use kbc_core::{Deed, Run, Type, Value};
+use kbc_core::{Performed, Run, Type, Value};
 use kbc_reference as reference;
 use kbc_reference::{Act, Agent, Phase, Point};
 
@@ -66,22 +66,22 @@ impl Words<'_> {
     }
 
     /// The second half: what it does, with the sends after the rest.
-    pub fn deeds(self, agent: usize, ready: &Agent, act: &Act, lost: &[usize]) -> Vec<String> {
-        let order = |(_, deed): &(usize, &Deed)| match deed {
-            Deed::Assign(..) => 0,
-            Deed::Decide(_) => 1,
-            Deed::Send(_) => 2,
-            Deed::Halt => 3,
+    pub fn actions(self, agent: usize, ready: &Agent, act: &Act, lost: &[usize]) -> Vec<String> {
+        let order = |(_, performed): &(usize, &Performed)| match performed {
+            Performed::Assign(..) => 0,
+            Performed::Decide(_) => 1,
+            Performed::Send(_) => 2,
+            Performed::Halt => 3,
         };
-        let deeds = act.deeds.iter().enumerate().sorted_by_key(order);
-        let told = deeds.filter_map(|(place, deed)| match deed {
-            Deed::Assign(var, value) if ready.vars[*var] == *value => None,
+        let actions = act.actions.iter().enumerate().sorted_by_key(order);
+        let told = actions.filter_map(|(place, performed)| match performed {
+            Performed::Assign(var, value) if ready.vars[*var] == *value => None,
             _ if act.dropped.contains(&place) => {
-                let action = self.order(agent, deed);
+                let action = self.order(agent, performed);
                 Some(format!("(against the protocol) does not {action}"))
             }
-            _ if lost.contains(&place) => Some(self.report(agent, deed) + " in vain"),
-            _ => Some(self.report(agent, deed)),
+            _ if lost.contains(&place) => Some(self.report(agent, performed) + " in vain"),
+            _ => Some(self.report(agent, performed)),
         });
         told.collect()
     }

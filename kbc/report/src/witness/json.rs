@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use kbc_core::network::{shown_id, weight_value};
-use kbc_core::{Connection, Deed, Evidence, Move, Network, Program, Reason, Run, Type, Value};
+use kbc_core::{Connection, Evidence, Move, Network, Performed, Program, Reason, Run, Type, Value};
 use kbc_reference::{Event, Transition};
 use kbc_runtime::Name;
 use serde_json::{Map, Value as Json, json};
@@ -101,9 +101,9 @@ pub fn moves(moves: &[Move]) -> Json {
     each.collect()
 }
 
-pub fn deed(program: &Program, deed: &Deed) -> Json {
-    match deed {
-        Deed::Send(sent) => {
+pub fn performed(program: &Program, performed: &Performed) -> Json {
+    match performed {
+        Performed::Send(sent) => {
             let payload = sent.payload.as_ref();
             let message = payload.map(|payload| &program.messages[payload.message]);
             let fields = itertools::izip!(
@@ -118,14 +118,14 @@ pub fn deed(program: &Program, deed: &Deed) -> Json {
                 "new_info": sent.new_info,
             })
         }
-        Deed::Decide(decision) => {
+        Performed::Decide(decision) => {
             json!({ "do": "decide", "value": value(program, decision, decision_type(program)) })
         }
-        Deed::Assign(var, new) => {
+        Performed::Assign(var, new) => {
             let var = &program.vars[*var];
             json!({ "do": "assign", "var": var.name, "value": value(program, new, &var.ty) })
         }
-        Deed::Halt => json!({ "do": "halt" }),
+        Performed::Halt => json!({ "do": "halt" }),
     }
 }
 
@@ -134,8 +134,12 @@ pub fn actions(program: &Program, transition: &Transition) -> Json {
     let mut all = Vec::new();
     for event in &transition.events {
         if let Event::Acted { agent, act, .. } = event {
-            let done = act.done().filter(|done| !matches!(done, Deed::Assign(..)));
-            all.extend(done.map(|done| merged([json!({ "agent": agent }), deed(program, done)])));
+            let done = act
+                .done()
+                .filter(|done| !matches!(done, Performed::Assign(..)));
+            all.extend(
+                done.map(|done| merged([json!({ "agent": agent }), performed(program, done)])),
+            );
         }
     }
     all.into()
@@ -149,7 +153,7 @@ pub fn reason(spec: &Program, protocol: &Program, reason: &Reason) -> Json {
     });
     let evidence = reason.evidence.as_ref().map(|evidence| match evidence {
         Evidence::Everywhere { horizon } => json!({ "kind": "everywhere", "horizon": horizon }),
-        Evidence::Doubt {
+        Evidence::CounterWorld {
             run: other,
             agent,
             future,

@@ -176,11 +176,11 @@ impl<'a> Story<'a> {
                 act,
                 lost,
             } => {
-                let mut deeds = self.words.deeds(*agent, ready, act, lost);
-                deeds.extend(crashes(agent).then(|| "crashes".into()));
-                let idle = self.is_sync() && deeds.is_empty() && ready.inbox.is_empty();
-                if deeds.is_empty() {
-                    deeds.push("does nothing".into());
+                let mut actions = self.words.actions(*agent, ready, act, lost);
+                actions.extend(crashes(agent).then(|| "crashes".into()));
+                let idle = self.is_sync() && actions.is_empty() && ready.inbox.is_empty();
+                if actions.is_empty() {
+                    actions.push("does nothing".into());
                 }
                 // Under `async`, the list before this one may have told the first half.
                 let waited = (since..index).all(|k| self.replay.after(k).agents[*agent] == *ready);
@@ -188,7 +188,7 @@ impl<'a> Story<'a> {
                     true => Vec::new(),
                     false => self.words.opening(*agent, ready),
                 };
-                let all = and(opening.into_iter().chain(deeds));
+                let all = and(opening.into_iter().chain(actions));
                 let worth_telling = !idle || self.hero == Some(*agent);
                 worth_telling.then(|| format!("{} {all}", words.agent(*agent)))
             }

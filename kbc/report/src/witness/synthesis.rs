@@ -58,7 +58,7 @@ fn tell(spec: &Program, defeat: &Defeat) -> String {
         );
     }
     match &defeat.evidence {
-        Some(Evidence::Doubt { run, agent, future }) => {
+        Some(Evidence::CounterWorld { run, agent, future }) => {
             let when = match (run.moves.len(), future.len()) {
                 (_, 0) => "at the end of this run",
                 (0, _) => "at the beginning of this run",

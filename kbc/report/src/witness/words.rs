@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use kbc_core::network::{model_id, shown_id, weight_value};
 use kbc_core::semantics::Payload;
-use kbc_core::{Deed, Deeds, Network, Program, Shape, Type, Value, VarId};
+use kbc_core::{Actions, Network, Performed, Program, Shape, Type, Value, VarId};
 use kbc_front::netfile::literal;
 use kbc_runtime::{Id, Name};
 
@@ -28,11 +28,14 @@ pub fn capital(phrase: &str) -> String {
     first.chain(letters).collect()
 }
 
-pub fn listed(deeds: Deeds) -> Vec<Deed> {
-    let assigned = deeds.assigned.into_iter().map(|(x, v)| Deed::Assign(x, v));
-    (assigned.chain(deeds.decision.map(Deed::Decide)))
-        .chain(deeds.sends.into_iter().map(Deed::Send))
-        .chain(deeds.halts.then_some(Deed::Halt))
+pub fn listed(actions: Actions) -> Vec<Performed> {
+    let assigned = actions
+        .assigned
+        .into_iter()
+        .map(|(x, v)| Performed::Assign(x, v));
+    (assigned.chain(actions.decision.map(Performed::Decide)))
+        .chain(actions.sends.into_iter().map(Performed::Send))
+        .chain(actions.halts.then_some(Performed::Halt))
         .collect()
 }
 
@@ -167,24 +170,24 @@ impl Words<'_> {
     }
 
     /// "send Ping to L (agent 2)".
-    pub fn order(self, agent: usize, deed: &Deed) -> String {
-        self.deed(agent, deed, "")
+    pub fn order(self, agent: usize, performed: &Performed) -> String {
+        self.performed(agent, performed, "")
     }
 
     /// "sends Ping to L (agent 2)".
-    pub fn report(self, agent: usize, deed: &Deed) -> String {
-        self.deed(agent, deed, "s")
+    pub fn report(self, agent: usize, performed: &Performed) -> String {
+        self.performed(agent, performed, "s")
     }
 
-    fn deed(self, agent: usize, deed: &Deed, s: &str) -> String {
-        match deed {
-            Deed::Send(sent) => {
+    fn performed(self, agent: usize, performed: &Performed, s: &str) -> String {
+        match performed {
+            Performed::Send(sent) => {
                 let message = self.message(sent.payload.as_ref(), sent.new_info);
                 format!("send{s} {message} to {}", self.named(agent, sent.to))
             }
-            Deed::Decide(value) => format!("decide{s} {}", self.decision(value)),
-            Deed::Assign(var, value) => format!("set{s} {}", self.var(*var, "to", value)),
-            Deed::Halt => format!("halt{s}"),
+            Performed::Decide(value) => format!("decide{s} {}", self.decision(value)),
+            Performed::Assign(var, value) => format!("set{s} {}", self.var(*var, "to", value)),
+            Performed::Halt => format!("halt{s}"),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The list that `kbc check --waste` prints.
 
 use itertools::Itertools;
-use kbc_core::{Deed, Kind, Line, Program, Result, Waste};
+use kbc_core::{Kind, Line, Performed, Program, Result, Waste};
 use kbc_report::witness;
 use serde_json::{Value as Json, json};
 
@@ -53,8 +53,8 @@ fn entry(line: &Line, protocol: &Program, sources: &[Source]) -> Result<(String,
     };
     let (count, of, file) = (line.count(), line.of, &source.name);
     let sizes = line.by_size.iter();
-    let deed = Deed::Send(line.send.clone());
-    let first = witness::brief(protocol, &line.run, line.agent, &deed)?;
+    let performed = Performed::Send(line.send.clone());
+    let first = witness::brief(protocol, &line.run, line.agent, &performed)?;
     let text = format!(
         "{file}:{number}:{column}: {quoted}\n  {kind}: {count} of {of}; by the least size that shows them, {}\n{}",
         (sizes.clone().map(|(size, n)| format!("{n} at {size}"))).join(", "),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 use kbc_core::{Attempt, Network, Program, Value};
 use kbc_report::explain::report::{self, Album, Listing};
-use kbc_report::explain::{self, MOST_AGENTS, Reel, Subject, Wish, text};
+use kbc_report::explain::{self, Focus, MOST_AGENTS, Reel, Subject, text};
 use kbc_report::witness;
 use serde_json::{Value as Json, json};
 
@@ -131,7 +131,7 @@ impl Args {
             .try_collect()?;
         let (budget, album) = (&session.budget, RefCell::new(Album::default()));
         album.borrow_mut().left_out.extend(story.left_out.drain(..));
-        let wish = Wish {
+        let focus = Focus {
             agent: self.agent.as_deref(),
             step: self.step,
             hero: story.hero,
@@ -145,7 +145,7 @@ impl Args {
         }
         let reel = story
             .subject
-            .map(|subject| Reel::new(subject, wish, budget))
+            .map(|subject| Reel::new(subject, focus, budget))
             .transpose()?;
         let asked = story.subject.and_then(|subject| subject.asked);
         let is_page = formats.contains(&Format::Html);

@@ -20,10 +20,10 @@ const FIELDS: [&str; 7] = [
 ];
 
 pub fn words(session: &Session, party: &Party) -> [u64; FIELDS.len()] {
-    let (gauge, traffic) = (&session.budget.gauge, party.traffic());
+    let (progress, traffic) = (&session.budget.progress, party.traffic());
     [
-        gauge.counted(Work::States),
-        gauge.counted(Work::Networks),
+        progress.counted(Work::States),
+        progress.counted(Work::Networks),
         session.watch.peak(),
         traffic.busy.as_millis() as u64,
         traffic.waiting.as_millis() as u64,

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use kbc_core::{Crew, Limit, Result, Stop, Transport};
+use kbc_core::{Limit, ProcessGroup, Result, Stop, Transport};
 use kbc_front as front;
 use kbc_shards::{Hosts, Invitation, Party, Trouble};
 use tempfile::NamedTempFile;
@@ -48,7 +48,11 @@ impl Transport for Dataflow {
         patience: &dyn Fn() -> Result<()>,
     ) -> Result<Vec<Vec<u64>>> {
         let said = self.0.exchange(step, words, &|| patience().is_ok());
-        said.ok_or_else(|| patience().err().unwrap_or(Stop::GaveUp(Limit::Crew)))
+        said.ok_or_else(|| {
+            patience()
+                .err()
+                .unwrap_or(Stop::GaveUp(Limit::ProcessStopped))
+        })
     }
 }
 
@@ -72,7 +76,7 @@ pub fn enlist(session: &mut Session) -> std::result::Result<(), Failure> {
         (None, None) => return Ok(()),
     };
     let (index, count) = (args.process.unwrap_or(0), hosts.count());
-    let gauge = session.budget.gauge.clone();
+    let progress = session.budget.progress.clone();
     let invitation = Invitation {
         hosts,
         index,
@@ -88,13 +92,15 @@ pub fn enlist(session: &mut Session) -> std::result::Result<(), Failure> {
         let gone = gone.map(|(index, status)| format!("process {index} ended early ({status})"));
         gone.or_else(|| Some(format!("{:?}", session.budget.check_time().err()?)))
     };
-    let party = invitation.meet(&mut objection, move || gauge.raise(Limit::Crew));
+    let party = invitation.meet(&mut objection, move || {
+        progress.raise(Limit::ProcessStopped)
+    });
     let party = Arc::new(party.map_err(|problem| match session.budget.check_time() {
         Ok(()) => Failure::message(problem),
         Err(stop) => stop.into(),
     })?);
     session.budget.report(String::new);
-    session.budget.crew = Crew {
+    session.budget.group = ProcessGroup {
         index,
         count,
         link: Some(Arc::new(Dataflow(party.clone()))),

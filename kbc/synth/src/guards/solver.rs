@@ -14,9 +14,9 @@ pub enum Outcome {
 
 /// Stops a search after a number of conflicts, which unlike time is the same on every run.
 #[derive(Default)]
-struct Patience(u64);
+struct ConflictLimit(u64);
 
-impl Callbacks for Patience {
+impl Callbacks for ConflictLimit {
     fn on_new_clause(&mut self, _: &[Lit], _: batsat::ClauseKind) {
         self.0 = self.0.saturating_sub(1);
     }
@@ -33,7 +33,7 @@ struct Term {
 }
 
 pub struct Solver {
-    sat: batsat::Solver<Patience>,
+    sat: batsat::Solver<ConflictLimit>,
     guards: Vec<Vec<Term>>,
     /// The value of a guard on a row.
     values: FxHashMap<(usize, Row), Lit>,
@@ -45,7 +45,7 @@ impl Solver {
     /// `atoms` gives each guard's number of atoms. `literals` is the largest size to be asked for.
     pub fn new(atoms: &[usize], terms: usize, literals: usize) -> Solver {
         let mut solver = Solver {
-            sat: batsat::Solver::new(SolverOpts::default(), Patience::default()),
+            sat: batsat::Solver::new(SolverOpts::default(), ConflictLimit::default()),
             guards: Vec::new(),
             values: FxHashMap::default(),
             more_than: Vec::new(),

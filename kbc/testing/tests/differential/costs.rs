@@ -1,6 +1,6 @@
 //! What `compare` calls exhaustive is what the reference engine finds on all of its runs.
 
-use kbc_core::{Deed, Links, Network, Timing, Value};
+use kbc_core::{Performed, Links, Network, Timing, Value};
 use kbc_reference::{Event, Point, Runs};
 use rustc_hash::FxHashMap;
 
@@ -20,9 +20,9 @@ fn sends(event: &Event) -> u64 {
         return 0;
     };
     let sends = act
-        .deeds
+        .actions
         .iter()
-        .filter(|deed| matches!(deed, Deed::Send(_)));
+        .filter(|performed| matches!(performed, Performed::Send(_)));
     sends.count() as u64
 }
 

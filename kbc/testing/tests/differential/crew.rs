@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 
-use kbc_core::{Bound, Budget, Crew, Limit, Result, Stop, Transport};
+use kbc_core::{Bound, Budget, ProcessGroup, Limit, Result, Stop, Transport};
 
 use super::trial::{Outcome, Trial, ensure, try_seeds};
 use crate::history;
@@ -28,7 +28,7 @@ impl Transport for Channels {
         }
         let hear = |from: &Receiver<Said>| match from.recv() {
             Ok((theirs, words)) if theirs == step => Ok(words),
-            _ => Err(Stop::GaveUp(Limit::Crew)),
+            _ => Err(Stop::GaveUp(Limit::ProcessStopped)),
         };
         self.from.lock().unwrap().iter().map(hear).collect()
     }
@@ -52,7 +52,7 @@ pub fn in_crew<T: Send>(
             let (from, work) = (Mutex::new(from), &work);
             let link: Option<Arc<dyn Transport>> = Some(Arc::new(Channels { to, from }));
             let budget = Budget {
-                crew: Crew { index, count, link },
+                group: ProcessGroup { index, count, link },
                 ..budget.clone()
             };
             scope.spawn(move || work(&budget))

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use kbc_core::network::shown_id;
 use kbc_core::{
-    Bound, Budget, Deed, Kind, Limit, Mismatch, Move, Network, Program, Run, Stop, Violation,
+    Bound, Budget, Performed, Kind, Limit, Mismatch, Move, Network, Program, Run, Stop, Violation,
 };
 use kbc_front as front;
 use kbc_reference::*;
@@ -189,7 +189,7 @@ fn ghost_variables_follow_the_agents_history() {
     let halting = |round| format!("protocol P; on step {{ if round == {round} {{ halt; }} }}");
     assert!(checked(spec, &halting(3), 1).is_none());
     let late = checked(spec, &halting(4), 1).unwrap();
-    assert_eq!((late.kind, late.deed), (Kind::Missing, Deed::Halt));
+    assert_eq!((late.kind, late.performed), (Kind::Missing, Performed::Halt));
     assert_eq!(late.run.moves.len(), 2);
 }
 

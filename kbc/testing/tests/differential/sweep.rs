@@ -5,7 +5,7 @@ use kbc_front as front;
 use kbc_reference as reference;
 use oorandom::Rand32;
 
-use super::crew::in_crew;
+use super::group::in_crew;
 use crate::graph;
 use crate::sweep::{Swept, sweep};
 

@@ -97,7 +97,7 @@ fn it_checks_alike() {
             let at = (&mismatch.run, mismatch.agent);
             let again = supported(symbolic::differs(spec, protocol, at, bound, &ample))?;
             ensure(
-                again.is_some_and(|again| again.deed == mismatch.deed),
+                again.is_some_and(|again| again.performed == mismatch.performed),
                 || "the mismatch does not happen again".into(),
             )?;
         }

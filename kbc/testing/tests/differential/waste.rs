@@ -1,6 +1,6 @@
 //! The engines count the same waste, and find some exactly where `check` finds a wrong send.
 
-use kbc_core::{Deed, Waste};
+use kbc_core::{Performed, Waste};
 use kbc_reference as reference;
 
 use super::trial::{Outcome, Trial, ensure, try_seeds};
@@ -15,7 +15,7 @@ fn agrees(engine: &super::Engine, waste: Ask<Waste>, trial: &Trial) -> Outcome {
     ensure(found.differs == first.is_some(), || {
         "the verdicts differ".into()
     })?;
-    if let Some(first) = first.filter(|first| matches!(first.deed, Deed::Send(_))) {
+    if let Some(first) = first.filter(|first| matches!(first.performed, Performed::Send(_))) {
         let least = found.lines.iter().map(|line| line.run.network.size()).min();
         ensure(least == Some(first.run.network.size()), || {
             "the first is missed".into()

@@ -52,12 +52,12 @@ fn a_missing_send_with_the_run_that_needs_it() {
     let told = super::mismatch(&spec, &protocol, &mismatch).unwrap();
     assert_eq!(told.json["kind"], "missing");
     let last = mismatch.reasons.last().unwrap();
-    let Some(Evidence::Doubt { run, future, .. }) = &last.evidence else {
+    let Some(Evidence::CounterWorld { run, future, .. }) = &last.evidence else {
         panic!("the belief is false")
     };
-    let doubt = &told.json["reasons"][0]["evidence"];
-    assert_rebuilds(&protocol, doubt, run);
-    assert_eq!(moves(&doubt["future"]), *future);
+    let counter_world = &told.json["reasons"][0]["evidence"];
+    assert_rebuilds(&protocol, counter_world, run);
+    assert_eq!(moves(&counter_world["future"]), *future);
     insta::assert_snapshot!(told.text);
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use kbc_core::semantics::Delivery;
 use kbc_core::{
-    BinaryOp, Deed, Domain, Expr, ExprKind, FoldOp, Handler, LocalId, Own, Program, Question,
+    BinaryOp, Domain, Expr, ExprKind, FoldOp, Handler, LocalId, Own, Performed, Program, Question,
     Recall, Span, Stmt, StmtKind, Test, Trigger, Type, Value, Var, VarId,
 };
 
@@ -230,8 +230,8 @@ impl Probed {
     }
 
     /// The act without the assignments to extra variables.
-    pub fn own_part(&self, act: &[Deed]) -> Vec<Deed> {
-        let is_own = |deed: &&Deed| !matches!(deed, Deed::Assign(var, _) if *var >= self.own_vars);
+    pub fn own_part(&self, act: &[Performed]) -> Vec<Performed> {
+        let is_own = |performed: &&Performed| !matches!(performed, Performed::Assign(var, _) if *var >= self.own_vars);
         act.iter().filter(is_own).cloned().collect()
     }
 

@@ -12,7 +12,7 @@ use itertools::iproduct;
 use kbc_core::dependence::reads_more_than_view;
 use kbc_core::semantics::{self, Env, holds};
 use kbc_core::{
-    Bound, Deeds, Deviation, Expr, ExprKind, Modal, Network, Program, Result, StandIn, Stop,
+    Actions, Bound, Deviation, Expr, ExprKind, Modal, Network, Program, Result, StandIn, Stop,
     TestId, Type, Value,
 };
 use kbc_moves::members;
@@ -20,15 +20,15 @@ use rustc_hash::FxBuildHasher;
 
 use super::actions::forbidden;
 use super::endings::{self, Memory};
-use super::here::{Here, Mind};
+use super::here::{Here, ModalEvaluator};
 use super::point::Point;
 use super::sample::Sample;
 use super::scope::Scope;
-use super::system::{Engine, System};
+use super::system::{Model, System};
 use super::view::{Agents, Content, Subgraph, View};
 
 /// A test `B[I](φ)`, `B[I](eventually(φ))` or `B[I](!do(..) ~> eventually(φ))`, with φ stable.
-pub struct Promise<'a> {
+pub struct Soundness<'a> {
     test: TestId,
     deviations: &'a [Deviation],
     fact: &'a Expr,
@@ -39,7 +39,7 @@ pub struct Promise<'a> {
 
 /// One yes of the guard.
 #[derive(PartialEq, Eq, Hash)]
-struct Debt {
+struct Assertion {
     agent: usize,
     view: View,
     env: Vec<Value>,
@@ -48,13 +48,13 @@ struct Debt {
 }
 
 struct Listener<'a, 'f> {
-    promise: &'a Promise<'a>,
+    soundness: &'a Soundness<'a>,
     /// Stands in for the guard.
     stand_in: Option<(&'a [Expr], RefCell<&'a mut StandIn<'f>>)>,
     yeses: RefCell<Vec<Vec<Value>>>,
 }
 
-impl Mind for Listener<'_, '_> {
+impl ModalEvaluator for Listener<'_, '_> {
     fn test(
         &self,
         program: &Program,
@@ -64,8 +64,8 @@ impl Mind for Listener<'_, '_> {
         env: &mut Env,
     ) -> Result<Value> {
         let answer = match &self.stand_in {
-            _ if self.promise.skipped[test] => Value::Bool(false),
-            Some((atoms, answer)) if test == self.promise.test => {
+            _ if self.soundness.skipped[test] => Value::Bool(false),
+            Some((atoms, answer)) if test == self.soundness.test => {
                 let bit = |atom| u64::from(holds(program, here, agent, atom, env) == Ok(true));
                 let row = atoms
                     .iter()
@@ -76,7 +76,7 @@ impl Mind for Listener<'_, '_> {
             }
             _ => semantics::guard(program, here, agent, test, env)?,
         };
-        if test == self.promise.test && answer.is_true() {
+        if test == self.soundness.test && answer.is_true() {
             self.yeses.borrow_mut().push(env.to_vec());
         }
         Ok(answer)
@@ -84,37 +84,47 @@ impl Mind for Listener<'_, '_> {
 }
 
 impl Listener<'_, '_> {
-    fn step(&self, here: &Here<Scope>, agent: usize) -> Result<(Deeds, Vec<Debt>)> {
+    fn step(&self, here: &Here<Scope>, agent: usize) -> Result<(Actions, Vec<Assertion>)> {
         let state = &here.point.agents[agent];
         let acting = Here::acting(here.net, here.point, agent, self);
-        let deeds = acting.step(here.mind.rules.protocol, agent, state.delivery.as_ref())?;
-        let debt = |mut env: Vec<Value>| {
-            let dropped = forbidden(here, agent, self.promise.deviations, &deeds.sends, &mut env)?;
-            Ok(Debt {
+        let actions = acting.step(
+            here.evaluator.rules.protocol,
+            agent,
+            state.delivery.as_ref(),
+        )?;
+        let assertion = |mut env: Vec<Value>| {
+            let dropped = forbidden(
+                here,
+                agent,
+                self.soundness.deviations,
+                &actions.sends,
+                &mut env,
+            )?;
+            Ok(Assertion {
                 agent,
                 view: state.view.clone(),
                 env,
                 is_moot: dropped != 0,
             })
         };
-        let debts = self
+        let assertions = self
             .yeses
             .take()
             .into_iter()
-            .map(debt)
+            .map(assertion)
             .collect::<Result<_>>()?;
-        Ok((deeds, debts))
+        Ok((actions, assertions))
     }
 }
 
-impl<'a> Promise<'a> {
-    pub fn of(engine: &Engine<'a>, test: TestId, skipped: &'a [bool]) -> Option<Promise<'a>> {
+impl<'a> Soundness<'a> {
+    pub fn of(model: &Model<'a>, test: TestId, skipped: &'a [bool]) -> Option<Soundness<'a>> {
         let modal = |expr: &'a Expr| match &expr.kind {
             ExprKind::Modal(modal) => Some(modal),
             _ => None,
         };
         let (Modal::Knows(body) | Modal::Believes(body)) =
-            modal(engine.spec.tests[test].question.expr())?
+            modal(model.spec.tests[test].question.expr())?
         else {
             return None;
         };
@@ -126,7 +136,7 @@ impl<'a> Promise<'a> {
             Some(Modal::Eventually(fact)) => (fact, true),
             _ => (body, false),
         };
-        engine.analysis.of(fact).is_stable().then_some(Promise {
+        model.analysis.of(fact).is_stable().then_some(Soundness {
             test,
             deviations,
             fact,
@@ -140,14 +150,20 @@ impl<'a> Promise<'a> {
         stand_in: Option<(&'l [Expr], &'l mut StandIn<'f>)>,
     ) -> Listener<'l, 'f> {
         Listener {
-            promise: self,
+            soundness: self,
             stand_in: stand_in.map(|(atoms, answer)| (atoms, RefCell::new(answer))),
             yeses: RefCell::default(),
         }
     }
 
-    fn is_paid(&self, debt: &Debt, scope: &Scope, net: &Network, point: &Point) -> Result<bool> {
-        let content = Content::new(net, debt.agent, &debt.view);
+    fn is_true(
+        &self,
+        assertion: &Assertion,
+        scope: &Scope,
+        net: &Network,
+        point: &Point,
+    ) -> Result<bool> {
+        let content = Content::new(net, assertion.agent, &assertion.view);
         let scope = Scope {
             content: Some(&content),
             ..*scope
@@ -156,15 +172,15 @@ impl<'a> Promise<'a> {
         holds(
             scope.spec,
             &here,
-            debt.agent,
+            assertion.agent,
             self.fact,
-            &mut debt.env.clone(),
+            &mut assertion.env.clone(),
         )
     }
 
     /// The messages of one run in which `answer` stands in for the guard. `None` if the run breaks
     /// the promise, or takes more than `most`.
-    pub fn rehearse(
+    pub fn simulate(
         &self,
         scope: &Scope,
         sample: Sample,
@@ -174,48 +190,52 @@ impl<'a> Promise<'a> {
         let (rules, net) = (&scope.rules, sample.net);
         let listener = self.listener(Some(stand_in));
         let mut point = Point::initial(rules, net)?;
-        let (mut debts, mut messages) = (Vec::new(), 0);
-        // The last debts are the likeliest to go unpaid.
-        let pay = |debts: &mut Vec<Debt>, point: &Point| {
-            let mut paid = debts
+        let (mut assertions, mut messages) = (Vec::new(), 0);
+        // The last assertions are the likeliest to go unpaid.
+        let discharge = |assertions: &mut Vec<Assertion>, point: &Point| {
+            let mut verdict = assertions
                 .drain(..)
                 .rev()
-                .map(|d| self.is_paid(&d, scope, net, point));
-            paid.find(|paid| *paid != Ok(true)).unwrap_or(Ok(true))
+                .map(|d| self.is_true(&d, scope, net, point));
+            verdict
+                .find(|verdict| *verdict != Ok(true))
+                .unwrap_or(Ok(true))
         };
         for taken in 0.. {
             let Some(turn) = sample.next(rules, &point, taken)? else {
                 break;
             };
             point.take(rules, net, turn)?;
-            let (deeds, fresh) =
+            let (actions, fresh) =
                 listener.step(&Here::new(net, &point, scope), turn.agent(&net.topology))?;
-            debts.extend(fresh.into_iter().filter(|debt| !debt.is_moot));
-            messages += deeds.sends.len() as u64;
-            if messages > most || !(self.is_for_later || pay(&mut debts, &point)?) {
+            assertions.extend(fresh.into_iter().filter(|assertion| !assertion.is_moot));
+            messages += actions.sends.len() as u64;
+            if messages > most || !(self.is_for_later || discharge(&mut assertions, &point)?) {
                 return Ok(None);
             }
-            point.act(rules, net, turn.agent(&net.topology), &deeds, 0);
+            point.act(rules, net, turn.agent(&net.topology), &actions, 0);
         }
-        Ok(pay(&mut debts, &point)?.then_some(messages))
+        Ok(discharge(&mut assertions, &point)?.then_some(messages))
     }
 
     /// Whether the protocol's guard is proved to keep the promise on all runs of all networks that
     /// the test ranges over.
-    pub fn is_kept(&self, system: &System, bound: Bound) -> Result<bool> {
-        let (engine, scope) = (system.engine, system.scope(bound));
-        let family = &engine.spec.context.networks;
+    pub fn is_proved(&self, system: &System, bound: Bound) -> Result<bool> {
+        let (model, scope) = (system.model, system.scope(bound));
+        let family = &model.spec.context.networks;
         for size in family.least..=bound.horizon(family, 1) {
-            let is_kept = |net| {
-                if self.is_kept_at_all_views(&scope, net)? {
+            let is_proved = |net| {
+                if self.is_proved_at_all_views(&scope, net)? {
                     return Ok(true);
                 }
-                let mut tries = Memory::ALL.iter().map(|&m| self.is_kept_on(&scope, net, m));
+                let mut tries = Memory::ALL
+                    .iter()
+                    .map(|&m| self.is_proved_on(&scope, net, m));
                 tries.find(|kept| *kept != Ok(false)).unwrap_or(Ok(false))
             };
             // In batches, so that a failure spares the rest.
-            for nets in engine.representatives(size)?.chunks(8) {
-                if system.each(nets, is_kept)?.contains(&false) {
+            for nets in model.representatives(size)?.chunks(8) {
+                if system.each(nets, is_proved)?.contains(&false) {
                     return Ok(false);
                 }
             }
@@ -224,7 +244,7 @@ impl<'a> Promise<'a> {
     }
 
     /// A proof that follows no run, for a guard that reads just the view and who is known to have it.
-    fn is_kept_at_all_views(&self, scope: &Scope, net: &Network) -> Result<bool> {
+    fn is_proved_at_all_views(&self, scope: &Scope, net: &Network) -> Result<bool> {
         let (rules, topology) = (&scope.rules, &*net.topology);
         let test = &rules.protocol.tests[self.test];
         let mut reads_other =
@@ -245,19 +265,25 @@ impl<'a> Promise<'a> {
             let views = Subgraph::all(topology, agent, &meter)?;
             let knowers = 0..1 << topology.outgoing[agent].len();
             for (&view, knew, &name) in iproduct!(&views, knowers, &topology.names) {
-                let mut debt = Debt {
+                let mut assertion = Assertion {
                     agent,
                     view: View::Subgraph(view),
                     env: semantics::new_env(rules.protocol).to_vec(),
                     is_moot: false,
                 };
-                debt.env[local] = Value::Name(name);
-                let Some(least) = least(net, &start, &debt, knew) else {
+                assertion.env[local] = Value::Name(name);
+                let Some(least) = least(net, &start, &assertion, knew) else {
                     continue;
                 };
                 let here = Here::new(net, &least, scope);
-                if holds(rules.protocol, &here, agent, guard, &mut debt.env.clone()) != Ok(false)
-                    && !self.is_paid_already(&debt, scope, net, &least)?
+                if holds(
+                    rules.protocol,
+                    &here,
+                    agent,
+                    guard,
+                    &mut assertion.env.clone(),
+                ) != Ok(false)
+                    && !self.is_true_already(&assertion, scope, net, &least)?
                 {
                     return Ok(false);
                 }
@@ -267,52 +293,53 @@ impl<'a> Promise<'a> {
     }
 
     /// Whether it is paid at every point whose views include those of `least`.
-    fn is_paid_already(
+    fn is_true_already(
         &self,
-        debt: &Debt,
+        assertion: &Assertion,
         scope: &Scope,
         net: &Network,
         least: &Point,
     ) -> Result<bool> {
         let is_monotone = scope.analysis.of(self.fact).grows_with_views();
         match is_monotone && scope.rules.traits.views_say_all {
-            true => unless_faulty(self.is_paid(debt, scope, net, least)),
+            true => unless_faulty(self.is_true(assertion, scope, net, least)),
             false => Ok(false),
         }
     }
 
-    fn is_kept_on(&self, scope: &Scope, net: &Network, memory: Memory) -> Result<bool> {
+    fn is_proved_on(&self, scope: &Scope, net: &Network, memory: Memory) -> Result<bool> {
         let (rules, listener) = (&scope.rules, self.listener(None));
         let start = Point::initial(rules, net)?;
-        let mut debts = IndexSet::<_, FxBuildHasher>::default();
+        let mut assertions = IndexSet::<_, FxBuildHasher>::default();
         let step = &mut |point: &Point, agent: usize| {
-            let (deeds, fresh) = listener.step(&Here::new(net, point, scope), agent)?;
+            let (actions, fresh) = listener.step(&Here::new(net, point, scope), agent)?;
             let knew = if self.is_for_later {
                 0
             } else {
                 point.agents[agent].knew
             };
-            debts.extend(fresh.into_iter().map(|debt| (debt, knew)));
-            Ok(deeds)
+            assertions.extend(fresh.into_iter().map(|assertion| (assertion, knew)));
+            Ok(actions)
         };
         let Some(endings) = endings::possible(rules, net, &start, memory, step, scope.budget)?
         else {
             return Ok(false);
         };
-        for (debt, knew) in &debts {
-            if debt.is_moot {
+        for (assertion, knew) in &assertions {
+            if assertion.is_moot {
                 return Ok(false);
             } else if self.is_for_later {
-                let follows = |end: &&Point| end.agents[debt.agent].view.covers(&debt.view);
+                let follows =
+                    |end: &&Point| end.agents[assertion.agent].view.covers(&assertion.view);
                 for end in endings.iter().filter(follows) {
-                    if !unless_faulty(self.is_paid(debt, scope, net, end))? {
+                    if !unless_faulty(self.is_true(assertion, scope, net, end))? {
                         return Ok(false);
                     }
                 }
                 continue;
             }
-            match least(net, &start, debt, *knew) {
-                Some(least) if self.is_paid_already(debt, scope, net, &least)? => {}
+            match least(net, &start, assertion, *knew) {
+                Some(least) if self.is_true_already(assertion, scope, net, &least)? => {}
                 _ => return Ok(false),
             }
         }
@@ -320,32 +347,32 @@ impl<'a> Promise<'a> {
     }
 }
 
-/// Everyone has the least view that the debtor's own state allows. `knew` has a bit for each
+/// Everyone has the least view that the asserting agent's own state allows. `knew` has a bit for each
 /// neighbour that is known to have its view. `None` if that cannot be.
-fn least(net: &Network, start: &Point, debt: &Debt, knew: Agents) -> Option<Point> {
+fn least(net: &Network, start: &Point, assertion: &Assertion, knew: Agents) -> Option<Point> {
     let topology = &*net.topology;
-    let neighbour = |place: usize| topology.links[topology.outgoing[debt.agent][place]].to;
-    if let View::Subgraph(view) = debt.view {
+    let neighbour = |place: usize| topology.links[topology.outgoing[assertion.agent][place]].to;
+    if let View::Subgraph(view) = assertion.view {
         // Only a delivery can show what a neighbour knew, and it shows its link too.
         let has_spoken = |other: usize| {
-            let mut links = topology.incoming[debt.agent].iter();
+            let mut links = topology.incoming[assertion.agent].iter();
             links.any(|&l| topology.links[l].from == other && view.with_link(topology, l) == view)
         };
         members(knew).map(neighbour).all(has_spoken).then_some(())?;
     }
-    let (mut least, seen) = (start.clone(), debt.view.agents());
-    for agent in members(knew).map(neighbour).chain([debt.agent]) {
+    let (mut least, seen) = (start.clone(), assertion.view.agents());
+    for agent in members(knew).map(neighbour).chain([assertion.agent]) {
         let state = Arc::make_mut(&mut least.agents[agent]);
-        (state.view, state.known) = (debt.view.clone(), seen);
+        (state.view, state.known) = (assertion.view.clone(), seen);
     }
-    Arc::make_mut(&mut least.agents[debt.agent]).knew = knew;
+    Arc::make_mut(&mut least.agents[assertion.agent]).knew = knew;
     Some(least)
 }
 
 /// The point at fault may never arise.
-fn unless_faulty(paid: Result<bool>) -> Result<bool> {
-    match paid {
+fn unless_faulty(verdict: Result<bool>) -> Result<bool> {
+    match verdict {
         Err(Stop::Fault(_)) => Ok(false),
-        paid => paid,
+        verdict => verdict,
     }
 }

@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use kbc_core::{Budget, Limit, Result, Stop};
 
 #[derive(Clone, Copy)]
-pub struct Patience<'a> {
+pub struct StepLimit<'a> {
     /// `None` if there is no limit.
     pub steps_left: Option<&'a AtomicU64>,
     pub budget: &'a Budget,
 }
 
-impl Patience<'_> {
+impl StepLimit<'_> {
     pub fn step(self) -> Result<()> {
         let take = |left: &AtomicU64| left.fetch_update(Relaxed, Relaxed, |n| n.checked_sub(1));
         match self.steps_left.map(take) {

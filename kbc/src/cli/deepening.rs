@@ -20,7 +20,7 @@ const TRIFLE: Duration = Duration::from_millis(200);
 
 impl Session {
     /// Climbs toward the first program's bound. `ask` says whether the answer is yes.
-    pub fn climb(
+    pub fn deepen(
         &mut self,
         programs: &[&Program],
         ask: impl FnMut(&mut Session) -> Result<bool, Failure>,
@@ -44,14 +44,14 @@ impl Session {
         if turns.is_ok_and(|turns| turns[0].engine.kind() == EngineKind::Symbolic) {
             self.budget.engine = Some(EngineKind::Symbolic);
         }
-        let climbed = self.climb_to(family.least, bound.size, ask);
+        let deepened = self.deepen_to(family.least, bound.size, ask);
         self.budget.engine = engine;
         self.bound = Some(bound);
-        climbed
+        deepened
     }
 
     /// Fails only if a limit ends all work. Whatever else goes wrong comes up again at the top.
-    pub fn climb_to(
+    pub fn deepen_to(
         &mut self,
         least: usize,
         top: usize,
@@ -62,34 +62,37 @@ impl Session {
             self.common.memory.is_some() || self.common.timeout != Budget::default().timeout;
         let mut wanted = (is_limited || asked.is_some()).then_some(least);
         let mut stride = 1;
-        // Clocks differ, so the processes of a crew take the lowest rung that any of them wants.
-        while let Some(rung) = self.budget.least("rung", wanted.map(|rung| rung as u64))?
-            && let rung = rung as usize
-            && rung < top
+        // Clocks differ, so the processes of a group take the lowest rung that any of them wants.
+        while let Some(smaller) = self
+            .budget
+            .least("rung", wanted.map(|smaller| smaller as u64))?
+            && let smaller = smaller as usize
+            && smaller < top
         {
-            self.budget.report(|| format!("trying bound {rung} first"));
+            self.budget
+                .report(|| format!("trying bound {smaller} first"));
             let begun = Instant::now();
-            self.common.bound = Some(rung);
+            self.common.bound = Some(smaller);
             let answer = ask(self);
             self.common.bound = asked;
             self.budget.report(String::new);
             match answer {
-                Ok(true) => self.budget.gauge.complete(rung),
+                Ok(true) => self.budget.progress.complete(smaller),
                 Ok(false) | Err(Failure::NoImplementation { .. }) => {
-                    self.so_far.insert("no_at_bound".into(), json!(rung));
+                    self.so_far.insert("no_at_bound".into(), json!(smaller));
                     break;
                 }
                 // A filter may leave the least sizes empty.
-                Err(Failure::Input(_)) if self.budget.gauge.completed().is_none() => {}
+                Err(Failure::Input(_)) if self.budget.progress.completed().is_none() => {}
                 Err(_) => return Ok(self.budget.check_time()?),
             }
             let took = begun.elapsed();
             if started.elapsed() > 3 * took + TRIFLE {
                 stride *= 2;
             }
-            let at_worst = took.as_secs_f64() * STEEPEST.powf((top - rung) as f64);
+            let at_worst = took.as_secs_f64() * STEEPEST.powf((top - smaller) as f64);
             let is_safe = self.common.memory.is_none() && at_worst < self.time_left().as_secs_f64();
-            wanted = (!is_safe).then_some(rung.saturating_add(stride));
+            wanted = (!is_safe).then_some(smaller.saturating_add(stride));
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use kbc_core::semantics::{self, Actor, Env, Outgoing, Situation};
 use kbc_core::{
-    Attribute, Choices, Deed, Expr, Limit, Meter, ObservationId, Own, Program, Result, Stop,
+    Attribute, Choices, Expr, Limit, Meter, ObservationId, Own, Performed, Program, Result, Stop,
     Summary, TestId, Value, VarId,
 };
 use kbc_runtime::{Chart, Id, Name};
@@ -14,7 +14,7 @@ use super::space::{Space, State};
 use super::view::View;
 
 /// Answers a test, in a step of the given program.
-pub type Tests<'a> = dyn Fn(&World, &Program, TestId, &mut Env) -> Result<Value> + 'a;
+pub type Tests<'a> = dyn Fn(&Scene, &Program, TestId, &mut Env) -> Result<Value> + 'a;
 /// Says whether a modal formula holds relative to an agent.
 pub type Modals<'a> = dyn Fn(usize, &Expr, &mut Env) -> Result<bool> + 'a;
 
@@ -32,18 +32,20 @@ pub struct Effect {
 
 impl Effect {
     /// The act, if the code was one agent's step.
-    pub fn act(&self) -> Vec<Deed> {
-        let mut act: Vec<Deed> = self.sends.iter().cloned().map(Deed::Send).collect();
-        act.extend(self.decision.clone().map(Deed::Decide));
+    pub fn act(&self) -> Vec<Performed> {
+        let mut act: Vec<Performed> = self.sends.iter().cloned().map(Performed::Send).collect();
+        act.extend(self.decision.clone().map(Performed::Decide));
         let first = act.len();
-        act.extend((self.writes.iter()).map(|(_, var, value)| Deed::Assign(*var, value.clone())));
+        act.extend(
+            (self.writes.iter()).map(|(_, var, value)| Performed::Assign(*var, value.clone())),
+        );
         act[first..].sort();
-        act.extend(self.halts.then_some(Deed::Halt));
+        act.extend(self.halts.then_some(Performed::Halt));
         act
     }
 }
 
-pub struct World<'a> {
+pub struct Scene<'a> {
     pub space: &'a Space<'a>,
     pub state: &'a State,
     /// The agent whose step this is.
@@ -60,9 +62,9 @@ pub struct World<'a> {
     looked_outside: Cell<bool>,
 }
 
-impl<'a> World<'a> {
+impl<'a> Scene<'a> {
     pub fn new(space: &'a Space<'a>, state: &'a State, focus: usize) -> Self {
-        World {
+        Scene {
             space,
             state,
             focus,
@@ -143,7 +145,7 @@ fn id_value(id: Option<Id>) -> Value {
     id.map_or(Value::Undefined, Value::Id)
 }
 
-impl Situation for World<'_> {
+impl Situation for Scene<'_> {
     fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
         let mut writes = self.effect.writes.iter().filter(|_| !old);
         if let Some((.., value)) = writes.find(|(a, v, _)| (*a, *v) == (agent, var)) {
@@ -273,7 +275,7 @@ impl Situation for World<'_> {
     }
 }
 
-impl Actor for World<'_> {
+impl Actor for Scene<'_> {
     fn assign(&mut self, agent: usize, var: VarId, value: Value) {
         (self.effect.writes).retain(|(a, v, _)| (*a, *v) != (agent, var));
         self.effect.writes.push((agent, var, value));

@@ -1,4 +1,4 @@
-//! For each history, how many worlds have it, and in how many each question left no doubt.
+//! For each history, how many worlds have it, and in how many each question left no counter-world.
 
 use std::sync::Mutex;
 
@@ -11,10 +11,10 @@ use smallvec::SmallVec;
 
 use super::walk::Net;
 use crate::system::Memo;
-use crate::worlds::World;
+use crate::worlds::CausalPast;
 
 /// The count of a question on which some world casts doubt. Sums saturate at it.
-const DOUBTED: u64 = u64::MAX;
+const REFUTED: u64 = u64::MAX;
 
 /// Each question is a key of the memo.
 type Counts = SmallVec<[(Fingerprint, u64); 1]>;
@@ -38,61 +38,61 @@ impl Entry {
 }
 
 #[derive(Default)]
-pub struct Ledger {
+pub struct WorldCounts {
     entries: DashMap<Fingerprint, Entry, FxBuildHasher>,
 }
 
 /// The questions of one step in one world.
 pub struct Visit<'a> {
-    pub world: &'a World<'a>,
+    pub world: &'a CausalPast<'a>,
     pub net: &'a Net<'a>,
     history: Fingerprint,
     answers: Mutex<Counts>,
 }
 
 impl Visit<'_> {
-    /// Whether no doubt is known, once `has_doubt` has looked for one in this world.
+    /// Whether no counter-world is known, once `has_counter_world` has looked for one in this world.
     pub fn ask(
         &self,
         question: Fingerprint,
-        has_doubt: impl FnOnce() -> Result<bool>,
+        has_counter_world: impl FnOnce() -> Result<bool>,
     ) -> Result<bool> {
         let answers = || self.answers.lock().expect("no holder panics");
         if let Some(&(_, count)) = answers().iter().find(|(q, _)| *q == question) {
-            return Ok(count != DOUBTED);
+            return Ok(count != REFUTED);
         }
-        let has_doubt = has_doubt()?;
-        answers().push((question, if has_doubt { DOUBTED } else { 1 }));
-        Ok(!has_doubt)
+        let has_counter_world = has_counter_world()?;
+        answers().push((question, if has_counter_world { REFUTED } else { 1 }));
+        Ok(!has_counter_world)
     }
 }
 
-impl Ledger {
+impl WorldCounts {
     pub fn has(&self, history: Fingerprint) -> bool {
         self.entries.contains_key(&history)
     }
 
     /// Whether more worlds could change no answer.
-    pub fn doubts_all(&self) -> bool {
+    pub fn refutes_all(&self) -> bool {
         let mut entries = self.entries.iter();
-        entries.all(|entry| entry.questions.iter().all(|&(_, count)| count == DOUBTED))
+        entries.all(|entry| entry.questions.iter().all(|&(_, count)| count == REFUTED))
     }
 
     pub fn visit<'a>(
         &self,
         history: Fingerprint,
-        world: &'a World<'a>,
+        world: &'a CausalPast<'a>,
         net: &'a Net<'a>,
     ) -> Visit<'a> {
-        let doubted = self.entries.get(&history).map(|entry| {
+        let refuted = self.entries.get(&history).map(|entry| {
             let all = entry.questions.iter().copied();
-            all.filter(|&(_, count)| count == DOUBTED).collect()
+            all.filter(|&(_, count)| count == REFUTED).collect()
         });
         Visit {
             world,
             net,
             history,
-            answers: Mutex::new(doubted.unwrap_or_default()),
+            answers: Mutex::new(refuted.unwrap_or_default()),
         }
     }
 
@@ -105,9 +105,9 @@ impl Ledger {
         (self.entries.entry(history).or_default()).add(worlds, questions);
     }
 
-    /// Learns which histories, questions and doubts the other processes have met.
+    /// Learns which histories, questions and counter-worlds the other processes have met.
     pub fn share_histories(&self, budget: &Budget) -> Result<()> {
-        self.exchange(budget, |count| if count == DOUBTED { count } else { 0 })
+        self.exchange(budget, |count| if count == REFUTED { count } else { 0 })
     }
 
     /// Puts the answers that are certain in the memo. Says whether there were some, and others.
@@ -116,8 +116,8 @@ impl Ledger {
         let (mut some_settled, mut some_open) = (false, false);
         for (_, entry) in self.entries {
             for (question, count) in entry.questions {
-                if count == DOUBTED || count == entry.worlds {
-                    memo.insert(question, count != DOUBTED);
+                if count == REFUTED || count == entry.worlds {
+                    memo.insert(question, count != REFUTED);
                     some_settled = true;
                 } else {
                     some_open = true;
@@ -129,7 +129,7 @@ impl Ledger {
 
     /// Adds the entries of the other processes, with each count as `told` has it.
     fn exchange(&self, budget: &Budget, told: impl Fn(u64) -> u64) -> Result<()> {
-        if budget.crew.is_alone() {
+        if budget.group.is_alone() {
             return Ok(());
         }
         let halves = |key: Fingerprint| [(key >> 64) as u64, key as u64];
@@ -144,7 +144,7 @@ impl Ledger {
             }
         }
         let all = budget.gather("ledger", &words)?.into_iter().enumerate();
-        for (_, words) in all.filter(|&(process, _)| process != budget.crew.index) {
+        for (_, words) in all.filter(|&(process, _)| process != budget.group.index) {
             let mut words = words.into_iter();
             while let Some([high, low, worlds, length]) = words.next_array() {
                 let questions = words.by_ref().tuples().take(length as usize);
