@@ -264,6 +264,10 @@ impl Budget {
         Ok(())
     }
 
+    pub fn time_left(&self) -> Duration {
+        self.timeout.saturating_sub(self.started.elapsed())
+    }
+
     pub fn report(&self, line: impl FnOnce() -> String) {
         if let Some(reporter) = &self.reporter {
             reporter(&line());
