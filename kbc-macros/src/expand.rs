@@ -1,7 +1,7 @@
 //! From the macro's input to its items, or to errors on the user's own tokens.
 
 use std::collections::BTreeSet;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -13,7 +13,7 @@ use quote::{format_ident, quote, quote_spanned};
 use crate::input::{self, Source};
 
 /// No file is read beyond this, which is more than a program may be.
-const MOST_BYTES: u64 = 16 << 20;
+const MOST_BYTES: usize = 16 << 20;
 
 /// An error, with the first and the last token of its cause.
 pub struct Mistake(String, (Span, Span));
@@ -63,16 +63,9 @@ fn file(name: &str, span: Span, options: Options) -> Result<TokenStream, Mistake
     })?;
     let home = path.parent().map_or_else(root, Path::to_owned);
     let items = items(&source, options, home, |diagnostic| {
-        let start = diagnostic
-            .labels
-            .first()
-            .map(|(span, _)| span.range().start);
-        let place = start.and_then(|start| source.get(..start)).map(|before| {
-            let line = before.split('\n').count();
-            let column = before.rsplit('\n').next().map_or(0, |l| l.chars().count()) + 1;
-            format!(":{line}:{column}")
-        });
-        let place = place.unwrap_or_default();
+        let cause = diagnostic.labels.first();
+        let place = cause.and_then(|(span, _)| kbc::position(&source, span.range().start));
+        let place = place.map_or(String::new(), |(line, column)| format!(":{line}:{column}"));
         Mistake::at(span, format!("{name}{place}: {}", explain(diagnostic)))
     });
     let watched = watch(&path);
@@ -88,17 +81,7 @@ fn watch(path: &Path) -> TokenStream {
 }
 
 fn read(path: &Path) -> Result<String, Box<dyn std::error::Error>> {
-    Ok(kbc::decode(&bytes(path)?)?)
-}
-
-fn bytes(path: &Path) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let file = std::fs::File::open(path)?;
-    if file.take(MOST_BYTES + 1).read_to_end(&mut bytes)? as u64 > MOST_BYTES {
-        let most = MOST_BYTES >> 20;
-        return Err(io::Error::other(format!("it is larger than {most} MiB")));
-    }
-    Ok(bytes)
+    Ok(kbc::decode(&kbc::read_file(path, MOST_BYTES)?)?)
 }
 
 fn explain(diagnostic: &Diagnostic) -> String {
@@ -128,7 +111,7 @@ fn items(
     let read = watched.clone();
     let options = options.files(move |name| {
         let path = std::path::absolute(home.join(name))?;
-        let bytes = bytes(&path)?;
+        let bytes = kbc::read_file(&path, MOST_BYTES).map_err(io::Error::other)?;
         (read.lock().unwrap_or_else(PoisonError::into_inner)).insert(path);
         Ok(bytes)
     });

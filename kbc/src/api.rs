@@ -8,11 +8,11 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use kbc_core::workers::with_workers;
-use kbc_core::{Bound, Budget, Code, Diagnostic, Problem, Program, Stop};
-use kbc_driver::PLANNER;
-use kbc_front as front;
-use kbc_front::print;
-use kbc_synth::{Aim, Implementation, Synthesis, synthesise};
+use kbc_core::{Budget, Code, Diagnostic, Program};
+use kbc_driver::{Failure, Host, Session, Source};
+use kbc_front::{self as front, print};
+use kbc_synth::Implementation;
+use std::path::{Path, PathBuf};
 
 pub use build::{Build, BuildError};
 
@@ -66,12 +66,22 @@ impl Options {
         self
     }
 
-    fn load(&self, source: &str) -> Result<Program, Error> {
-        let files = |path: &str| match &self.files {
-            Some(Reader(read)) => read(path).map_err(|error| error.to_string()),
-            None => Err("`Options::files` gives no way to read it".to_owned()),
+    fn load<'h>(
+        &self,
+        program: Source,
+        host: &'h dyn Host,
+    ) -> Result<(Session<'h>, Program), Error> {
+        let options = kbc_driver::Options {
+            bound: self.bound,
+            define: self.defines.clone(),
+            is_quick: true,
+            ..Default::default()
         };
-        front::load_with(source, &self.defines, &files).map_err(Error)
+        let mut budget = Budget::default();
+        budget.timeout = self.timeout.unwrap_or(budget.timeout);
+        let mut session = Session::new(options, budget, host);
+        let program = with_workers(Some(1), || session.load(program)).map_err(Error)?;
+        Ok((session, program))
     }
 }
 
@@ -134,35 +144,26 @@ impl std::error::Error for Error {}
 /// # Ok::<(), kbc::Error>(())
 /// ```
 pub fn compile(source: &str, options: &Options) -> Result<Compiled, Error> {
-    with_workers(None, || {
-        let program = options.load(source)?;
-        if program.is_standard() {
-            return Ok(Compiled(Implementation::of_standard(&program)));
-        }
-        let mut budget = Budget::default();
-        budget.timeout = options.timeout.unwrap_or(budget.timeout);
-        let bound = match options.bound {
-            Some(_) => Bound::choose(&program, options.bound, None),
-            None => Bound::quick(&program),
-        };
-        let problem = bound.map(|bound| Problem::new(&program, &program, bound, &budget));
-        let failure =
-            match problem.and_then(|problem| synthesise(PLANNER, &problem, Aim::One, None)) {
-                Ok(Synthesis::Found(mut found)) => {
-                    return Ok(Compiled(found.implementations.remove(0)));
-                }
-                Err(Stop::Fault(diagnostic)) => return Err(Error(vec![*diagnostic])),
-                Ok(Synthesis::None(circle)) => Code::NoImplementation
-                    .error("the program has no implementation")
-                    .help(kbc_report::witness::synthesis::circle(&program, &circle)),
-                Err(Stop::GaveUp(limit)) => Code::GaveUp.error(format!("gave up: {limit}")),
-            };
-        let place = program
-            .tests
-            .first()
-            .map_or(program.context.span, |test| test.span);
-        Err(Error(vec![failure.label(place, "in resolving this")]))
-    })
+    let read = |path: &Path, _| match &options.files {
+        Some(Reader(read)) => read(&path.to_string_lossy()).map_err(|error| error.to_string()),
+        None => Err("`Options::files` gives no way to read it".to_owned()),
+    };
+    let (path, text) = (PathBuf::new(), source.to_owned());
+    let (session, program) = options.load(Source { path, text }, &read)?;
+    resolve(session, &program)
+}
+
+fn resolve(mut session: Session, program: &Program) -> Result<Compiled, Error> {
+    let error = match with_workers(None, || session.implement(program)) {
+        Ok(implementation) => return Ok(Compiled(implementation)),
+        Err(Failure::Input(diagnostics)) => return Err(Error(diagnostics)),
+        Err(Failure::NoImplementation { circle }) => Code::NoImplementation
+            .error("the program has no implementation")
+            .help(circle),
+        Err(Failure::GaveUp(reason)) => Code::GaveUp.error(format!("gave up: {reason}")),
+    };
+    let place = (program.tests.first()).map_or(program.context.span, |test| test.span);
+    Err(Error(vec![error.label(place, "in resolving this")]))
 }
 
 /// The text of a program file, which may be UTF-8, UTF-16 or Windows-1252.

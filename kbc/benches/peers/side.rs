@@ -14,7 +14,7 @@ const MOST_BYTES: u64 = 8_000_000_000;
 /// A side runs up to so many times, while the runs together have taken less than `BRIEF`.
 const RUNS: usize = 5;
 const BRIEF: Duration = Duration::from_secs(4);
-const GLANCE: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Writes and builds in a directory what the command needs. That is not timed.
 type Prepare = dyn Fn(&Path) -> Result<Command, Failure>;
@@ -86,7 +86,7 @@ impl Side {
             _ = sender.send(bytes);
         });
         let output = loop {
-            match output.recv_timeout(GLANCE) {
+            match output.recv_timeout(POLL_INTERVAL) {
                 Err(RecvTimeoutError::Timeout) => {}
                 output => break Ok(output.unwrap()),
             }

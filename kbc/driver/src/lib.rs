@@ -1,10 +1,25 @@
-//! The engines, and the work of each command.
+//! The engines, and each command as a function from texts and options to a report.
+//!
+//! The driver opens no file, prints nothing, starts no thread or process, and reads no clock. It
+//! asks its [`Host`] for files, its `Budget` has the time, and the files to write are in the report.
+
+#[cfg(feature = "commands")]
+pub mod commands;
+mod failure;
+mod host;
+mod session;
+mod source;
 
 use kbc_core::{
     Answer, Engine, EngineKind, Planner, Problem, Result, Share, Stop, Verdict, Violation, Witness,
 };
 use kbc_front::print;
 use kbc_synth::Implementation;
+
+pub use failure::Failure;
+pub use host::{Host, Question};
+pub use session::{Options, Session};
+pub use source::{Source, applicable_defines, position};
 
 /// Every engine. Where two would cost the same, the earlier is tried first.
 pub const PLANNER: Planner<'static> = Planner(&ENGINES);

@@ -1,14 +1,15 @@
 //! The compiler in a build script.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use std::{env, fmt, fs, io};
+use std::sync::Mutex;
+use std::{env, fmt, fs};
 
-use kbc_front as front;
+use kbc_driver::{Source, position};
 use kbc_front::netfile;
 use twox_hash::XxHash3_128;
 
-use super::{Options, compile};
+use super::{Options, resolve};
+use crate::read_file;
 
 /// The first line of a cached file.
 const STAMP: &str = "// kbc cache 1: ";
@@ -86,31 +87,26 @@ impl Build {
             Some(directory) => directory.clone(),
             None => output.with_file_name("kbc-cache"),
         };
-        let bytes = watch(&self.program).map_err(|error| failed("read", &self.program, error))?;
-        let source = front::decode(&bytes).map_err(|error| failed("read", &self.program, error))?;
-
-        // Loading is quick, and shows which networks the program reads.
-        let directory = self.program.parent().unwrap_or(Path::new("")).to_owned();
-        let networks = Arc::new(Mutex::new(Vec::new()));
-        let hashes = networks.clone();
-        let read = move |path: &str| {
-            let bytes = watch(&directory.join(path))?;
-            _ = hashes
-                .lock()
-                .map(|mut all| all.push(XxHash3_128::oneshot(&bytes)));
+        let hashes = Mutex::new(Vec::new());
+        let read = |path: &Path, most| {
+            println!("cargo::rerun-if-changed={}", path.display());
+            let bytes = read_file(path, most)?;
+            (hashes.lock().expect("no holder panics")).push(XxHash3_128::oneshot(&bytes));
             Ok(bytes)
         };
-        let options = self.options.clone().files(read);
-        let located = |error: super::Error| self.located(&error, &source);
-        kbc_core::workers::with_workers(Some(1), || options.load(&source)).map_err(located)?;
-        let networks = networks.lock().as_deref().cloned().unwrap_or_default();
+        let source = Source::read(&read, &self.program, netfile::MOST_BYTES);
+        let source = source.map_err(|error| BuildError(error.message))?;
+        let located = |error| located(&error, &source);
+        // Loading is quick, and shows which networks the program reads.
+        let (session, program) = self.options.load(source.clone(), &read).map_err(located)?;
         let Options {
             bound,
             defines,
             timeout: _,
             files: _,
-        } = &options;
-        let all = (compiler(), &source, bound, defines, networks);
+        } = &self.options;
+        let hashes = hashes.lock().expect("no holder panics").clone();
+        let all = (compiler(), bound, defines, hashes);
         let key = XxHash3_128::oneshot(format!("{all:?}").as_bytes());
 
         let entry = cache.join(format!("{key:032x}.rs"));
@@ -120,7 +116,7 @@ impl Build {
         {
             Some(code) => code,
             None => {
-                let code = compile(&source, &options).map_err(located)?.rust();
+                let code = resolve(session, &program).map_err(located)?.rust();
                 replace(&entry, &(stamp(&code) + &code))?;
                 code
             }
@@ -131,20 +127,16 @@ impl Build {
         }
         Ok(output)
     }
+}
 
-    fn located(&self, error: &super::Error, source: &str) -> BuildError {
-        let lines = error.diagnostics().iter().map(|diagnostic| {
-            let start = diagnostic
-                .labels
-                .first()
-                .map_or(0, |(span, _)| span.range().start);
-            let before = source.get(..start).unwrap_or_default();
-            let line = before.matches('\n').count() + 1;
-            let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
-            format!("{}:{line}:{column}: {diagnostic}", self.program.display())
-        });
-        BuildError(itertools::join(lines, "\n"))
-    }
+fn located(error: &super::Error, source: &Source) -> BuildError {
+    let lines = error.diagnostics().iter().map(|diagnostic| {
+        let cause = diagnostic.labels.first();
+        let place = cause.and_then(|(span, _)| position(&source.text, span.range().start));
+        let (line, column) = place.unwrap_or((1, 1));
+        format!("{}:{line}:{column}: {diagnostic}", source.name())
+    });
+    BuildError(itertools::join(lines, "\n"))
 }
 
 /// Tells this compiler from others. One from git or from a path changes without its version.
@@ -163,36 +155,18 @@ fn contents(path: &Path) -> u128 {
     }
 }
 
-fn failed(verb: &str, path: &Path, why: impl fmt::Display) -> BuildError {
-    BuildError(format!("cannot {verb} {}: {why}", path.display()))
+fn cannot_write(path: &Path, why: impl fmt::Display) -> BuildError {
+    BuildError(format!("cannot write {}: {why}", path.display()))
 }
 
 fn in_out_dir(file: &Path) -> Result<PathBuf, BuildError> {
     match env::var_os("OUT_DIR") {
         _ if file.is_absolute() => Ok(file.into()),
         Some(directory) => Ok(Path::new(&directory).join(file)),
-        None => Err(failed(
-            "write",
+        None => Err(cannot_write(
             file,
             "OUT_DIR is not set, as it is in a build script",
         )),
-    }
-}
-
-/// Reads a file, and has Cargo run the script again when it changes.
-fn watch(path: &Path) -> io::Result<Vec<u8>> {
-    use io::Read;
-    println!("cargo::rerun-if-changed={}", path.display());
-    let (mut bytes, most) = (Vec::new(), netfile::MOST_BYTES);
-    fs::File::open(path)?
-        .take(most as u64 + 1)
-        .read_to_end(&mut bytes)?;
-    match bytes.len() > most {
-        true => Err(io::Error::other(format!(
-            "it is larger than {} MiB",
-            most >> 20
-        ))),
-        false => Ok(bytes),
     }
 }
 
@@ -214,6 +188,6 @@ fn replace(path: &Path, text: &str) -> Result<(), BuildError> {
         .and_then(|()| fs::rename(&draft, path));
     written.map_err(|error| {
         _ = fs::remove_file(&draft);
-        failed("write", path, error)
+        cannot_write(path, error)
     })
 }

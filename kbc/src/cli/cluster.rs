@@ -5,8 +5,7 @@ use std::fmt::Write;
 use itertools::Itertools;
 use kbc_core::{Program, Type, Value};
 use kbc_runtime::{Name, Network, Shape};
-
-use super::run::ending::Last;
+use kbc_simulate::AgentState;
 
 /// `a` to `z`, then `aa`, and so on.
 pub fn name(agent: usize) -> String {
@@ -18,7 +17,7 @@ pub fn name(agent: usize) -> String {
 pub fn text(
     (program, network): (&Program, &Network),
     addresses: &[String],
-    agents: &[Last],
+    agents: &[AgentState],
     settings: &str,
 ) -> String {
     let mut text = format!("version = 1\n{settings}");
@@ -109,7 +108,7 @@ fn port(network: &Network, agent: usize, name: Name) -> usize {
     }
 }
 
-fn values(program: &Program, agent: &Last) -> String {
+fn values(program: &Program, agent: &AgentState) -> String {
     let spelled = |value: &Value, ty: &Type| match value {
         Value::Bool(_) | Value::Int(_) => value.show(ty, &program.enums),
         _ => format!("\"{}\"", value.show(ty, &program.enums)),

@@ -2,10 +2,10 @@
 
 use clap::{Command, CommandFactory};
 use clap_complete::Shell;
+use kbc_driver::commands::{Outcome, Report};
 use serde_json::json;
 
 use super::Cli;
-use super::report::{Outcome, Report};
 
 #[derive(clap::Args)]
 pub struct Args {

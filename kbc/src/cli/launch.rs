@@ -1,6 +1,7 @@
-//! `kbc run --tcp`: one process for each agent, on loopback.
+//! `kbc run` outside the driver: streaming the trace, writing a cluster file, and `--tcp`, which
+//! starts one process for each agent, on loopback.
 //!
-//! Each child listens on a port that the system picks and reports it, is handed its order, and
+//! Each child listens on a port that the system picks and reports it, is handed its assignment, and
 //! reports its end. It exits when its standard input closes, so it cannot outlive this process,
 //! however that ends.
 
@@ -9,24 +10,23 @@ mod children;
 mod pipe;
 
 use std::fs;
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use children::Children;
 use itertools::Itertools;
-use kbc_codegen::Interpreter;
 use kbc_core::{Diagnostic, Program, Span};
+use kbc_driver::commands::run::{self, Job, advice};
+use kbc_driver::commands::{Outcome, Report};
+use kbc_driver::{Failure, Session};
 use kbc_front::print;
+use kbc_runtime::Limit;
 use kbc_runtime::tcp::Key;
-use kbc_runtime::{End, Limit};
-use pipe::{ENDS, Order, Word};
+use kbc_simulate::Snapshot;
+use pipe::{Assignment, ENDS, Event};
 use serde_json::json;
 
-use super::report::{Failure, Outcome, Report};
-use super::run::advice;
-use super::run::ending::Ending;
-use super::run::net::Net;
-use super::session::Session;
+use super::command::read;
 use super::{cluster, node, output};
 
 /// Each process takes two of this one's descriptors, of which 1,024 is a common limit.
@@ -39,8 +39,11 @@ const MOST_NODES: usize = 25_000;
 const DEFAULT_STEPS: u64 = 1_000_000;
 
 #[derive(clap::Args)]
-#[group(id = "launch")]
 pub struct Args {
+    /// The program, a .kb file
+    program: PathBuf,
+    #[command(flatten)]
+    options: run::Options,
     /// Run each agent as a process of its own, over TCP on loopback
     #[arg(long, conflicts_with = "trace")]
     tcp: bool,
@@ -49,70 +52,49 @@ pub struct Args {
     write_cluster: Option<PathBuf>,
 }
 
-/// What `kbc run` was asked to do.
-pub struct Job<'a> {
-    pub path: &'a Path,
-    pub program: &'a Program,
-    pub net: &'a Net,
-    pub seed: u64,
-    pub loss: Option<f64>,
-    pub crashes: Option<usize>,
-    pub max_steps: Option<u64>,
+pub fn run(args: &Args, session: &mut Session) -> Outcome {
+    let program = read(&args.program)?;
+    if !args.tcp && args.write_cluster.is_none() {
+        // If standard output fails, so does the report that follows, and says why.
+        let mut out = BufWriter::new(std::io::stdout());
+        let mut stream = |line: &str| _ = writeln!(out, "{line}");
+        return run::run(session, program, &args.options, &mut stream);
+    }
+    let job = Job::load(session, program, &args.options)?;
+    check_limits(args, &job)?;
+    // The first values are those that the simulator draws.
+    let first = run::in_time((job.net).first_point(&job.program, args.options.seed, session)?)?;
+    if let Some(path) = &args.write_cluster {
+        output::check_writable([path], [&args.program])?;
+        return write(path, &args.program, &job, &first);
+    }
+    let implementation = session.implement_to_run(&job.program)?;
+    let last = over_tcp(&job, &implementation.protocol, first, session)?;
+    job.report(session, &implementation, &last)
 }
 
-impl Args {
-    /// The first point of the run, as the simulator draws it, unless the run is to be simulated.
-    pub fn prepare(&self, job: &Job, session: &mut Session) -> Result<Option<Ending>, Failure> {
-        if !self.tcp && self.write_cluster.is_none() {
-            return Ok(None);
+fn check_limits(args: &Args, job: &Job) -> Result<(), Failure> {
+    let (network, options) = (&job.net.start.network, job.options);
+    let (size, most_links) = (network.size(), 4 * MOST_NODES);
+    let links: usize = (0..size).map(|a| network.nbr_names(a).len()).sum();
+    Err(Failure::message(match args.write_cluster {
+        _ if options.loss.is_some_and(|loss| loss != 0.0) || options.crashes > Some(0) => {
+            "only the simulator loses messages and crashes agents".into()
         }
-        let network = &job.net.network;
-        let links: usize = (0..network.size())
-            .map(|a| network.nbr_names(a).len())
-            .sum();
-        let refusal = match self.write_cluster {
-            _ if job.loss.is_some_and(|loss| loss != 0.0) || job.crashes > Some(0) => {
-                Some("only the simulator loses messages and crashes agents".into())
-            }
-            Some(_) => (network.size() > MOST_NODES || links > 4 * MOST_NODES).then(|| {
-                let links = 4 * MOST_NODES;
-                format!(
-                    "--write-cluster takes at most {MOST_NODES} agents and {links} one-way links"
-                )
-            }),
-            None => (network.size() > MOST_PROCESSES || links > MOST_LINKS).then(|| {
-                format!(
-                    "--tcp takes at most {MOST_PROCESSES} agents and {MOST_LINKS} one-way links"
-                )
-            }),
-        };
-        refusal.map_or(Ok(()), |message| Err(Failure::message(message)))?;
-        if self.write_cluster.is_none() {
-            node::refuse_world(job.program)?;
+        Some(_) if size > MOST_NODES || links > most_links => {
+            format!(
+                "--write-cluster takes at most {MOST_NODES} agents and {most_links} one-way links"
+            )
         }
-        let protocol = Interpreter::new(job.program);
-        let start = job
-            .net
-            .simulator(&protocol, job.seed)
-            .max_steps(0)
-            .max_rounds(0);
-        match start.timeout(session.time_left()).run() {
-            Ok(outcome) => match outcome.end() {
-                End::GaveUp(limit @ Limit::Time(_)) => Err(Failure::GaveUp(advice(limit))),
-                _ => Ok(Some(Ending::of(&outcome))),
-            },
-            Err(error) => Err(job.net.failure(error, job.program, session)),
+        None if size > MOST_PROCESSES || links > MOST_LINKS => {
+            format!("--tcp takes at most {MOST_PROCESSES} agents and {MOST_LINKS} one-way links")
         }
-    }
-
-    /// Writes the cluster file, if that is what was asked for.
-    pub fn write(&self, job: &Job, first: &Ending) -> Option<Outcome> {
-        Some(write(self.write_cluster.as_ref()?, job, first))
-    }
+        Some(_) => return Ok(()),
+        None => return node::refuse_world(&job.program),
+    }))
 }
 
-fn write(path: &Path, job: &Job, first: &Ending) -> Outcome {
-    output::check_writable(path, job.path)?;
+fn write(path: &Path, program: &Path, job: &Job, first: &Snapshot) -> Outcome {
     let key_path = path.with_extension("key");
     let key_name = key_path.file_name().and_then(|name| name.to_str());
     let Some(key_name) = key_name.filter(|_| key_path != path) else {
@@ -123,18 +105,18 @@ fn write(path: &Path, job: &Job, first: &Ending) -> Outcome {
     let is_new = write_key(&key_path)?;
     // JSON and TOML spell a string alike.
     let mut settings = format!("key_file = {}\n", json!(key_name));
-    settings.extend(job.crashes.map(|_| "crashes = 0\n"));
+    settings.extend(job.options.crashes.map(|_| "crashes = 0\n"));
     let ports = (FIRST_PORT..).take(first.agents.len());
     let addresses = ports.map(|port| format!("127.0.0.1:{port}")).collect_vec();
     let text = cluster::text(
-        (job.program, &first.network),
+        (&job.program, &first.network),
         &addresses,
         &first.agents,
         &settings,
     );
     output::write(path, &text)?;
 
-    let (program, path, key_path) = (job.path.display(), path.display(), key_path.display());
+    let (program, path, key_path) = (program.display(), path.display(), key_path.display());
     let key = if is_new {
         "a new key in"
     } else {
@@ -154,7 +136,7 @@ fn write_key(path: &Path) -> Result<bool, Failure> {
     if fs::symlink_metadata(path).is_ok() {
         return Ok(false);
     }
-    let text = Key::generate()?.to_hex() + "\n";
+    let text = Key::generate().map_err(node::failure)?.to_hex() + "\n";
     // Only its owner can read a temporary file.
     let draft = tempfile::NamedTempFile::new_in(output::directory(path));
     let written = draft.and_then(|mut draft| {
@@ -165,45 +147,45 @@ fn write_key(path: &Path) -> Result<bool, Failure> {
     });
     written
         .map(|_| true)
-        .map_err(|error| output::cannot_write(path, error))
+        .map_err(|error| Failure::cannot_write(path, error))
 }
 
 /// Runs the protocol from its first point to its end.
-pub fn run(
+fn over_tcp(
     job: &Job,
     protocol: &Program,
-    mut ending: Ending,
+    mut last: Snapshot,
     session: &Session,
-) -> Result<Ending, Failure> {
-    let size = ending.agents.len();
-    let mut children = Children::start(job.path, size)
+) -> Result<Snapshot, Failure> {
+    let size = last.agents.len();
+    let mut children = Children::start(&session.sources[0].path, size)
         .map_err(|error| Failure::message(format!("cannot start {size} processes: {error}")))?;
     let (mut addresses, mut has_ended) = (vec![String::new(); size], vec![false; size]);
     while has_ended.contains(&false) {
-        let Some((agent, word)) = children.next_word(|| session.time_left()) else {
+        let Some((agent, event)) = children.next_event(|| session.budget.time_left()) else {
             return Err(Failure::GaveUp(advice(Limit::Time(session.budget.timeout))));
         };
-        let who = job.net.agent(job.program, agent);
-        match word {
-            Some(Word::Listening(address)) => {
+        let who = job.net.agent(&job.program, agent);
+        match event {
+            Some(Event::Listening(address)) => {
                 addresses[agent] = address;
                 if !addresses.iter().any(String::is_empty) {
-                    let mut order = order(job, protocol, (&ending, &addresses), session)?;
-                    for (agent, first) in ending.agents.iter().enumerate() {
-                        order.first = pipe::pack(first);
-                        children.tell(agent, &order);
+                    let mut assignment = assignment(job, protocol, (&last, &addresses), session)?;
+                    for (agent, first) in last.agents.iter().enumerate() {
+                        assignment.first = pipe::pack(first);
+                        children.tell(agent, &assignment);
                     }
                 }
             }
-            Some(Word::Ended(end, messages, last)) => {
-                let last = pipe::unpack(&last, protocol);
-                ending.agents[agent] =
-                    last.map_err(|why| Failure::message(format!("{who}: {why}")))?;
-                (ending.end, has_ended[agent]) = (ENDS[end], true);
-                ending.messages += messages;
+            Some(Event::Ended(end, messages, state)) => {
+                let state = pipe::unpack(&state, protocol);
+                last.agents[agent] =
+                    state.map_err(|why| Failure::message(format!("{who}: {why}")))?;
+                (last.end, has_ended[agent]) = (ENDS[end], true);
+                last.messages += messages;
             }
-            Some(Word::GaveUp(reason)) => return Err(Failure::GaveUp(reason)),
-            Some(Word::Failed(message, place)) => {
+            Some(Event::GaveUp(reason)) => return Err(Failure::GaveUp(reason)),
+            Some(Event::Failed(message, place)) => {
                 // Only a standard program reaches the children as the user wrote it.
                 let diagnostic = match place.filter(|_| job.program.is_standard()) {
                     Some((start, end)) => {
@@ -216,38 +198,38 @@ pub fn run(
                     }
                     None => Diagnostic::new(format!("{who}: {message}")),
                 };
-                return Err(Failure::Input(vec![diagnostic]));
+                return Err(diagnostic.into());
             }
             None if has_ended[agent] => {}
             None => return Err(Failure::message(format!("the process of {who} has died"))),
         }
     }
-    Ok(ending)
+    Ok(last)
 }
 
 /// What all children are told. It holds no agent's values.
-fn order(
+fn assignment(
     job: &Job,
     protocol: &Program,
-    (first, addresses): (&Ending, &[String]),
+    (first, addresses): (&Snapshot, &[String]),
     session: &Session,
-) -> Result<Order, Failure> {
+) -> Result<Assignment, Failure> {
     let (program, defines) = match job.program.is_standard() {
         true => (
             session.sources[0].text.clone(),
-            session.common.define.clone(),
+            session.options.define.clone(),
         ),
         false => (print::program(protocol, &[]), Vec::new()),
     };
-    let rounds = session.common.rounds.map(u64::from);
-    Ok(Order {
+
+    Ok(Assignment {
         program,
         defines,
         cluster: cluster::text((protocol, &first.network), addresses, &[], "crashes = 0\n"),
-        key: Key::generate()?.to_hex(),
-        seed: job.seed,
-        steps: job.max_steps.unwrap_or(DEFAULT_STEPS),
-        rounds: rounds.unwrap_or(10_000),
+        key: Key::generate().map_err(node::failure)?.to_hex(),
+        seed: job.options.seed,
+        steps: job.options.max_steps.unwrap_or(DEFAULT_STEPS),
+        rounds: session.options.max_rounds.unwrap_or(10_000),
         first: Vec::new(),
     })
 }

@@ -13,12 +13,11 @@ use std::sync::mpsc::{self, Sender};
 
 use document::Document;
 use guards::Synthesis;
+use kbc_driver::commands::{Outcome, Report};
+use kbc_driver::{Failure, Session};
 use lsp_server::{ErrorCode, Message, Notification, Request, RequestId, Response};
 use serde_json::{Value as Json, json};
 use symbols::Symbols;
-
-use super::report::{Failure, Outcome, Report};
-use super::session::Session;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -71,7 +70,7 @@ pub fn run(_: &Args, session: &Session) -> Outcome {
         }
     });
     let mut server = Server {
-        defines: &session.common.define,
+        defines: &session.options.define,
         stage: Stage::New,
         documents: BTreeMap::new(),
         waiting: Vec::new(),

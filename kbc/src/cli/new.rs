@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use heck::ToUpperCamelCase;
+use kbc_driver::Failure;
+use kbc_driver::commands::{Outcome, Report};
 use kbc_grammar::ast;
 use serde_json::{Value as Json, json};
 
 use super::output;
-use super::report::{Outcome, Report};
 
 struct Example {
     name: &'static str,
@@ -64,7 +65,7 @@ pub fn run(args: &Args) -> Outcome {
         return Ok(Report::new(true, lines.collect(), json));
     };
     if path.file_name().is_none() || path.to_string_lossy().ends_with(std::path::is_separator) {
-        return Err(output::cannot_write(&path, "it names no file"));
+        return Err(Failure::cannot_write(&path, "it names no file"));
     }
     if !path
         .extension()

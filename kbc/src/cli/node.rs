@@ -6,17 +6,18 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::command::read;
+use super::options::seconds;
 use kbc_codegen::{Interpreter, Needs};
 use kbc_core::{Diagnostic, Program};
-use kbc_runtime::tcp::{Cluster, Error, Member};
-use kbc_runtime::{Limit, Network, Protocol, Shape};
+use kbc_driver::commands::run::{advice, show};
+use kbc_driver::commands::{Outcome, Report};
+use kbc_driver::{Failure, Session};
+use kbc_runtime::tcp::{Cluster, Error};
+use kbc_runtime::{End, Limit, Protocol};
+use kbc_simulate::node;
 use serde_json::json;
 use tracing::level_filters::LevelFilter;
-
-use super::report::{Failure, Outcome, Report};
-use super::run::ending::{Ending, Last};
-use super::run::{advice, show};
-use super::session::{Session, seconds};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,59 +53,45 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, session: &mut Session) -> Outcome {
-    let program = session.load(&args.program)?;
+    let program = session.load(read(&args.program)?)?;
     refuse_world(&program)?;
     // All that the user wrote is checked before the long work of synthesis.
-    let cluster = Cluster::read(&args.cluster)?;
-    let number = cluster.admit(&args.name, &Interpreter::new(&program).context())?;
+    let cluster = Cluster::read(&args.cluster).map_err(failure)?;
+    let context = Interpreter::new(&program).context();
+    let number = cluster.admit(&args.name, &context).map_err(failure)?;
     let own = values::of(args, &program, (&cluster, number), session)?;
-    let implementation = session.implement(&program)?;
-    session.spinner.finish_and_clear();
-    session.bound = None;
+    let implementation = session.implement_to_run(&program)?;
 
     log(args.log);
-    let mut member = Member::new(
-        for_ever(implementation.protocol),
-        &cluster,
-        &args.name,
-        own.input,
-    )
-    .preset(own.preset)
-    .seed(args.seed)
-    .patience(args.patience)
-    .max_rounds(session.common.rounds.map_or(u64::MAX, u64::from));
+    let mut member = node::member(implementation.protocol, &cluster, &args.name, own.input)
+        .preset(own.preset)
+        .seed(args.seed)
+        .patience(args.patience)
+        .max_rounds(session.options.max_rounds.unwrap_or(u64::MAX));
     if let Some(directory) = &args.state {
         member = member.state(directory);
     }
     if let Some(address) = &args.listen {
         member = member.listen(address);
     }
-    let mut node = member.start()?;
     let name = &args.name;
-    if let Some(decision) = node.blocking_decision().filter(|_| !session.common.json) {
+    let announce = |decision| {
         // The others may need this node for much longer. If this fails, so does the report.
-        _ = writeln!(std::io::stdout(), "Node {name} decided {decision:?}.");
-    }
-    let end = node.blocking_finish()?;
+        if !session.options.json {
+            _ = writeln!(std::io::stdout(), "Node {name} decided {decision}.");
+        }
+    };
+    let (last, crashed) = node::run(member, None, &announce).map_err(failure)?;
 
-    let messages = show::counted(end.messages, "message");
+    let messages = show::counted(last.messages, "message");
     let mut text = format!("The run is over. Node {name} sent {messages}.\n");
-    if program.decision.is_some() && !end.agent.decided() {
+    if program.decision.is_some() && last.agents[0].decision.is_none() {
         text.insert_str(0, &format!("Node {name} did not decide.\n"));
     }
-    text.extend(
-        end.crashed
-            .iter()
-            .map(|other| format!("It took node {other} for crashed.\n")),
-    );
-    let alone = Ending {
-        network: Network::new(Shape::Single, [0]).expect("one agent makes a `single`"),
-        agents: vec![Last::of(&end.agent)],
-        end: end.end,
-        messages: end.messages,
-        lost: 0,
-    };
-    let mut agent = show::agents(&program, &alone, &[])
+    for other in &crashed {
+        text += &format!("It took node {other} for crashed.\n");
+    }
+    let mut agent = show::agents(&program, &last, &[])
         .next()
         .unwrap_or_default();
     let mut json = json!({ "name": name });
@@ -114,15 +101,10 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
             json[key] = value.take();
         }
     }
-    json["messages"] = json!(end.messages);
-    json["repeats"] = show::json(&alone)["repeats"].take();
-    json["crashed_neighbours"] = json!(end.crashed);
+    json["messages"] = json!(last.messages);
+    json["repeats"] = json!(last.end == End::Repeats);
+    json["crashed_neighbours"] = json!(crashed);
     Ok(Report::new(true, text, json))
-}
-
-/// A node has a thread of its own, which may outlive any borrow.
-pub fn for_ever(protocol: Program) -> Interpreter<'static> {
-    Interpreter::new(Box::leak(Box::new(protocol)))
 }
 
 pub fn log(level: LevelFilter) {
@@ -143,29 +125,22 @@ pub fn refuse_world(program: &Program) -> Result<(), Failure> {
     let message = "the program has hidden variables, observations or an environment, \
                    which a real network does not supply";
     let help = "the simulator runs it, and Rust code can supply them with `Member::observe`";
-    Err(Failure::Input(vec![Diagnostic::new(message).help(help)]))
+    Err(Diagnostic::new(message).help(help).into())
 }
 
-impl From<Error> for Failure {
-    fn from(error: Error) -> Failure {
-        match error {
-            Error::GaveUp(Limit::Memory(bytes)) => Failure::GaveUp(format!(
-                "a node's queue would take over {} MiB",
-                bytes >> 20
-            )),
-            Error::GaveUp(limit) => Failure::GaveUp(advice(limit)),
-            Error::Absent { .. } | Error::Elsewhere { .. } => Failure::GaveUp(error.to_string()),
-            Error::Fault(fault) => {
-                let cause = fault.cause().downcast_ref::<Diagnostic>().cloned();
-                Failure::Input(vec![
-                    cause.unwrap_or_else(|| Diagnostic::new(fault.to_string())),
-                ])
-            }
-            Error::Restarted { .. } => {
-                let help = "start all nodes afresh, with --state DIR so that they can resume";
-                Failure::Input(vec![Diagnostic::new(error.to_string()).help(help)])
-            }
-            _ => Failure::message(error.to_string()),
+pub fn failure(error: Error) -> Failure {
+    match error {
+        Error::GaveUp(Limit::Memory(bytes)) => Failure::GaveUp(format!(
+            "a node's queue would take over {} MiB",
+            bytes >> 20
+        )),
+        Error::GaveUp(limit) => Failure::GaveUp(advice(limit)),
+        Error::Absent { .. } | Error::Elsewhere { .. } => Failure::GaveUp(error.to_string()),
+        Error::Fault(fault) => kbc_simulate::diagnostic(&fault).into(),
+        Error::Restarted { .. } => {
+            let help = "start all nodes afresh, with --state DIR so that they can resume";
+            Failure::Input(vec![Diagnostic::new(error.to_string()).help(help)])
         }
+        _ => Failure::message(error.to_string()),
     }
 }

@@ -1,47 +1,49 @@
 //! Writing a file whole or not at all.
 
+use kbc_driver::Failure;
 use std::fs;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use super::report::Failure;
 use super::signals::Hold;
 
-/// Refuses, before any long work, an output that cannot be written or would replace the input.
-pub fn check_writable(output: &Path, input: &Path) -> Result<(), Failure> {
-    let resolved = fs::canonicalize(output).ok();
-    let problem = if resolved.is_some() && resolved == fs::canonicalize(input).ok() {
-        "it is the program itself"
-    } else if output.is_dir() {
-        "it is a directory"
-    } else if !directory(output).is_dir() {
-        "its directory does not exist"
-    } else if fs::metadata(output).is_ok_and(|file| file.permissions().readonly()) {
-        "it is read-only"
-    } else {
-        return Ok(());
-    };
-    Err(cannot_write(output, problem))
+/// Refuses, before any long work, an output that cannot be written or would replace an input.
+pub fn check_writable<'a>(
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<(), Failure> {
+    let inputs = Vec::from_iter(inputs.into_iter().flat_map(fs::canonicalize));
+    for output in outputs {
+        let problem = if fs::canonicalize(output).is_ok_and(|path| inputs.contains(&path)) {
+            "it is the program itself"
+        } else if output.is_dir() {
+            "it is a directory"
+        } else if !directory(output).is_dir() {
+            "its directory does not exist"
+        } else if fs::metadata(output).is_ok_and(|file| file.permissions().readonly()) {
+            "it is read-only"
+        } else {
+            continue;
+        };
+        return Err(Failure::cannot_write(output, problem));
+    }
+    Ok(())
 }
 
 pub fn write(path: &Path, text: impl AsRef<[u8]>) -> Result<(), Failure> {
-    replace(path, text.as_ref()).map_err(|error| cannot_write(path, error))
+    replace(path, text.as_ref()).map_err(|error| Failure::cannot_write(path, error))
 }
 
 /// Writes a file that must not exist yet.
 pub fn create(path: &Path, text: &str) -> Result<(), Failure> {
     let keep = |draft: NamedTempFile| draft.persist_noclobber(path).map_err(|e| e.error);
     with_draft(path, text.as_bytes(), keep).map_err(|error| match error.kind() {
-        io::ErrorKind::AlreadyExists => cannot_write(path, "it already exists"),
-        io::ErrorKind::NotFound => cannot_write(path, "its directory does not exist"),
-        _ => cannot_write(path, error),
+        io::ErrorKind::AlreadyExists => Failure::cannot_write(path, "it already exists"),
+        io::ErrorKind::NotFound => Failure::cannot_write(path, "its directory does not exist"),
+        _ => Failure::cannot_write(path, error),
     })
-}
-
-pub fn cannot_write(path: &Path, why: impl std::fmt::Display) -> Failure {
-    Failure::message(format!("cannot write {}: {why}", path.display()))
 }
 
 pub fn directory(path: &Path) -> &Path {
@@ -49,6 +51,16 @@ pub fn directory(path: &Path) -> &Path {
         .parent()
         .filter(|parent| !parent.as_os_str().is_empty());
     parent.unwrap_or(Path::new("."))
+}
+
+/// The directory of `file`, relative to that of `output`.
+pub fn directory_from(output: &Path, file: &Path) -> Option<PathBuf> {
+    let [from, to] = [output, file].map(|path| directory(path).canonicalize().ok());
+    let (from, to) = from.zip(to)?;
+    let pairs = from.components().zip(to.components());
+    let shared = pairs.take_while(|(a, b)| a == b).count();
+    let up = from.components().skip(shared).map(|_| Component::ParentDir);
+    Some(up.chain(to.components().skip(shared)).collect())
 }
 
 /// Gives `keep` a temporary file beside `path`. Ctrl-C waits until that is kept or removed.

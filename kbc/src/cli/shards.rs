@@ -1,26 +1,25 @@
 //! The options that share a command among processes. The feature `shards` puts them to work.
 
 #[cfg(feature = "shards")]
-mod stats;
+mod group;
 #[cfg(feature = "shards")]
-mod team;
+mod stats;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::options::seconds;
 use clap::ArgMatches;
-
-use super::report::Failure;
-use super::session::seconds;
+use kbc_driver::Failure;
 
 #[cfg(feature = "shards")]
-pub use team::{Team, agree, enlist, settle};
+pub use group::{Sharing, agree, join, settle};
 
 /// What may differ from one process to the next. Programs are compared by their text.
-const OWN_AFFAIRS: &str =
+const LOCAL_OPTIONS: &str =
     "program spec protocol output json threads timeout memory hosts process processes wait stats";
 
-#[derive(Clone, clap::Args)]
+#[derive(clap::Args)]
 #[group(skip)]
 #[command(next_help_heading = "Sharing check, verify and synth among processes")]
 pub struct Args {
@@ -58,7 +57,7 @@ impl Args {
         self.terms.push(("the command".into(), command.into()));
         for id in matches.ids().map(clap::Id::as_str) {
             // Groups of options have the names of types.
-            if OWN_AFFAIRS.split(' ').any(|own| own == id) || id.starts_with(char::is_uppercase) {
+            if LOCAL_OPTIONS.split(' ').any(|own| own == id) || id.starts_with(char::is_uppercase) {
                 continue;
             }
             let values = matches.try_get_raw(id).ok().flatten().into_iter().flatten();
@@ -96,28 +95,5 @@ impl Args {
             return Ok(());
         };
         Err(Failure::message(problem))
-    }
-}
-
-#[cfg(not(feature = "shards"))]
-pub use alone::{Team, agree, enlist, settle};
-
-#[cfg(not(feature = "shards"))]
-mod alone {
-    use crate::cli::report::{Failure, Outcome};
-    use crate::cli::session::Session;
-
-    pub enum Team {}
-
-    pub fn enlist(_: &mut Session) -> Result<(), Failure> {
-        Ok(())
-    }
-
-    pub fn agree(_: &Session, _: impl Fn() -> String) -> Result<(), Failure> {
-        Ok(())
-    }
-
-    pub fn settle(outcome: Outcome, session: &Session) -> Outcome {
-        session.team.get().map_or(outcome, |team| match *team {})
     }
 }

@@ -6,12 +6,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use kbc_core::{Bound, Limit, Progress, Stop, Work};
+use indicatif::ProgressBar;
+use kbc_core::{Bound, Budget, Limit, Progress, Stop, Work};
 
 use super::report;
-use super::session::{QUIET, Session};
+use super::terminal::{QUIET, Terminal};
+use kbc_driver::{Failure, Session};
 
-const GLANCE: Duration = Duration::from_millis(10);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How often the rate is worked out anew.
 const TICK: Duration = Duration::from_millis(500);
 /// How long the work may take to end by itself.
@@ -28,7 +30,7 @@ pub struct Watch {
 
 impl Watch {
     /// Makes this thread the one that reports, or else waits for the other to end the process.
-    pub fn take_last_word(&self) {
+    pub fn claim_output(&self) {
         let own = std::thread::current().id();
         while *self.reporter.get_or_init(|| own) != own {
             std::thread::park();
@@ -46,39 +48,19 @@ fn resident() -> Option<u64> {
     memory_stats::memory_stats().map(|memory| memory.physical_mem as u64)
 }
 
-/// A number of bytes, from the likes of `2G`, `1.5GiB` and `500`, which is in MB.
-pub fn size(text: &str) -> Result<u64, String> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let unit = match unit.to_ascii_lowercase().as_str() {
-        "k" | "kb" => Some(1e3),
-        "" | "m" | "mb" => Some(1e6),
-        "g" | "gb" => Some(1e9),
-        "t" | "tb" => Some(1e12),
-        "kib" => Some(1024.0),
-        "mib" => Some(1024f64.powi(2)),
-        "gib" => Some(1024f64.powi(3)),
-        "tib" => Some(1024f64.powi(4)),
-        _ => None,
-    };
-    match unit.zip(number.trim().parse::<f64>().ok()) {
-        Some((unit, number)) if unit * number >= 1.0 => Ok((unit * number) as u64),
-        _ => Err("expected a size above zero, such as 2G or 500M; a plain number is in MB".into()),
-    }
-}
-
 /// Commands other than searches keep their own time, and have their own use for the terminal.
-pub fn start(session: &Session) -> Result<(), report::Failure> {
-    let is_limited = session.common.memory.is_some();
+pub fn start(session: &Session<'static>, terminal: &'static Terminal) -> Result<(), Failure> {
+    let is_limited = terminal.common.memory.is_some();
     if is_limited && resident().is_none() {
         let problem = "--memory needs the resident memory, which this system does not report";
-        return Err(report::Failure::message(problem));
-    } else if !is_limited && !session.is_search {
+        return Err(Failure::message(problem));
+    } else if !is_limited && !terminal.is_search {
         return Ok(());
     }
-    check_memory(session);
+    check_memory(session, terminal);
     let spare = session.clone();
-    match std::thread::Builder::new().spawn(move || watch(spare)) {
-        Err(error) if is_limited => Err(report::Failure::message(format!(
+    match std::thread::Builder::new().spawn(move || watch(spare, terminal)) {
+        Err(error) if is_limited => Err(Failure::message(format!(
             "cannot start the thread that keeps to --memory: {error}"
         ))),
         _ => Ok(()),
@@ -87,61 +69,55 @@ pub fn start(session: &Session) -> Result<(), report::Failure> {
 
 /// Raises the alarm above the limit. Says whether the memory is so far above that there is no
 /// time to lose.
-fn check_memory(session: &Session) -> bool {
-    let peak = session.watch.peak();
-    let Some(most) = session.common.memory.filter(|&most| peak > most) else {
+fn check_memory(session: &Session, terminal: &Terminal) -> bool {
+    let peak = terminal.watch.peak();
+    let Some(most) = terminal.common.memory.filter(|&most| peak > most) else {
         return false;
     };
     session.budget.progress.raise(Limit::Memory(most));
     peak - most > (most / 8).max(16_000_000)
 }
 
-fn watch(mut session: Session) {
-    let mut rate = Rate::new();
+fn watch(mut session: Session, terminal: &Terminal) {
+    let mut rate = Rate::default();
     let mut stopped: Option<Instant> = None;
-    while session.watch.reporter.get().is_none() {
-        std::thread::sleep(GLANCE);
-        let (is_urgent, budget) = (check_memory(&session), &session.budget);
-        if session.is_search && budget.started.elapsed() > QUIET {
-            rate.show(&session);
+    while terminal.watch.reporter.get().is_none() {
+        std::thread::sleep(POLL_INTERVAL);
+        let (is_urgent, budget) = (check_memory(&session, terminal), &session.budget);
+        if terminal.is_search && budget.started.elapsed() > QUIET {
+            rate.show(budget, &terminal.spinner);
         }
         let (limit, grace) = match budget.check_time() {
             // Freeing a model takes a tenth as long as building it, and a verdict may follow.
-            Err(Stop::GaveUp(limit @ Limit::Time(time))) if session.is_search => {
+            Err(Stop::GaveUp(limit @ Limit::Time(time))) if terminal.is_search => {
                 (limit, GRACE + time / 10)
             }
             Err(Stop::GaveUp(limit @ (Limit::Memory(_) | Limit::ProcessStopped))) => (limit, GRACE),
             _ => continue,
         };
         if is_urgent || stopped.get_or_insert_with(Instant::now).elapsed() > grace {
-            session.bound = *session.watch.bound.lock().expect("no holder panics");
-            std::process::exit(report::finish(Err(limit.into()), &session).into());
+            session.bound = *terminal.watch.bound.lock().expect("no holder panics");
+            std::process::exit(report::finish(Err(limit.into()), &session, terminal).into());
         }
     }
 }
 
 /// The counts when the rate was last shown.
+#[derive(Default)]
 struct Rate {
     when: Duration,
     counts: [u64; 2],
 }
 
 impl Rate {
-    fn new() -> Rate {
-        Rate {
-            when: Duration::ZERO,
-            counts: [0; 2],
-        }
-    }
-
-    fn show(&mut self, session: &Session) {
-        let (spinner, now) = (&session.spinner, session.budget.started.elapsed());
+    fn show(&mut self, budget: &Budget, spinner: &ProgressBar) {
+        let now = budget.started.elapsed();
         if now - self.when < TICK || spinner.is_hidden() || spinner.is_finished() {
             return;
         }
-        let mut parts = self.advance(&session.budget.progress, now);
+        let mut parts = self.advance(&budget.progress, now);
         parts.extend(resident().map(|bytes| format!("{} MB", bytes / 1_000_000)));
-        let completed = session.budget.progress.completed();
+        let completed = budget.progress.completed();
         parts.extend(completed.map(|bound| format!("bound {bound} done")));
         spinner.set_prefix(format!("({}) ", parts.join(", ")));
         spinner.tick();

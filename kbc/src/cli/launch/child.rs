@@ -4,15 +4,14 @@ use std::io::{stdin, stdout};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use kbc_front as front;
-use kbc_runtime::tcp::{Cluster, Error, Member, Tcp};
+use crate::cli::node::failure;
+use kbc_driver::commands::{Outcome, Report};
+use kbc_driver::{Failure, Session, Source};
+use kbc_runtime::tcp::{Cluster, Error, Tcp};
 use tracing::level_filters::LevelFilter;
 
-use super::pipe::{self, ENDS, Order, Word};
+use super::pipe::{self, Assignment, ENDS, Event};
 use crate::cli::node;
-use crate::cli::report::{Failure, Outcome, Report};
-use crate::cli::run::ending::Last;
-use crate::cli::session::files_beside;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,23 +20,23 @@ pub struct Args {
     name: String,
 }
 
-pub fn run(args: &Args) -> Outcome {
-    let word = match serve(args) {
-        Ok(word) => word,
+pub fn run(args: &Args, session: &mut Session) -> Outcome {
+    let event = match serve(args, session) {
+        Ok(event) => event,
         Err(Failure::GaveUp(reason) | Failure::NoImplementation { circle: reason }) => {
-            Some(Word::GaveUp(reason))
+            Some(Event::GaveUp(reason))
         }
         Err(Failure::Input(diagnostics)) => diagnostics.into_iter().next().map(|first| {
             let span = first.labels.first().map(|(span, _)| (span.start, span.end));
-            Word::Failed(first.message, span)
+            Event::Failed(first.message, span)
         }),
     };
-    match word {
-        Some(word) => _ = pipe::send(&mut stdout(), &word),
+    match event {
+        Some(event) => _ = pipe::send(&mut stdout(), &event),
         // Leaving now could hide the report of the node where the trouble began.
         None => wait_for_parent(),
     }
-    Ok(Report::new(true, String::new(), serde_json::Value::Null))
+    Ok(Report::default())
 }
 
 fn wait_for_parent() {
@@ -45,11 +44,11 @@ fn wait_for_parent() {
 }
 
 /// `None` if there is nothing to tell.
-fn serve(args: &Args) -> Result<Option<Word>, Failure> {
+fn serve(args: &Args, session: &mut Session) -> Result<Option<Event>, Failure> {
     node::log(LevelFilter::WARN);
-    let tcp = Tcp::bind("127.0.0.1:0")?;
-    _ = pipe::send(&mut stdout(), &Word::Listening(tcp.address().to_string()));
-    let Some(order) = pipe::receive::<Order>(&mut stdin()) else {
+    let tcp = Tcp::bind("127.0.0.1:0").map_err(failure)?;
+    _ = pipe::send(&mut stdout(), &Event::Listening(tcp.address().to_string()));
+    let Some(assignment) = pipe::receive::<Assignment>(&mut stdin()) else {
         return Ok(None);
     };
     let watch = || {
@@ -58,33 +57,29 @@ fn serve(args: &Args) -> Result<Option<Word>, Failure> {
     };
     std::thread::Builder::new()
         .spawn(watch)
-        .map_err(Error::System)?;
+        .map_err(|error| failure(Error::System(error)))?;
 
-    let program = front::load_with(&order.program, &order.defines, &files_beside(&args.program));
-    let program = program.map_err(Failure::Input)?;
-    let first = pipe::unpack(&order.first, &program);
+    let (path, text) = (args.program.clone(), assignment.program);
+    session.options.define = assignment.defines;
+    let program = session.load(Source { path, text })?;
+    let first = pipe::unpack(&assignment.first, &program);
     let first = first.map_err(|error| Failure::message(error.to_string()))?;
-    let cluster = Cluster::parse(&order.cluster)?.with_key(order.key.parse()?);
-    let member = Member::new(node::for_ever(program), &cluster, &args.name, first.input)
+    let cluster = Cluster::parse(&assignment.cluster).map_err(failure)?;
+    let cluster = cluster.with_key(assignment.key.parse().map_err(failure)?);
+    let member = kbc_simulate::node::member(program, &cluster, &args.name, first.input)
         .preset(first.vars.into_iter().map(Some).collect())
-        .seed(order.seed)
-        .max_steps(order.steps)
-        .max_rounds(order.rounds)
+        .seed(assignment.seed)
+        .max_steps(assignment.steps)
+        .max_rounds(assignment.rounds)
         // The parent keeps the time, and sees a process die.
         .patience(Duration::MAX);
-    match member.start_on(tcp)?.blocking_finish() {
-        Ok(end) => {
-            let place = ENDS
-                .iter()
-                .position(|&own| own == end.end)
-                .unwrap_or_default();
-            Ok(Some(Word::Ended(
-                place,
-                end.messages,
-                pipe::pack(&Last::of(&end.agent)),
-            )))
+    match kbc_simulate::node::run(member, Some(tcp), &drop) {
+        Ok((last, _)) => {
+            let place = ENDS.iter().position(|&end| end == last.end).unwrap_or(0);
+            let state = pipe::pack(&last.agents[0]);
+            Ok(Some(Event::Ended(place, last.messages, state)))
         }
         Err(Error::Elsewhere { .. }) => Ok(None),
-        Err(error) => Err(error.into()),
+        Err(error) => Err(failure(error)),
     }
 }

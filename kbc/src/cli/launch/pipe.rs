@@ -6,13 +6,12 @@ use kbc_codegen::wire;
 use kbc_core::Program;
 use kbc_runtime::End;
 use kbc_runtime::wire::{Reader, WireError, Writer};
+use kbc_simulate::AgentState;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::cli::run::ending::Last;
-
 #[derive(Serialize, Deserialize)]
-pub struct Order {
+pub struct Assignment {
     /// A standard program, so that no child synthesises.
     pub program: String,
     pub defines: Vec<(String, String)>,
@@ -29,7 +28,7 @@ pub struct Order {
 pub const ENDS: [End; 3] = [End::Quiet, End::Decided, End::Repeats];
 
 #[derive(Serialize, Deserialize)]
-pub enum Word {
+pub enum Event {
     Listening(String),
     /// The place of its end in [`ENDS`], the number of its messages, and its agent from [`pack`].
     Ended(usize, u64, Vec<u8>),
@@ -55,7 +54,7 @@ pub fn receive<T: DeserializeOwned>(from: &mut impl Read) -> Option<T> {
     Reader::new(&bytes).take().ok()
 }
 
-pub fn pack(agent: &Last) -> Vec<u8> {
+pub fn pack(agent: &AgentState) -> Vec<u8> {
     let mut out = Writer::default();
     let head = (
         agent.id,
@@ -75,11 +74,11 @@ pub fn pack(agent: &Last) -> Vec<u8> {
 }
 
 /// The agent may lack the variables that synthesis adds, which come last.
-pub fn unpack(bytes: &[u8], program: &Program) -> Result<Last, WireError> {
+pub fn unpack(bytes: &[u8], program: &Program) -> Result<AgentState, WireError> {
     let mut from = Reader::new(bytes);
     let (id, round, halted, vars, decided): (_, _, _, usize, bool) = from.take()?;
     let mut read = |ty| wire::read(ty, program, &mut from);
-    Ok(Last {
+    Ok(AgentState {
         id,
         input: read(program.context.input.as_ref())?,
         vars: (program

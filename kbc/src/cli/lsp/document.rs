@@ -11,7 +11,6 @@ use percent_encoding::percent_decode_str;
 use serde_json::{Value as Json, json};
 
 use super::guards::Synthesis;
-use crate::cli::session::read_bytes;
 
 pub struct Document {
     pub text: String,
@@ -50,16 +49,11 @@ pub fn load(
     directory: &Path,
     defines: &[(String, String)],
 ) -> Result<Program, Vec<Diagnostic>> {
-    let mut defines = defines.to_vec();
-    defines.retain(|(name, _)| {
-        let items = kbc_grammar::parse(text).map_or_else(|_| Vec::new(), |file| file.items);
-        let mut kinds = items.iter().map(|item| &item.kind);
-        kinds.any(|kind| matches!(kind, kbc_grammar::ast::ItemKind::Const(c, _) if c.text == *name))
-    });
+    let defines = kbc_driver::applicable_defines(text, defines);
     // Opening a program must not hang the server on a pipe or a device.
     front::load_with(text, &defines, &|name| match directory.join(name) {
         path if path.exists() && !path.is_file() => Err("it is not a regular file".to_owned()),
-        path => read_bytes(&path, netfile::MOST_BYTES),
+        path => crate::read_file(&path, netfile::MOST_BYTES),
     })
 }
 

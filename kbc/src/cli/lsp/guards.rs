@@ -1,8 +1,11 @@
 //! Synthesis for hovers. It runs in a process of its own, which an edit can end at once.
 
+use crate::cli::processes::Processes;
+use kbc_driver::commands::{Outcome, Report};
+use kbc_driver::{Failure, Session};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::Stdio;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::Sender;
 
@@ -11,22 +14,31 @@ use serde_json::{Value as Json, json};
 
 use super::Event;
 use super::document::{self, Document};
-use crate::cli::report::{Failure, Outcome, Report};
-use crate::cli::session::Session;
 
 pub struct Synthesis {
     pub number: u64,
     /// What the process printed, once it has ended.
     pub report: Option<Json>,
-    process: Option<Child>,
+    process: Processes,
 }
 
 impl Synthesis {
     pub fn start(document: &Document, events: Sender<Event>) -> Synthesis {
         static STARTED: AtomicU64 = AtomicU64::new(0);
         let number = STARTED.fetch_add(1, Ordering::Relaxed);
-        let mut process = spawn(document).ok();
-        let pipes = (process.as_mut()).and_then(|p| p.stdin.take().zip(p.stdout.take()));
+        let mut process = Processes::default();
+        let child = process.start(|command| {
+            // It gets the server's own options, such as `--bound`.
+            let is_shared = |word: &_| !["lsp", "--stdio", "--json"].iter().any(|own| word == own);
+            command
+                .args(["guards-of-text", "--json"])
+                .args(std::env::args_os().skip(1).filter(is_shared))
+                .arg(&document.directory)
+                .stdin(Stdio::piped())
+                .stdout(Stdio::piped())
+                .stderr(Stdio::null())
+        });
+        let pipes = child.ok().and_then(|p| p.stdin.take().zip(p.stdout.take()));
         let text = document.text.clone();
         std::thread::spawn(move || {
             let report = pipes.and_then(|(mut input, output)| {
@@ -45,34 +57,8 @@ impl Synthesis {
 
     pub fn finish(&mut self, report: Json) {
         self.report = Some(report);
-        self.stop();
+        self.process = Processes::default();
     }
-
-    fn stop(&mut self) {
-        if let Some(mut process) = self.process.take() {
-            _ = process.kill();
-            _ = process.wait();
-        }
-    }
-}
-
-impl Drop for Synthesis {
-    fn drop(&mut self) {
-        self.stop();
-    }
-}
-
-/// The process gets the server's own options, such as `--bound`.
-fn spawn(document: &Document) -> io::Result<Child> {
-    let is_shared = |word: &_| !["lsp", "--stdio", "--json"].iter().any(|own| word == own);
-    Command::new(std::env::current_exe()?)
-        .args(["guards-of-text", "--json"])
-        .args(std::env::args_os().skip(1).filter(is_shared))
-        .arg(&document.directory)
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::null())
-        .spawn()
 }
 
 #[derive(clap::Args)]
@@ -85,8 +71,8 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     let mut text = String::new();
     let read = io::stdin().read_to_string(&mut text);
     read.map_err(|error| Failure::message(format!("cannot read the program: {error}")))?;
-    let program = document::load(&text, &args.directory, &session.common.define);
-    let found = session.implement(&program.map_err(Failure::Input)?)?;
+    let program = document::load(&text, &args.directory, &session.options.define);
+    let found = session.implement(&program?)?;
     let protocol = &found.protocol;
     let guards = protocol.tests.iter().filter_map(|test| {
         let guard = print::expr(protocol, test.guard.as_ref()?);

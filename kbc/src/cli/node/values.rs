@@ -1,16 +1,15 @@
 //! A node's first values, and whether those of all nodes are ones that the context allows.
 
 use itertools::Itertools;
-use kbc_codegen::Interpreter;
 use kbc_core::{Diagnostic, Program, Value};
+use kbc_driver::commands::run::in_time;
+use kbc_driver::{Failure, Session};
 use kbc_front as front;
+use kbc_runtime::Error;
 use kbc_runtime::tcp::Cluster;
-use kbc_runtime::{End, Error, Simulator};
+use kbc_simulate::{Start, Values};
 
 use super::Args;
-use crate::cli::report::Failure;
-use crate::cli::run::advice;
-use crate::cli::session::Session;
 
 #[derive(Clone)]
 pub struct First {
@@ -110,22 +109,14 @@ fn check(
     all: Vec<First>,
     session: &Session,
 ) -> Result<(), Failure> {
-    let protocol = Interpreter::new(program);
-    let (inputs, presets): (Vec<_>, Vec<_>) = all.into_iter().map(|v| (v.input, v.preset)).unzip();
-    let start = Simulator::new(&protocol, cluster.network())
-        .inputs(inputs)
-        .presets(presets);
-    let context = &program.context;
-    match start
-        .max_steps(0)
-        .max_rounds(0)
-        .timeout(session.time_left())
-        .run()
-    {
-        Ok(outcome) => match outcome.end() {
-            End::GaveUp(limit @ kbc_runtime::Limit::Time(_)) => Err(Failure::GaveUp(advice(limit))),
-            _ => Ok(()),
-        },
+    let (inputs, presets) = all.into_iter().map(|v| (v.input, v.preset)).unzip();
+    let values = Values {
+        inputs: Some(inputs),
+        presets: Some(presets),
+    };
+    let (network, context) = (cluster.network().clone(), &program.context);
+    match (Start { network, values }).first_point(program, 0, &session.budget) {
+        Ok(first) => in_time(first).map(drop),
         Err(error) => {
             let (span, message) = match (&error, &context.initially) {
                 (Error::Initially { .. }, Some(formula)) => (
@@ -134,9 +125,9 @@ fn check(
                 ),
                 _ => (context.span, error.to_string()),
             };
-            Err(Failure::Input(vec![
-                Diagnostic::new(message).label(span, "this must hold"),
-            ]))
+            Err(Diagnostic::new(message)
+                .label(span, "this must hold")
+                .into())
         }
     }
 }

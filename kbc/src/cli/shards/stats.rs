@@ -2,12 +2,12 @@
 
 use std::fmt::Write;
 
+use crate::cli::report::to_stderr;
 use kbc_core::Work;
+use kbc_driver::Session;
+use kbc_driver::commands::Outcome;
 use kbc_shards::Party;
 use serde_json::{Value as Json, json};
-
-use crate::cli::report::{Outcome, to_stderr};
-use crate::cli::session::Session;
 
 const FIELDS: [&str; 7] = [
     "states",
@@ -19,12 +19,12 @@ const FIELDS: [&str; 7] = [
     "bytes_sent",
 ];
 
-pub fn words(session: &Session, party: &Party) -> [u64; FIELDS.len()] {
+pub fn words(session: &Session, peak: u64, party: &Party) -> [u64; FIELDS.len()] {
     let (progress, traffic) = (&session.budget.progress, party.traffic());
     [
         progress.counted(Work::States),
         progress.counted(Work::Networks),
-        session.watch.peak(),
+        peak,
         traffic.busy.as_millis() as u64,
         traffic.waiting.as_millis() as u64,
         traffic.exchanges,
@@ -38,7 +38,7 @@ pub fn add(said: &[Vec<u64>], outcome: &mut Outcome, session: &Session) {
         let numbers = words.iter().skip(1).map(|number| json!(number));
         FIELDS.into_iter().zip(numbers).collect()
     };
-    if let (Ok(report), true) = (outcome, session.common.json) {
+    if let (Ok(report), true) = (outcome, session.options.json) {
         report.json["shards"] = said.iter().map(row).collect();
         return;
     }
