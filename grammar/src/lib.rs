@@ -23,5 +23,8 @@ pub use format::format;
 pub use lexer::{MOST_BYTES, TokenKind, tokens};
 pub use parser::{parse, parse_expr, recover};
 
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");
+
 #[cfg(test)]
 mod tests;

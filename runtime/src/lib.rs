@@ -107,3 +107,6 @@ pub const fn require_format(format: u32) {
         "this code comes from a newer kbc; update the kbc-runtime dependency"
     );
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

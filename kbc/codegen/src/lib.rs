@@ -6,3 +6,6 @@ pub mod rust;
 pub mod wire;
 
 pub use interpret::*;
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

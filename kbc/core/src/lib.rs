@@ -32,3 +32,6 @@ pub use {run::*, verdict::*, waste::*};
 
 pub use dependence::{Extras, Source, source};
 pub use {choices::*, claim::*, engine::*, features::*, planner::*, teacher::*};
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

@@ -217,3 +217,6 @@ fn code_of(kind: ErrorKind) -> Code {
         _ => Code::Syntax,
     }
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

@@ -120,3 +120,6 @@ impl Engine for GraphEngine {
         arrange::arrange(problem, found, all)
     }
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

@@ -199,3 +199,6 @@ impl kbc_core::Engine for HistoryEngine {
         Some(Box::new(Model::new(problem)))
     }
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

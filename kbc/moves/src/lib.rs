@@ -12,3 +12,6 @@ pub use independence::{Agents, members, only_link, persistent_set};
 pub use key::{Fingerprint, Key};
 pub use sends::SendSummary;
 pub use transition::{Phase, Point, Transition, Transitions, deliverable, enabled};
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

@@ -200,3 +200,6 @@ pub fn value_at(protocol: &Program, point: &Point, agent: usize, expr: &Expr) ->
     let mut env = semantics::new_env(protocol);
     semantics::eval(protocol, &scene, agent, expr, &mut env)
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

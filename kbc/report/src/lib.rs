@@ -3,3 +3,6 @@
 #[cfg(feature = "explain")]
 pub mod explain;
 pub mod witness;
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

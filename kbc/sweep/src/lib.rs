@@ -162,3 +162,6 @@ impl Sweep<'_> {
         (self.budget).report(|| format!("{visited} of about {share:.0} networks of {size}"));
     }
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

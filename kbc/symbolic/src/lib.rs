@@ -120,3 +120,6 @@ impl Engine for SymbolicEngine {
         table::tables(problem, search).map(Some)
     }
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");

@@ -267,3 +267,6 @@ fn rounds(passed: &Feedback) -> Option<u32> {
         None
     }
 }
+
+#[doc(hidden)]
+pub const DIRECTORY: &str = env!("CARGO_MANIFEST_DIR");
