@@ -32,6 +32,23 @@ static ENGINES: [&dyn Engine; 5] = [
     &kbc_symbolic::SymbolicEngine(kbc_reference::agent_states),
 ];
 
+/// Where Cargo has this crate, and each one that it uses to compile a program.
+pub const DIRECTORIES: &[&str] = &[
+    env!("CARGO_MANIFEST_DIR"),
+    kbc_core::DIRECTORY,
+    kbc_front::DIRECTORY,
+    kbc_grammar::DIRECTORY,
+    kbc_graph::DIRECTORY,
+    kbc_history::DIRECTORY,
+    kbc_moves::DIRECTORY,
+    kbc_reference::DIRECTORY,
+    kbc_report::DIRECTORY,
+    kbc_runtime::DIRECTORY,
+    kbc_sweep::DIRECTORY,
+    kbc_symbolic::DIRECTORY,
+    kbc_synth::DIRECTORY,
+];
+
 /// Each test, and the guard that replaces it.
 pub fn guards(Implementation { protocol, .. }: &Implementation) -> Vec<(&str, String)> {
     let tests = protocol.tests.iter();

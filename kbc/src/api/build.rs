@@ -140,9 +140,18 @@ fn located(error: &super::Error, source: &Source) -> BuildError {
 }
 
 /// Tells this compiler from others. One from git or from a path changes without its version.
-fn compiler() -> (&'static str, u128) {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    (env!("CARGO_PKG_VERSION"), contents(&source))
+fn compiler() -> (&'static str, Vec<u128>) {
+    let hashes = sources().map(|source| contents(&source));
+    (env!("CARGO_PKG_VERSION"), hashes.collect())
+}
+
+/// The source of each crate that shapes the output.
+fn sources() -> impl Iterator<Item = PathBuf> {
+    let own = [env!("CARGO_MANIFEST_DIR"), kbc_codegen::DIRECTORY];
+    let all = own
+        .into_iter()
+        .chain(kbc_driver::DIRECTORIES.iter().copied());
+    all.map(|directory| Path::new(directory).join("src"))
 }
 
 /// The hash of all that can be read under this path, in whichever order it is listed.
@@ -190,4 +199,18 @@ fn replace(path: &Path, text: &str) -> Result<(), BuildError> {
         _ = fs::remove_file(&draft);
         cannot_write(path, error)
     })
+}
+
+#[test]
+fn the_key_covers_every_crate_of_the_compiler() {
+    let arguments = "tree -p kbc --no-default-features --edges normal --prefix none --offline";
+    let mut cargo = std::process::Command::new(env!("CARGO"));
+    let tree = cargo.args(arguments.split(' ')).output().unwrap().stdout;
+    let tree = String::from_utf8(tree).unwrap();
+    // A crate of the workspace is listed as `name version (directory)`.
+    let ours = tree.lines().filter(|line| line.starts_with("kbc"));
+    let listed = ours.map(|line| Path::new(line.split(['(', ')']).nth(1).unwrap()).join("src"));
+    let listed = std::collections::BTreeSet::from_iter(listed);
+    assert_eq!(listed, sources().collect());
+    assert!(!compiler().1.contains(&0), "a source cannot be read");
 }
