@@ -1,5 +1,7 @@
 //! The two ways in which work ends without a verdict: a fault, or a spent budget.
 
+#![expect(clippy::disallowed_methods, reason = "this is the one clock")]
+
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -9,6 +9,7 @@ const STACK: usize = 64 << 20;
 
 /// Runs `work` in a pool of its own, so that the caller's stack and rayon pool do not matter.
 /// Without a number of threads, it takes one for each core.
+#[expect(clippy::disallowed_methods, reason = "only `kbc` and tests call it")]
 pub fn with_workers<T: Send>(threads: Option<usize>, work: impl FnOnce() -> T + Send) -> T {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0));
     match pool.stack_size(STACK).build() {
