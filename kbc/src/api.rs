@@ -3,6 +3,7 @@
 mod build;
 
 use std::panic::RefUnwindSafe;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
@@ -12,7 +13,6 @@ use kbc_core::{Budget, Code, Diagnostic, Program};
 use kbc_driver::{Failure, Host, Session, Source};
 use kbc_front::{self as front, print};
 use kbc_synth::Implementation;
-use std::path::{Path, PathBuf};
 
 pub use build::{Build, BuildError};
 

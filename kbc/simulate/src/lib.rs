@@ -29,29 +29,47 @@ pub struct Start {
     pub values: Values,
 }
 
-/// The settings of a [`Simulator`], whose defaults stand for `None`.
-#[derive(Clone, Copy, Default)]
+/// The options of a run.
+#[derive(Clone, Copy, Default, clap::Args)]
 pub struct Settings {
+    /// Picks the schedule, and all else that is left open
+    #[arg(long, value_name = "S", default_value_t = 0)]
     pub seed: u64,
+    /// Show each thing that happens
+    #[arg(long)]
+    pub trace: bool,
+    /// The chance that a lossy link loses a message [default: 0.2]
+    #[arg(long, value_name = "P")]
     pub loss: Option<f64>,
+    /// Crash N agents early in the run [default: from the seed, up to the context's number]
+    #[arg(long, value_name = "N")]
     pub crashes: Option<usize>,
+    /// Give up after N steps of all agents together [default: 1 to 100 million, by size]
+    #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
-    pub max_rounds: Option<u64>,
+    /// Give up when views and messages need more than this many MiB
+    #[arg(long, value_name = "MIB", default_value = "2048")]
     pub max_memory: Option<u64>,
+    /// The last round of a synchronous run.
+    #[arg(skip)]
+    pub max_rounds: Option<u64>,
 }
 
 impl Start {
-    /// The end of the run that the seed picks. `trace` gets a line for each thing that happens.
+    /// The end of the run that the seed picks. If it is traced, `trace` gets each line.
     pub fn run(
         &self,
         program: &Program,
         settings: Settings,
         budget: &Budget,
-        trace: Option<&mut dyn FnMut(&str)>,
+        trace: &mut dyn FnMut(&str),
     ) -> Result<Snapshot, Error> {
         let protocol = Interpreter::new(program);
         let simulator = self.simulator(&protocol, settings, budget);
-        let outcome = trace.map_or_else(|| simulator.run(), |trace| simulator.run_traced(trace));
+        let outcome = match settings.trace {
+            true => simulator.run_traced(trace),
+            false => simulator.run(),
+        };
         Ok(Snapshot::of(&outcome?))
     }
 
@@ -68,7 +86,7 @@ impl Start {
             max_rounds: Some(0),
             ..Settings::default()
         };
-        self.run(program, settings, budget, None)
+        self.run(program, settings, budget, &mut |_| {})
     }
 
     fn simulator<'a, 'p>(
@@ -87,7 +105,8 @@ impl Start {
         simulator = set(simulator, settings.crashes, Simulator::crashes);
         simulator = set(simulator, settings.max_steps, Simulator::max_steps);
         simulator = set(simulator, settings.max_rounds, Simulator::max_rounds);
-        simulator = set(simulator, settings.max_memory, Simulator::max_memory);
+        let bytes = settings.max_memory.map(|mib| mib.saturating_mul(1 << 20));
+        simulator = set(simulator, bytes, Simulator::max_memory);
         simulator.timeout(budget.time_left())
     }
 }

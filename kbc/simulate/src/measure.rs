@@ -8,6 +8,7 @@ mod cost;
 mod schedules;
 
 use cases::Case;
+use clap::builder::RangedU64ValueParser;
 use cost::{Cost, Encoders};
 use kbc_codegen::Interpreter;
 use kbc_core::workers::in_parallel;
@@ -18,15 +19,28 @@ use crate::{Settings, diagnostic};
 
 pub use cost::{Spread, Summary};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, clap::Args)]
 pub struct Sampling {
-    /// The most cases of one size that are all tried.
-    pub cases: u64,
-    /// The most points that all schedules of one size may pass through.
-    pub points: usize,
-    /// How many random runs stand in for more than that.
+    /// Try all networks of a size, with all inputs and first values, if there are at most N
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    #[arg(value_parser = clap::value_parser!(u64).range(..=10_000_000))]
+    pub max_networks: u64,
+    /// Try all schedules on those, if they pass through at most N points
+    #[arg(long, value_name = "N", default_value_t = 1_000_000)]
+    pub max_points: usize,
+    /// Otherwise make N random runs
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=1_000_000))]
     pub samples: usize,
-    pub run: Settings,
+    /// Picks the samples
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: u64,
+    /// Give up on a run after N steps of all agents together [default: 1 to 100 million, by size]
+    #[arg(long, value_name = "N")]
+    pub max_steps: Option<u64>,
+    /// The last round of a synchronous run.
+    #[arg(skip)]
+    pub max_rounds: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,7 +137,7 @@ impl<'a> Benchmark<'a> {
 
     /// One summary for each case, or equally many for each.
     fn over_schedules(&mut self, cases: &[Case]) -> Result<(Schedules, Vec<Summary>)> {
-        let seed = self.sampling.run.seed;
+        let seed = self.sampling.seed;
         if cases.iter().all(|case| self.has_one_history(case)) {
             return Ok((Schedules::One, each(cases, |case| self.run(case, seed))?));
         }
@@ -131,7 +145,7 @@ impl<'a> Benchmark<'a> {
             if let Some(all) = every(cases, |case| schedules::only_one(self, case))? {
                 return Ok((Schedules::One, all));
             }
-            let share = self.sampling.points / cases.len();
+            let share = self.sampling.max_points / cases.len();
             if !self.has_too_many_points
                 && let Some(all) = every(cases, |case| schedules::all(self, case, share))?
             {
@@ -155,7 +169,7 @@ impl<'a> Benchmark<'a> {
             measure(cases::drawn(self, size, seed)?, seed)
         })?;
         let ordered = each(&cases::ORDERS, |&order| {
-            measure(cases::ordered(self, size, order)?, self.sampling.run.seed)
+            measure(cases::ordered(self, size, order)?, self.sampling.seed)
         })?;
         let (random, ordered) = (random.concat(), ordered.concat());
         let summaries = |runs: &[(Summary, bool)]| Vec::from_iter(runs.iter().map(|run| run.0));
@@ -195,7 +209,9 @@ impl<'a> Benchmark<'a> {
         self.budget.check_time()?;
         let settings = Settings {
             seed,
-            ..self.sampling.run
+            max_steps: self.sampling.max_steps,
+            max_rounds: self.sampling.max_rounds,
+            ..Settings::default()
         };
         let simulator = case.start.simulator(&self.protocol, settings, self.budget);
         let (mut cost, mut encoders, mut failed) =

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use itertools::Itertools;
-use kbc_core::{Program, Type, Value};
+use kbc_core::{Link, Program, Topology, Type, Value};
 use kbc_runtime::{Name, Network, Shape};
 use kbc_simulate::AgentState;
 
@@ -22,14 +22,15 @@ pub fn text(
 ) -> String {
     let mut text = format!("version = 1\n{settings}");
     let is_in_order = is_in_order(network);
+    let weight = |link: Link| network.weight(link.from, link.out_name);
     if is_in_order {
         _ = writeln!(text, "shape = \"{}\"", network.shape());
         // In the order that `Network::with_weights` takes them.
-        let firsts = links(network).filter(|link| match link.out {
+        let firsts = links(network).filter(|link| match link.out_name {
             Name::Port(_) => link.from < link.to,
             name => name == Name::L,
         });
-        let weights = firsts.filter_map(|link| link.weight).join(", ");
+        let weights = firsts.filter_map(weight).join(", ");
         if !weights.is_empty() {
             _ = writeln!(text, "weights = [{weights}]");
         }
@@ -49,52 +50,32 @@ pub fn text(
         text.extend(agents.get(agent).map(|first| values(program, first)));
     }
     for link in links(network).filter(|_| !is_in_order) {
-        let back = network.route(link.to, link.back);
-        let is_two_way = back.is_some() && network.weight(link.to, link.back) == link.weight;
+        let is_two_way =
+            link.reverse.is_some() && network.weight(link.to, link.in_name) == weight(link);
         if is_two_way && link.from > link.to {
             continue;
         }
         let (from, to) = (name(link.from), name(link.to));
         _ = write!(text, "\n[[link]]\nfrom = \"{from}\"\nto = \"{to}\"\n");
         let (here, there) = (
-            port(network, link.from, link.out),
-            port(network, link.to, link.back),
+            port(network, link.from, link.out_name),
+            port(network, link.to, link.in_name),
         );
         _ = writeln!(text, "ports = [{here}, {there}]");
         text.extend((!is_two_way).then_some("one_way = true\n"));
-        text.extend(link.weight.map(|weight| format!("weight = {weight}\n")));
+        text.extend(weight(link).map(|weight| format!("weight = {weight}\n")));
     }
     text
 }
 
-#[derive(PartialEq)]
-struct Link {
-    from: usize,
-    to: usize,
-    /// The sender's name for the receiver, and the receiver's for the sender.
-    out: Name,
-    back: Name,
-    weight: Option<i64>,
-}
-
 fn links(network: &Network) -> impl Iterator<Item = Link> {
-    (0..network.size()).flat_map(move |from| {
-        network.nbr_names(from).iter().filter_map(move |&out| {
-            let ((to, back), weight) = (network.route(from, out)?, network.weight(from, out));
-            Some(Link {
-                from,
-                to,
-                out,
-                back,
-                weight,
-            })
-        })
-    })
+    let links = Topology::of_runtime(kbc_core::Shape::Digraph, network).links;
+    (links.into_iter()).sorted_by_key(|link| (link.from, link.out_name))
 }
 
 /// Whether the network's shape and the order of its agents say how they are linked.
 fn is_in_order(network: &Network) -> bool {
-    let ends = |link: Link| (link.from, link.to, link.out);
+    let ends = |link: Link| (link.from, link.to, link.out_name);
     let plain = Network::new(network.shape(), network.ids().iter().copied());
     network.shape() == Shape::Single
         || plain.is_ok_and(|plain| links(&plain).map(ends).eq(links(network).map(ends)))

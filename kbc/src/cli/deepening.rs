@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::options::Common;
 use kbc_core::Budget;
 use kbc_driver::{Failure, Question, Session};
 use serde_json::json;
+
+use super::options::Common;
 
 /// One more agent is taken to cost at most this many times as much.
 const STEEPEST: f64 = 20.0;

@@ -9,20 +9,20 @@ pub mod child;
 mod children;
 mod pipe;
 
-use std::fs;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use children::Children;
 use itertools::Itertools;
 use kbc_core::{Diagnostic, Program, Span};
-use kbc_driver::commands::run::{self, Job, advice};
+use kbc_driver::commands::net::Net;
+use kbc_driver::commands::run::{self, advice};
 use kbc_driver::commands::{Outcome, Report};
 use kbc_driver::{Failure, Session};
 use kbc_front::print;
 use kbc_runtime::Limit;
 use kbc_runtime::tcp::Key;
-use kbc_simulate::Snapshot;
+use kbc_simulate::{Settings, Snapshot};
 use pipe::{Assignment, ENDS, Event};
 use serde_json::json;
 
@@ -60,21 +60,25 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
         let mut stream = |line: &str| _ = writeln!(out, "{line}");
         return run::run(session, program, &args.options, &mut stream);
     }
-    let job = Job::load(session, program, &args.options)?;
-    check_limits(args, &job)?;
+    let program = session.load(program)?;
+    let (net, settings) = (
+        args.options.load_net(&program, session)?,
+        args.options.settings,
+    );
+    check_limits(args, &net)?;
     // The first values are those that the simulator draws.
-    let first = run::in_time((job.net).first_point(&job.program, args.options.seed, session)?)?;
+    let first = run::in_time(net.first_point(session)?)?;
     if let Some(path) = &args.write_cluster {
         output::check_writable([path], [&args.program])?;
-        return write(path, &args.program, &job, &first);
+        return write(path, args, &program, &first);
     }
-    let implementation = session.implement_to_run(&job.program)?;
-    let last = over_tcp(&job, &implementation.protocol, first, session)?;
-    job.report(session, &implementation, &last)
+    let implementation = session.implement_to_run(&program)?;
+    let last = over_tcp(&net, settings, &implementation.protocol, first, session)?;
+    args.options.report(&net, &implementation, &last, session)
 }
 
-fn check_limits(args: &Args, job: &Job) -> Result<(), Failure> {
-    let (network, options) = (&job.net.start.network, job.options);
+fn check_limits(args: &Args, net: &Net) -> Result<(), Failure> {
+    let (network, options) = (&net.start.network, args.options.settings);
     let (size, most_links) = (network.size(), 4 * MOST_NODES);
     let links: usize = (0..size).map(|a| network.nbr_names(a).len()).sum();
     Err(Failure::message(match args.write_cluster {
@@ -90,11 +94,11 @@ fn check_limits(args: &Args, job: &Job) -> Result<(), Failure> {
             format!("--tcp takes at most {MOST_PROCESSES} agents and {MOST_LINKS} one-way links")
         }
         Some(_) => return Ok(()),
-        None => return node::refuse_world(&job.program),
+        None => return node::refuse_world(net.program),
     }))
 }
 
-fn write(path: &Path, program: &Path, job: &Job, first: &Snapshot) -> Outcome {
+fn write(path: &Path, args: &Args, program: &Program, first: &Snapshot) -> Outcome {
     let key_path = path.with_extension("key");
     let key_name = key_path.file_name().and_then(|name| name.to_str());
     let Some(key_name) = key_name.filter(|_| key_path != path) else {
@@ -102,21 +106,25 @@ fn write(path: &Path, program: &Path, job: &Job, first: &Snapshot) -> Outcome {
             "give the cluster file a name like cluster.toml",
         ));
     };
-    let is_new = write_key(&key_path)?;
+    // Hosts may have a key that is there already, so that one stays.
+    let is_new = std::fs::symlink_metadata(&key_path).is_err();
+    if is_new {
+        output::create_secret(&key_path, &(new_key()? + "\n"))?;
+    }
     // JSON and TOML spell a string alike.
     let mut settings = format!("key_file = {}\n", json!(key_name));
-    settings.extend(job.options.crashes.map(|_| "crashes = 0\n"));
+    settings.extend(args.options.settings.crashes.map(|_| "crashes = 0\n"));
     let ports = (FIRST_PORT..).take(first.agents.len());
     let addresses = ports.map(|port| format!("127.0.0.1:{port}")).collect_vec();
     let text = cluster::text(
-        (&job.program, &first.network),
+        (program, &first.network),
         &addresses,
         &first.agents,
         &settings,
     );
     output::write(path, &text)?;
 
-    let (program, path, key_path) = (program.display(), path.display(), key_path.display());
+    let (program, path, key_path) = (args.program.display(), path.display(), key_path.display());
     let key = if is_new {
         "a new key in"
     } else {
@@ -131,28 +139,14 @@ fn write(path: &Path, program: &Path, job: &Job, first: &Snapshot) -> Outcome {
     Ok(Report::new(true, text, json))
 }
 
-/// Hosts may have a key that is there already, so that one stays. Says whether it wrote one.
-fn write_key(path: &Path) -> Result<bool, Failure> {
-    if fs::symlink_metadata(path).is_ok() {
-        return Ok(false);
-    }
-    let text = Key::generate().map_err(node::failure)?.to_hex() + "\n";
-    // Only its owner can read a temporary file.
-    let draft = tempfile::NamedTempFile::new_in(output::directory(path));
-    let written = draft.and_then(|mut draft| {
-        draft.write_all(text.as_bytes())?;
-        draft
-            .persist_noclobber(path)
-            .map_err(|failure| failure.error)
-    });
-    written
-        .map(|_| true)
-        .map_err(|error| Failure::cannot_write(path, error))
+fn new_key() -> Result<String, Failure> {
+    Ok(Key::generate().map_err(node::failure)?.to_hex())
 }
 
 /// Runs the protocol from its first point to its end.
 fn over_tcp(
-    job: &Job,
+    net: &Net,
+    settings: Settings,
     protocol: &Program,
     mut last: Snapshot,
     session: &Session,
@@ -165,12 +159,13 @@ fn over_tcp(
         let Some((agent, event)) = children.next_event(|| session.budget.time_left()) else {
             return Err(Failure::GaveUp(advice(Limit::Time(session.budget.timeout))));
         };
-        let who = job.net.agent(&job.program, agent);
+        let who = net.agent(agent);
         match event {
             Some(Event::Listening(address)) => {
                 addresses[agent] = address;
                 if !addresses.iter().any(String::is_empty) {
-                    let mut assignment = assignment(job, protocol, (&last, &addresses), session)?;
+                    let mut assignment =
+                        assignment((net, settings), protocol, (&last, &addresses), session)?;
                     for (agent, first) in last.agents.iter().enumerate() {
                         assignment.first = pipe::pack(first);
                         children.tell(agent, &assignment);
@@ -187,7 +182,7 @@ fn over_tcp(
             Some(Event::GaveUp(reason)) => return Err(Failure::GaveUp(reason)),
             Some(Event::Failed(message, place)) => {
                 // Only a standard program reaches the children as the user wrote it.
-                let diagnostic = match place.filter(|_| job.program.is_standard()) {
+                let diagnostic = match place.filter(|_| net.program.is_standard()) {
                     Some((start, end)) => {
                         let span = Span {
                             source: 0,
@@ -209,12 +204,12 @@ fn over_tcp(
 
 /// What all children are told. It holds no agent's values.
 fn assignment(
-    job: &Job,
+    (net, settings): (&Net, Settings),
     protocol: &Program,
     (first, addresses): (&Snapshot, &[String]),
     session: &Session,
 ) -> Result<Assignment, Failure> {
-    let (program, defines) = match job.program.is_standard() {
+    let (program, defines) = match net.program.is_standard() {
         true => (
             session.sources[0].text.clone(),
             session.options.define.clone(),
@@ -226,9 +221,9 @@ fn assignment(
         program,
         defines,
         cluster: cluster::text((protocol, &first.network), addresses, &[], "crashes = 0\n"),
-        key: Key::generate().map_err(node::failure)?.to_hex(),
-        seed: job.options.seed,
-        steps: job.options.max_steps.unwrap_or(DEFAULT_STEPS),
+        key: new_key()?,
+        seed: settings.seed,
+        steps: settings.max_steps.unwrap_or(DEFAULT_STEPS),
         rounds: session.options.max_rounds.unwrap_or(10_000),
         first: Vec::new(),
     })

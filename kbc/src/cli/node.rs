@@ -6,8 +6,6 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::command::read;
-use super::options::seconds;
 use kbc_codegen::{Interpreter, Needs};
 use kbc_core::{Diagnostic, Program};
 use kbc_driver::commands::run::{advice, show};
@@ -18,6 +16,9 @@ use kbc_runtime::{End, Limit, Protocol};
 use kbc_simulate::node;
 use serde_json::json;
 use tracing::level_filters::LevelFilter;
+
+use super::command::read;
+use super::options::seconds;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -139,7 +140,7 @@ pub fn failure(error: Error) -> Failure {
         Error::Fault(fault) => kbc_simulate::diagnostic(&fault).into(),
         Error::Restarted { .. } => {
             let help = "start all nodes afresh, with --state DIR so that they can resume";
-            Failure::Input(vec![Diagnostic::new(error.to_string()).help(help)])
+            Diagnostic::new(error.to_string()).help(help).into()
         }
         _ => Failure::message(error.to_string()),
     }

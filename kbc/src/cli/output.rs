@@ -1,10 +1,10 @@
 //! Writing a file whole or not at all.
 
-use kbc_driver::Failure;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
 
+use kbc_driver::Failure;
 use tempfile::NamedTempFile;
 
 use super::signals::Hold;
@@ -46,7 +46,16 @@ pub fn create(path: &Path, text: &str) -> Result<(), Failure> {
     })
 }
 
-pub fn directory(path: &Path) -> &Path {
+/// Writes a new file that only its owner can read, as is the case with a temporary one.
+pub fn create_secret(path: &Path, text: &str) -> Result<(), Failure> {
+    let written = NamedTempFile::new_in(directory(path)).and_then(|mut draft| {
+        draft.write_all(text.as_bytes())?;
+        draft.persist_noclobber(path).map(drop).map_err(|e| e.error)
+    });
+    written.map_err(|error| Failure::cannot_write(path, error))
+}
+
+fn directory(path: &Path) -> &Path {
     let parent = path
         .parent()
         .filter(|parent| !parent.as_os_str().is_empty());

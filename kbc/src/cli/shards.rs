@@ -8,9 +8,10 @@ mod stats;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::options::seconds;
 use clap::ArgMatches;
 use kbc_driver::Failure;
+
+use super::options::seconds;
 
 #[cfg(feature = "shards")]
 pub use group::{Sharing, agree, join, settle};

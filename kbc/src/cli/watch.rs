@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use kbc_core::{Bound, Budget, Limit, Progress, Stop, Work};
+use kbc_driver::{Failure, Session};
 
 use super::report;
 use super::terminal::{QUIET, Terminal};
-use kbc_driver::{Failure, Session};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How often the rate is worked out anew.

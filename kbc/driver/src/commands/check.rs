@@ -5,8 +5,8 @@ mod waste;
 use kbc_core::{Answer, Budget, Code, EngineKind, Problem, StmtKind, Tally, Verdict, Witness};
 use serde_json::json;
 
+use super::Outcome;
 use super::conclusion::{Conclusion, within};
-use super::{Outcome, Report};
 use crate::{PLANNER, Session, Source, is_confirmed};
 
 #[derive(clap::Args)]
@@ -57,7 +57,7 @@ fn answer(problem: Problem, sources: &[Source], options: &Options) -> Outcome {
     let confirm = |mismatch| is_confirmed(&problem, Witness::Mismatch(mismatch));
     let confirmed = verdict.witness().map(confirm).transpose()?;
     let conclusion = Conclusion::of_check(&problem, verdict)?;
-    let mut report = Report::new(confirmed.is_none(), conclusion.headline, conclusion.json);
+    let mut report = conclusion.report;
     if let Some(confirmed) = confirmed {
         report.json["confirmed"] = json!(confirmed);
         report.text += "\n";

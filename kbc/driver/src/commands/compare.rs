@@ -6,11 +6,9 @@ mod table;
 
 use std::path::PathBuf;
 
-use clap::builder::RangedU64ValueParser;
 use itertools::Itertools;
 use kbc_core::{Diagnostic, Program};
 use kbc_runtime::{End, Limit};
-use kbc_simulate::Settings;
 use kbc_simulate::measure::{Benchmark, Row, Sampling, Unmeasured};
 
 use super::{Outcome, Report};
@@ -29,23 +27,8 @@ pub struct Options {
     /// Also write a plot to this file, as SVG
     #[arg(long, value_name = "FILE")]
     pub svg: Option<PathBuf>,
-    /// Try all networks of a size, with all inputs and first values, if there are at most N
-    #[arg(long, value_name = "N", default_value_t = 1000)]
-    #[arg(value_parser = clap::value_parser!(u64).range(..=10_000_000))]
-    pub max_networks: u64,
-    /// Try all schedules on those, if they pass through at most N points
-    #[arg(long, value_name = "N", default_value_t = 1_000_000)]
-    pub max_points: usize,
-    /// Otherwise make N random runs
-    #[arg(long, value_name = "N", default_value_t = 20)]
-    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=1_000_000))]
-    pub samples: usize,
-    /// Picks the samples
-    #[arg(long, value_name = "S", default_value_t = 0)]
-    pub seed: u64,
-    /// Give up on a run after N steps of all agents together [default: 1 to 100 million, by size]
-    #[arg(long, value_name = "N")]
-    pub max_steps: Option<u64>,
+    #[command(flatten)]
+    pub sampling: Sampling,
 }
 
 /// One program's figures.
@@ -87,7 +70,11 @@ pub fn run(session: &mut Session, programs: Vec<Source>, options: &Options) -> O
 
     let plot = options.svg.as_ref().map(|_| plot::svg(&all)).transpose();
     let plot = plot.map_err(|error| Failure::message(format!("cannot draw the plot: {error}")))?;
-    let mut report = Report::new(true, table::text(&all), table::json(&all, options.seed));
+    let mut report = Report::new(
+        true,
+        table::text(&all),
+        table::json(&all, options.sampling.seed),
+    );
     let files = [(&options.csv, Some(table::csv(&all))), (&options.svg, plot)];
     for (file, text) in files {
         if let Some((file, text)) = file.as_ref().zip(text) {
@@ -135,17 +122,8 @@ fn measure(
     let protocol = implemented?.protocol;
     // From here on, no limit has to do with the bound.
     session.bound = None;
-    let sampling = Sampling {
-        cases: options.max_networks,
-        points: options.max_points,
-        samples: options.samples,
-        run: Settings {
-            seed: options.seed,
-            max_steps: options.max_steps,
-            max_rounds: session.options.max_rounds,
-            ..Settings::default()
-        },
-    };
+    let mut sampling = options.sampling;
+    sampling.max_rounds = session.options.max_rounds;
     let mut benchmark = Benchmark::new(&protocol, sampling, &session.budget);
     let (mut rows, mut empty) = (Vec::new(), Vec::new());
     for &size in sizes {
@@ -173,7 +151,7 @@ fn no_network(program: &Program) -> Failure {
     let message = format!("no network for {name} was found at any of these sizes");
     let label = format!("its networks are `{}`", context.networks);
     let error = Diagnostic::new(message).label(context.span, label);
-    Failure::Input(vec![error.help("choose others with --sizes")])
+    error.help("choose others with --sizes").into()
 }
 
 fn failure(why: Unmeasured, what: &str) -> Failure {

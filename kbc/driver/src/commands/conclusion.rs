@@ -2,12 +2,14 @@
 
 use kbc_core::{Mismatch, Problem, Result, Run, Verdict, Violation};
 use kbc_report::witness::{self, Told};
-use serde_json::{Value as Json, json};
+use serde_json::json;
+
+use super::Report;
 
 pub struct Conclusion {
-    /// The verdict's line if there is a counterexample, and otherwise the words before [`within`].
-    pub headline: String,
-    pub json: Json,
+    /// Its text is the verdict's line if there is a counterexample, and otherwise the words that
+    /// come before [`within`].
+    pub report: Report,
     /// Set if only the rounds up to this one were checked.
     pub rounds: Option<u32>,
     pub counterexample: Option<Counterexample>,
@@ -61,9 +63,9 @@ impl Conclusion {
     }
 
     fn yes(problem: &Problem, verdict: &str, claim: String, rounds: Option<u32>) -> Conclusion {
+        let json = json!({ "verdict": verdict, "bound": problem.bound.size, "rounds": rounds });
         Conclusion {
-            headline: format!("{verdict}: {claim}"),
-            json: json!({ "verdict": verdict, "bound": problem.bound.size, "rounds": rounds }),
+            report: Report::new(true, format!("{verdict}: {claim}"), json),
             rounds,
             counterexample: None,
         }
@@ -71,9 +73,9 @@ impl Conclusion {
 
     fn no(problem: &Problem, claim: &str, counterexample: Counterexample) -> Conclusion {
         let (bound, witness) = (problem.bound.size, &counterexample.told.json);
+        let json = json!({ "verdict": "fails", "bound": bound, "witness": witness });
         Conclusion {
-            headline: format!("fails: {claim} (bound {bound})."),
-            json: json!({ "verdict": "fails", "bound": bound, "witness": witness }),
+            report: Report::new(false, format!("fails: {claim} (bound {bound})."), json),
             rounds: None,
             counterexample: Some(counterexample),
         }

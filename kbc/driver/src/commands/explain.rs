@@ -8,16 +8,15 @@ use std::path::PathBuf;
 
 use kbc_core::{Bound, Claim, Expr, Problem, Program, Property, Run};
 use kbc_front as front;
-use kbc_report::explain::report::Listing;
-use kbc_report::explain::{Subject, listing};
-use kbc_report::witness::Saved;
+use kbc_report::explain::Subject;
+use kbc_report::witness::{self, Saved};
 use serde_json::json;
 
 use self::show::Explanation;
 use super::conclusion::Conclusion;
 use super::replay::SavedFile;
 use super::synth::{guards_json, guards_text};
-use super::{Outcome, Report};
+use super::{Outcome, Report, Status};
 use crate::{Failure, PLANNER, Session, Source, overall};
 
 #[derive(clap::Args)]
@@ -53,34 +52,6 @@ pub fn run(session: &mut Session, program: Source, options: &Options) -> Outcome
         None if options.solvable => solvable(session, program, options),
         None => follow(session, program, options),
     }
-}
-
-/// The program, beside its guards or beside the protocol that is checked against it.
-pub fn listings(
-    session: &Session,
-    spec: &Program,
-    protocol: Option<&Program>,
-    is_pair: bool,
-) -> Vec<Listing> {
-    let text = |source: usize| &session.sources[source].text;
-    let title = if spec.tests.is_empty() {
-        "The program"
-    } else {
-        "The knowledge-based program"
-    };
-    let mut listings = vec![listing::written(title, text(0), spec, 0)];
-    if is_pair {
-        let pieces = vec![(text(1).clone(), None)];
-        let title = "The protocol".into();
-        listings.push(Listing { title, pieces });
-    } else {
-        listings.extend(
-            protocol
-                .filter(|p| !p.tests.is_empty())
-                .map(listing::standard),
-        );
-    }
-    listings
 }
 
 /// A standard program may run on networks that no model could hold.
@@ -148,21 +119,16 @@ fn follow(session: &mut Session, program: Source, options: &Options) -> Outcome 
     let attempts = session.log.take().unwrap_or_default().into_inner();
     let implementation = match implementation {
         Err(Failure::NoImplementation { circle }) => {
-            let (report, listings) = (
-                session.no_implementation(&circle),
-                listings(session, &program, None, false),
-            );
-            let mut explanation = Explanation::of(&program, listings, report);
+            let mut explanation = Explanation::of(session.no_implementation(&circle));
             explanation.attempts = attempts;
-            return options.show.tell(explanation, session);
+            return options.show.tell(&program, explanation, session);
         }
         implementation => implementation?,
     };
     let mut protocol = implementation.protocol.clone();
     let json = json!({ "verdict": "explained", "bound": bound.size, "guards": guards_json(&implementation) });
-    let listings = listings(session, &program, Some(&protocol), false);
-    let mut explanation =
-        Explanation::of(&program, listings, Report::new(true, String::new(), json));
+    let mut explanation = Explanation::of(Report::new(true, String::new(), json));
+    explanation.protocol = Some(&implementation.protocol);
     explanation.guards = guards_text(&implementation);
     if !program.is_standard() {
         explanation.checked = implementation.checked();
@@ -208,43 +174,38 @@ fn follow(session: &mut Session, program: Source, options: &Options) -> Outcome 
         asked: protocol.properties.get(place).map(|asked| &asked.formula),
         ..subject(problem, run, &sources)
     });
-    options.show.tell(explanation, session)
+    options.show.tell(&program, explanation, session)
 }
 
 fn check(session: &mut Session, spec: Source, protocol: Source, options: &Options) -> Outcome {
     let (spec, protocol) = session.load_pair(spec, protocol)?;
     let protocol = session.implement(&protocol)?.protocol;
-    let problem = Problem::new(
-        &spec,
-        &protocol,
-        session.choose_bound(&spec)?,
-        &session.budget,
-    );
+    let bound = session.choose_bound(&spec)?;
+    let problem = Problem::new(&spec, &protocol, bound, &session.budget);
     let conclusion = Conclusion::of_check(&problem, PLANNER.check(&problem)?.verdict)?;
-    let (listings, sources) = (listings(session, &spec, None, true), texts(session));
-    let mut explanation = Explanation::of(&spec, listings, Report::default());
+    let (mut explanation, sources) = (Explanation::default(), texts(session));
+    explanation.is_pair = true;
     let run = explanation.conclude(&problem, conclusion);
     explanation.subject = run.as_ref().map(|run| subject(problem, run, &sources));
-    options.show.tell(explanation, session)
+    options.show.tell(&spec, explanation, session)
 }
 
 fn solvable(session: &mut Session, program: Source, options: &Options) -> Outcome {
     let program = session.load(program)?;
-    let (net, bound) = (
-        options.start.only_network(&program, session)?,
-        session.options.bound,
-    );
-    let answer = kbc_solvable::solvable(&program, bound, net.as_ref(), &session.budget)?;
+    let on = |net| options.start.on(net, &program, session);
+    let beginning = options.start.net.as_deref().map(on).transpose()?;
+    let net = beginning.as_ref().map(|beginning| &beginning.run.network);
+    let answer = kbc_solvable::solvable(&program, session.options.bound, net, &session.budget)?;
     let report = super::solvable::report(&program, &answer, true, session)?;
-    let listings = listings(session, &program, None, false);
-    let mut explanation = Explanation::of(&program, listings, report);
-    if !explanation.yes {
-        let (name, json) = (session.sources[0].name(), explanation.json.clone());
-        let Saved::Alike { sides, .. } = SavedFile { name, json }.parse(&program)? else {
+    let mut explanation = Explanation::of(report);
+    if explanation.report.status == Status::No {
+        let json = &explanation.report.json;
+        let Saved::Alike { sides, .. } =
+            witness::saved(&program, json).map_err(Failure::message)?
+        else {
             unreachable!("`solvable` has no other witness");
         };
-        explanation.alike = sides.into();
-        explanation.saved = Some(explanation.json["witness"].clone());
+        (explanation.alike, explanation.saved) = (sides.into(), Some(json["witness"].clone()));
     }
-    options.show.tell(explanation, session)
+    options.show.tell(&program, explanation, session)
 }

@@ -1,14 +1,13 @@
 //! `kbc fmt`.
 
-use super::Outcome;
-use super::Report;
-use crate::Session;
-use crate::Source;
 use std::path::PathBuf;
 
 use kbc_core::{Code, Diagnostic};
 use kbc_front::{self as front, Coding};
 use serde_json::json;
+
+use super::{Outcome, Report};
+use crate::{Session, Source};
 
 /// No more files are read once this many errors have been found.
 const MOST_ERRORS: usize = 100;

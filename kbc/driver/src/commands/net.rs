@@ -41,7 +41,9 @@ fn scale(text: &str) -> Result<f64, &'static str> {
 }
 
 /// A network as the user gave it. `Context::fit` gives it the family's names and its open weights.
-pub struct Net {
+pub struct Net<'p> {
+    pub program: &'p Program,
+    pub seed: u64,
     /// Its inputs come from `--set`, or else from the file.
     pub start: Start,
     /// What the file calls each agent. Empty if there is no file.
@@ -51,13 +53,13 @@ pub struct Net {
 
 impl FileOptions {
     /// Reads `--net` and `--set`, and refuses a network outside the family's shapes and sizes.
-    pub fn load(
+    pub fn load<'p>(
         &self,
         (net, settings): (&str, &[String]),
-        program: &Program,
+        program: &'p Program,
         seed: u64,
         session: &mut Session,
-    ) -> Result<Net, Failure> {
+    ) -> Result<Net<'p>, Failure> {
         let context = &program.context;
         let is_file = is_file(net, session.host);
         let misplaced = match context.weights {
@@ -86,10 +88,14 @@ impl FileOptions {
         };
         let of_flag = |flag: &str, fault: Fault| fault.diagnostic(flag, "");
         let mut net = if is_file {
-            self.read(net, &wanted, session)?
+            let (read, source) = self.read(net, &wanted, session)?;
+            let mut net = Net::new(program, seed, read.network);
+            (net.start.values.inputs, net.labels) = (read.file.inputs, read.labels);
+            net.file = Some((source, read.places));
+            net
         } else {
             let network = literal::parse(net, &wanted, seed).map_err(|f| of_flag("--net", f))?;
-            Net::new(network, Values::default())
+            Net::new(program, seed, network)
         };
         let given = values::parse(settings, program, net.start.network.size());
         if let Some(list) = given.as_ref().ok().and_then(|given| given.weights) {
@@ -99,13 +105,18 @@ impl FileOptions {
         let admitted = Interpreter::new(program)
             .context()
             .admit(&net.start.network);
-        admitted.map_err(|error| net.failure(error, program, session))?;
+        admitted.map_err(|error| net.failure(error, session))?;
         let (given, values) = (given?.values, &mut net.start.values);
         (values.inputs, values.presets) = (given.inputs.or(values.inputs.take()), given.presets);
         Ok(net)
     }
 
-    fn read(&self, path: &str, wanted: &Wanted, session: &mut Session) -> Result<Net, Failure> {
+    fn read(
+        &self,
+        path: &str,
+        wanted: &Wanted,
+        session: &mut Session,
+    ) -> Result<(netfile::Read, Source), Failure> {
         let source = Source::read(session.host, Path::new(path), netfile::MOST_BYTES);
         let source = source.map_err(|error| Failure::message(error.message))?;
         if self.directed && Format::of(path, &source.text) != Format::Table {
@@ -119,10 +130,7 @@ impl FileOptions {
         for note in &read.notes {
             session.host.note(&format!("note: {path}: {note}"));
         }
-        let mut net = Net::new(read.network, Values::default());
-        (net.start.values.inputs, net.labels) = (read.file.inputs, read.labels);
-        net.file = Some((source, read.places));
-        Ok(net)
+        Ok((read, source))
     }
 }
 
@@ -152,9 +160,12 @@ fn located(fault: Fault, source: &Source, session: &mut Session) -> Diagnostic {
     error
 }
 
-impl Net {
-    pub fn new(network: Network, values: Values) -> Net {
+impl<'p> Net<'p> {
+    pub fn new(program: &'p Program, seed: u64, network: Network) -> Self {
+        let values = Values::default();
         Net {
+            program,
+            seed,
             start: Start { network, values },
             labels: Vec::new(),
             file: None,
@@ -162,47 +173,38 @@ impl Net {
     }
 
     /// The values with which `kbc run` would begin.
-    pub fn first_point(
-        &self,
-        program: &Program,
-        seed: u64,
-        session: &mut Session,
-    ) -> Result<Snapshot, Failure> {
-        let first = self.start.first_point(program, seed, &session.budget);
-        first.map_err(|error| self.failure(error, program, session))
+    pub fn first_point(&self, session: &mut Session) -> Result<Snapshot, Failure> {
+        let first = self
+            .start
+            .first_point(self.program, self.seed, &session.budget);
+        first.map_err(|error| self.failure(error, session))
     }
 
     /// Refuses what only the values show to be outside the family, without running a step.
-    pub fn check_values(
-        &self,
-        program: &Program,
-        seed: u64,
-        session: &mut Session,
-    ) -> Result<(), Failure> {
-        let family = &program.context.networks;
+    pub fn check_values(&self, session: &mut Session) -> Result<(), Failure> {
+        let family = &self.program.context.networks;
         if family.filter.is_none() && family.parts.iter().all(|part| part.file.is_none()) {
             return Ok(());
         }
-        match self.start.first_point(program, seed, &session.budget) {
-            Err(error @ Error::OutsideFamily { .. }) => Err(self.failure(error, program, session)),
+        match self
+            .start
+            .first_point(self.program, self.seed, &session.budget)
+        {
+            Err(error @ Error::OutsideFamily { .. }) => Err(self.failure(error, session)),
             _ => Ok(()),
         }
     }
 
     /// As the trace calls an agent, and as the file does.
-    pub fn agent(&self, program: &Program, number: usize) -> String {
-        show::label(
-            program,
-            number,
-            self.start.network.ids()[number],
-            &self.labels,
-        )
+    pub fn agent(&self, number: usize) -> String {
+        let id = self.start.network.ids()[number];
+        show::label(self.program, number, id, &self.labels)
     }
 
     /// An error of the runtime, with its place in the program or in the network's file.
-    pub fn failure(&self, error: Error, program: &Program, session: &mut Session) -> Failure {
+    pub fn failure(&self, error: Error, session: &mut Session) -> Failure {
         let plain = Diagnostic::new(error.to_string());
-        let context = &program.context;
+        let context = &self.program.context;
         Failure::Input(vec![match error {
             Error::OutsideFamily {
                 family,
@@ -211,7 +213,7 @@ impl Net {
                 at,
                 ..
             } => {
-                let agents: Vec<String> = at.iter().map(|&a| self.agent(program, a)).collect();
+                let agents: Vec<String> = at.iter().map(|&a| self.agent(a)).collect();
                 let place = match &agents[..] {
                     [agent] => format!(", at {agent}"),
                     [from, to] => format!(", from {from} to {to}"),
@@ -241,7 +243,7 @@ impl Net {
             Error::Fault { agent, fault, .. } => {
                 let mut diagnostic = kbc_simulate::diagnostic(&fault);
                 if let Some((agent, (_, label))) = agent.zip(diagnostic.labels.first_mut()) {
-                    *label = format!("here, at {}", self.agent(program, agent));
+                    *label = format!("here, at {}", self.agent(agent));
                 }
                 diagnostic
             }

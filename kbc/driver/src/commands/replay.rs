@@ -10,7 +10,7 @@ use kbc_solvable as solvable;
 use serde_json::{Value as Json, json};
 
 use super::explain::show::{self, Explanation};
-use super::explain::{bound_of, listings, subject, texts};
+use super::explain::{bound_of, subject, texts};
 use super::{Outcome, Report};
 use crate::{Failure, Host, Session, Source};
 
@@ -78,10 +78,9 @@ pub fn run(
                 Ok(format!("two agents look alike {lasting}, and f differs")),
                 |why| Err(why.into()),
             );
-            let listings = listings(session, &program, None, false);
-            let mut explanation = Explanation::of(&program, listings, options.report(finding));
+            let mut explanation = Explanation::of(options.report(finding));
             explanation.alike = sides.into();
-            return options.tell(explanation, session);
+            return options.tell(&program, explanation, session);
         }
         Saved::Mismatch { .. } if other.is_none() => {
             let error =
@@ -134,11 +133,11 @@ pub fn run(
             (Ok(what), None)
         }
     };
-    let listings = listings(session, &program, Some(&protocol), other.is_some());
-    let mut explanation = Explanation::of(&program, listings, options.report(finding));
-    explanation.json["bound"] = json!(bound.size);
+    let mut explanation = Explanation::of(options.report(finding));
+    explanation.report.json["bound"] = json!(bound.size);
+    (explanation.protocol, explanation.is_pair) = (Some(&protocol), other.is_some());
     (explanation.subject, explanation.agent) = (Some(subject), agent);
-    options.tell(explanation, session)
+    options.tell(&program, explanation, session)
 }
 
 impl Options {
@@ -150,14 +149,10 @@ impl Options {
         Report::new(yes, format!("{verdict}: {reason}.\n"), json)
     }
 
-    fn tell(&self, explanation: Explanation, session: &Session) -> Outcome {
+    fn tell(&self, program: &Program, explanation: Explanation, session: &Session) -> Outcome {
         match self.show.is_wanted() {
-            true => self.show.tell(explanation, session),
-            false => Ok(Report::new(
-                explanation.yes,
-                explanation.verdict.unwrap_or_default(),
-                explanation.json,
-            )),
+            true => self.show.tell(program, explanation, session),
+            false => Ok(explanation.report),
         }
     }
 }

@@ -3,11 +3,6 @@
 mod decisions;
 pub mod show;
 
-use super::Outcome;
-use super::Report;
-use crate::Failure;
-use crate::Session;
-use crate::Source;
 use kbc_core::Program;
 use kbc_runtime::{End, Limit};
 use kbc_simulate::{Settings, Snapshot};
@@ -16,6 +11,8 @@ use serde_json::json;
 
 use super::net::{self, Net};
 use super::synth::{add_provenance, guards_json, guards_text};
+use super::{Outcome, Report};
+use crate::{Failure, Session, Source};
 
 /// The most bytes of trace that `--json` holds in memory.
 const MOST_TRACE: usize = 256 << 20;
@@ -37,31 +34,8 @@ pub struct Options {
     /// Each agent's input or variable without an initialiser, or each link's weight [default: from the seed]
     #[arg(long, value_name = "NAME=V,V,..")]
     pub set: Vec<String>,
-    /// Picks the schedule, and all else that is left open
-    #[arg(long, value_name = "S", default_value_t = 0)]
-    pub seed: u64,
-    /// Show each thing that happens
-    #[arg(long)]
-    pub trace: bool,
-    /// The chance that a lossy link loses a message [default: 0.2]
-    #[arg(long, value_name = "P")]
-    pub loss: Option<f64>,
-    /// Crash N agents early in the run [default: from the seed, up to the context's number]
-    #[arg(long, value_name = "N")]
-    pub crashes: Option<usize>,
-    /// Give up after N steps of all agents together [default: 1 to 100 million, by size]
-    #[arg(long, value_name = "N")]
-    pub max_steps: Option<u64>,
-    /// Give up when views and messages need more than this many MiB
-    #[arg(long, value_name = "MIB", default_value_t = 2048)]
-    pub max_memory: u64,
-}
-
-/// A run that is about to be made, by the simulator or by a caller that has a real network.
-pub struct Job<'a> {
-    pub program: Program,
-    pub net: Net,
-    pub options: &'a Options,
+    #[command(flatten)]
+    pub settings: Settings,
 }
 
 /// Without `--json`, the lines of `--trace` go to `stream` as they come.
@@ -71,18 +45,13 @@ pub fn run(
     options: &Options,
     stream: &mut dyn FnMut(&str),
 ) -> Outcome {
-    let job = Job::load(session, program, options)?;
-    let implementation = session.implement_to_run(&job.program)?;
-    let settings = Settings {
-        seed: options.seed,
-        loss: options.loss,
-        crashes: options.crashes,
-        max_steps: options.max_steps,
-        max_rounds: session.options.max_rounds,
-        max_memory: Some(options.max_memory.saturating_mul(1 << 20)),
-    };
+    let program = session.load(program)?;
+    let net = options.load_net(&program, session)?;
+    let implementation = session.implement_to_run(&program)?;
+    let mut settings = options.settings;
+    settings.max_rounds = session.options.max_rounds;
     let (is_json, mut lines, mut bytes) = (session.options.json, Vec::new(), 0);
-    let trace: &mut dyn FnMut(&str) = &mut |line| {
+    let trace = &mut |line: &str| {
         if is_json {
             bytes += line.len();
             lines.extend((bytes <= MOST_TRACE).then(|| line.to_owned()));
@@ -90,47 +59,44 @@ pub fn run(
             stream(line);
         }
     };
-    let (protocol, trace) = (&implementation.protocol, options.trace.then_some(trace));
-    let last = (job.net.start).run(protocol, settings, &session.budget, trace);
-    if options.trace && !is_json {
+    let last = (net.start).run(&implementation.protocol, settings, &session.budget, trace);
+    if settings.trace && !is_json {
         stream("");
     }
-    let last = last.map_err(|error| job.net.failure(error, &job.program, session))?;
-    let mut report = job.report(session, &implementation, &last)?;
+    let last = last.map_err(|error| net.failure(error, session))?;
+    let mut report = options.report(&net, &implementation, &last, session)?;
     if bytes > MOST_TRACE {
         let most = MOST_TRACE >> 20;
         let reason = format!("the trace is longer than {most} MiB; leave out --json to stream it");
         return Err(Failure::GaveUp(reason));
-    } else if options.trace {
+    } else if settings.trace {
         report.json["trace"] = lines.into();
     }
     Ok(report)
 }
 
-impl<'a> Job<'a> {
+/// The steps before and after the simulation, which a run on a real network shares.
+impl Options {
     /// Checks all that the user typed, before the long work of synthesis.
-    pub fn load(
+    pub fn load_net<'p>(
+        &self,
+        program: &'p Program,
         session: &mut Session,
-        program: Source,
-        options: &'a Options,
-    ) -> Result<Self, Failure> {
-        let (program, given) = (session.load(program)?, (&*options.net, &*options.set));
-        let net = (options.reading).load(given, &program, options.seed, session)?;
-        net.check_values(&program, options.seed, session)?;
-        Ok(Job {
-            program,
-            net,
-            options,
-        })
+    ) -> Result<Net<'p>, Failure> {
+        let (given, seed) = ((&*self.net, &*self.set), self.settings.seed);
+        let net = self.reading.load(given, program, seed, session)?;
+        net.check_values(session)?;
+        Ok(net)
     }
 
     pub fn report(
         &self,
-        session: &Session,
+        net: &Net,
         implementation: &Implementation,
         last: &Snapshot,
+        session: &Session,
     ) -> Outcome {
-        let (program, labels, options) = (&self.program, &self.net.labels, self.options);
+        let (program, labels) = (net.program, &net.labels);
         if let End::GaveUp(limit) = last.end {
             let so_far = show::progress(last);
             return Err(Failure::GaveUp(format!("{}. {so_far}", advice(limit))));
@@ -146,7 +112,7 @@ impl<'a> Job<'a> {
                 "lost": last.lost,
                 "repeats": last.end == End::Repeats,
                 "agents": null,
-                "seed": options.seed,
+                "seed": net.seed,
                 "guards": guards_json(implementation),
             });
             if !program.is_standard() {
@@ -157,12 +123,9 @@ impl<'a> Job<'a> {
             report.set_long_array("agents", show::agents(program, last, labels));
             return Ok(report);
         }
-        let mut text = format!(
-            "{} on {}, seed {}\n",
-            program.name, options.net, options.seed
-        );
+        let mut text = format!("{} on {}, seed {}\n", program.name, self.net, net.seed);
         let literal = show::literal(program, &last.network);
-        if let Some(literal) = literal.filter(|own| labels.is_empty() && *own != options.net) {
+        if let Some(literal) = literal.filter(|own| labels.is_empty() && *own != self.net) {
             text += &format!("That is {literal}\n");
         }
         if !program.is_standard() {

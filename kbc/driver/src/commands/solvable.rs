@@ -25,7 +25,7 @@ pub fn run(session: &mut Session, program: Source, options: &Options) -> Outcome
     let (program, seed, mut network) = (session.load(program)?, options.seed, None);
     if let Some(net) = &options.net {
         let net = (options.reading).load((net, &options.set), &program, seed, session)?;
-        network = Some(net.first_point(&program, seed, session)?.to_model(&program));
+        network = Some(net.first_point(session)?.to_model(&program));
     }
     let network = network.as_ref();
     let ask =

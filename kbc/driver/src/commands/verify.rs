@@ -10,9 +10,9 @@ use kbc_core::{
 use kbc_synth::Implementation;
 use serde_json::json;
 
+use super::Outcome;
 use super::conclusion::{Conclusion, within};
 use super::synth::add_provenance;
-use super::{Outcome, Report};
 use crate::{Failure, PLANNER, Session, Source, is_confirmed, overall};
 
 /// If the program has tests, its default implementation is verified.
@@ -49,7 +49,8 @@ fn answer(program: &Program, usual: Option<&Implementation>, session: &mut Sessi
     let confirm = |violation| is_confirmed(&problem, Witness::Violation(violation));
     let confirmed = verdict.witness().map(confirm).transpose()?;
     let conclusion = Conclusion::of_verify(&problem, verdict, implementation.rounds)?;
-    let (mut text, mut json) = (conclusion.headline, conclusion.json);
+    let mut report = conclusion.report;
+    let (text, json) = (&mut report.text, &mut report.json);
     let (family, rounds) = (&program.context.networks, conclusion.rounds);
     let mut caveat = String::new();
     if implementation.approximation.is_some() {
@@ -68,31 +69,31 @@ fn answer(program: &Program, usual: Option<&Implementation>, session: &mut Sessi
         caveat += "The reference engine replayed this run, but there are too many others for it to judge the property.\n";
     }
     if let Some(example) = &conclusion.counterexample {
-        text += &format!("\n{caveat}\n{}", example.told.text);
+        *text += &format!("\n{caveat}\n{}", example.told.text);
     } else {
-        text += &format!(" {}.\n", within(&problem, rounds));
+        *text += &format!(" {}.\n", within(&problem, rounds));
         for property in &program.properties {
             _ = writeln!(text, "  property {}", property.name);
         }
         if program.context.f.is_some() {
-            text += "  every agent that does not crash decides f\n";
+            *text += "  every agent that does not crash decides f\n";
         }
         if rounds.is_some() {
-            text += "What the agents know keeps changing, so later rounds were not checked.\n";
+            *text += "What the agents know keeps changing, so later rounds were not checked.\n";
         }
         if family.most.is_none_or(|most| most > bound.size) {
-            text += "Larger networks were not checked.\n";
+            *text += "Larger networks were not checked.\n";
         }
-        json["vacuous"] = warn_of_vacuity(program, &answers, &session.sources[0], &mut text);
-        text += &caveat;
+        json["vacuous"] = warn_of_vacuity(program, &answers, &session.sources[0], text);
+        *text += &caveat;
     }
     json["engine"] = json!(engine.name());
     if let Some(confirmed) = confirmed {
         json["confirmed"] = json!(confirmed);
     }
     json["guards_bound"] = json!(usual.map(|usual| usual.bound.size));
-    add_provenance(&mut json, implementation);
-    Ok(Report::new(confirmed.is_none(), text, json))
+    add_provenance(json, implementation);
+    Ok(report)
 }
 
 fn warn_of_vacuity(

@@ -52,7 +52,7 @@ impl Case {
 
 /// Every case of this size, unless there are too many.
 pub fn all(benchmark: &Benchmark, size: usize) -> Result<Option<Vec<Case>>> {
-    let (program, most) = (benchmark.program, benchmark.sampling.cases);
+    let (program, most) = (benchmark.program, benchmark.sampling.max_networks);
     let open = program.vars.iter().positions(|var| var.init.is_none());
     let open = open.collect_vec();
     let counts = open
@@ -110,7 +110,7 @@ pub fn batches(benchmark: &Benchmark, size: usize) -> Result<Vec<u64>> {
         .samples
         .div_ceil(parts_at(benchmark, size).max(1));
     Ok(Vec::from_iter(
-        (0..batches as u64).map(|k| benchmark.sampling.run.seed.wrapping_add(k)),
+        (0..batches as u64).map(|k| benchmark.sampling.seed.wrapping_add(k)),
     ))
 }
 
@@ -140,7 +140,7 @@ pub fn ordered(benchmark: &Benchmark, size: usize, order: Order) -> Result<Vec<C
         program,
         size,
         parts_at(benchmark, size),
-        benchmark.sampling.run.seed,
+        benchmark.sampling.seed,
     ) {
         if program.context.distinct_ids && !network.topology.shape.is_general() {
             for (rank, agent) in (0..size).sorted_by_key(|&agent| order(agent)).enumerate() {

@@ -4,14 +4,13 @@ use std::io::{stdin, stdout};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::cli::node::failure;
 use kbc_driver::commands::{Outcome, Report};
 use kbc_driver::{Failure, Session, Source};
 use kbc_runtime::tcp::{Cluster, Error, Tcp};
 use tracing::level_filters::LevelFilter;
 
 use super::pipe::{self, Assignment, ENDS, Event};
-use crate::cli::node;
+use crate::cli::node::{self, failure};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,6 +1,5 @@
 //! The processes of `kbc run --tcp`, as their parent holds them.
 
-use crate::cli::processes::Processes;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::Stdio;
@@ -9,6 +8,7 @@ use std::time::Duration;
 
 use super::pipe::{self, Assignment, Event};
 use crate::cli::cluster;
+use crate::cli::processes::Processes;
 use crate::cli::signals::Hold;
 
 /// How often the parent looks for a signal.

@@ -1,19 +1,19 @@
 //! Synthesis for hovers. It runs in a process of its own, which an edit can end at once.
 
-use crate::cli::processes::Processes;
-use kbc_driver::commands::{Outcome, Report};
-use kbc_driver::{Failure, Session};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::Sender;
 
+use kbc_driver::commands::{Outcome, Report};
+use kbc_driver::{Failure, Session};
 use kbc_front::print;
 use serde_json::{Value as Json, json};
 
 use super::Event;
 use super::document::{self, Document};
+use crate::cli::processes::Processes;
 
 pub struct Synthesis {
     pub number: u64,

@@ -6,9 +6,13 @@ use std::process::Stdio;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+use kbc_codegen::rust;
 use kbc_core::{Limit, ProcessGroup, Stop, Transport};
+use kbc_driver::commands::Outcome;
+use kbc_driver::{Failure, Session};
 use kbc_front as front;
 use kbc_shards::{Hosts, Invitation, Party, Trouble};
+use kbc_synth::Implementation;
 use tempfile::NamedTempFile;
 use twox_hash::XxHash3_128;
 
@@ -16,10 +20,6 @@ use super::stats;
 use crate::cli::options::Common;
 use crate::cli::processes::Processes;
 use crate::cli::terminal::Terminal;
-use kbc_codegen::rust;
-use kbc_driver::commands::Outcome;
-use kbc_driver::{Failure, Session};
-use kbc_synth::Implementation;
 
 const WAIT: Duration = Duration::from_secs(30);
 /// The fields of a report that name no file.

@@ -2,12 +2,13 @@
 
 use std::fmt::Write;
 
-use crate::cli::report::to_stderr;
 use kbc_core::Work;
 use kbc_driver::Session;
 use kbc_driver::commands::Outcome;
 use kbc_shards::Party;
 use serde_json::{Value as Json, json};
+
+use crate::cli::report::to_stderr;
 
 const FIELDS: [&str; 7] = [
     "states",

@@ -1,10 +1,11 @@
 //! The list that `kbc check --waste` prints.
 
-use crate::Source;
 use itertools::Itertools;
 use kbc_core::{Kind, Line, Performed, Program, Result, Waste};
 use kbc_report::witness;
 use serde_json::{Value as Json, json};
+
+use crate::Source;
 
 /// A longer statement is cut short.
 const LONGEST_QUOTED: usize = 80;

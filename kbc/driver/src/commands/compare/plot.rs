@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use itertools::Itertools;
+use kbc_simulate::measure::{Row, Spread};
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
 use plotters::prelude::*;
 
 use super::Series;
-use kbc_simulate::measure::{Row, Spread};
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Result<T> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;

@@ -1,10 +1,10 @@
 //! The figures of `kbc compare` as text, as CSV and as JSON.
 
 use itertools::Itertools;
+use kbc_simulate::measure::{Row, Schedules, Spread, Summary};
 use serde_json::{Value as Json, json};
 
 use super::Series;
-use kbc_simulate::measure::{Row, Schedules, Spread, Summary};
 
 /// The version of the CSV's columns.
 const VERSION: u32 = 1;

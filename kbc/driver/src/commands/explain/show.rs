@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 use kbc_core::{Attempt, Network, Problem, Program, Run, Value};
 use kbc_report::explain::report::{self, Album, Listing};
-use kbc_report::explain::{self, Focus, MOST_AGENTS, Reel, Subject, text};
+use kbc_report::explain::{self, Focus, MOST_AGENTS, Reel, Subject, listing, text};
 use kbc_report::witness;
 use serde_json::{Value as Json, json};
 
 use crate::commands::conclusion::{Conclusion, within};
 use crate::commands::{Outcome, Report, Status};
-use crate::{Failure, Session};
+use crate::{Failure, Session, Source};
 
 /// The most moves of a run that is drawn.
 const MOST_MOVES: usize = 4_000;
@@ -68,13 +68,14 @@ fn format_of(path: &Path) -> Result<Format, Failure> {
 }
 
 /// All that there is to tell.
+#[derive(Default)]
 pub struct Explanation<'a> {
-    pub program: &'a Program,
-    pub yes: bool,
-    /// A verdict, with its witness in words.
-    pub verdict: Option<String>,
-    pub json: Json,
-    pub listings: Vec<Listing>,
+    /// Its text is empty, or else a verdict with its witness in words.
+    pub report: Report,
+    /// The program's own protocol, to be listed beside it.
+    pub protocol: Option<&'a Program>,
+    /// Whether the second source is a protocol, which is listed instead.
+    pub is_pair: bool,
     /// Each test beside its guard, and what was checked of those.
     pub guards: String,
     pub checked: Vec<String>,
@@ -89,40 +90,48 @@ pub struct Explanation<'a> {
     pub left_out: Vec<String>,
 }
 
-impl<'a> Explanation<'a> {
-    /// It begins with the report's text, if that has any.
-    pub fn of(program: &'a Program, listings: Vec<Listing>, report: Report) -> Self {
+impl Explanation<'_> {
+    pub fn of(report: Report) -> Self {
         Explanation {
-            program,
-            yes: report.status == Status::Yes,
-            verdict: Some(report.text).filter(|text| !text.is_empty()),
-            json: report.json,
-            listings,
-            guards: String::new(),
-            checked: Vec::new(),
-            attempts: Vec::new(),
-            subject: None,
-            agent: None,
-            alike: Vec::new(),
-            saved: None,
-            left_out: Vec::new(),
+            report,
+            ..Default::default()
         }
     }
 
     /// Takes on the verdict of `check` or `verify`, and gives the run that shows it.
     pub fn conclude(&mut self, problem: &Problem, conclusion: Conclusion) -> Option<Run> {
-        for (field, value) in conclusion.json.as_object().into_iter().flatten() {
-            self.json[field] = value.clone();
+        let Conclusion {
+            report,
+            rounds,
+            counterexample,
+        } = conclusion;
+        (self.report.status, self.report.text) = (report.status, report.text);
+        for (field, value) in report.json.as_object().into_iter().flatten() {
+            self.report.json[field] = value.clone();
         }
-        let headline = conclusion.headline;
-        let Some(example) = conclusion.counterexample else {
-            let within = within(problem, conclusion.rounds);
-            self.verdict = Some(format!("{headline} {within}. There is no witness to show."));
+        let Some(example) = counterexample else {
+            let within = within(problem, rounds);
+            self.report.text += &format!(" {within}. There is no witness to show.");
             return None;
         };
-        self.verdict = Some(format!("{headline}\n\n{}", example.told.text));
-        (self.yes, self.agent, self.saved) = (false, Some(example.agent), Some(example.told.json));
+        self.report.text += &format!("\n\n{}", example.told.text);
+        (self.agent, self.saved) = (Some(example.agent), Some(example.told.json));
         Some(example.run)
+    }
+
+    fn listings(&self, spec: &Program, sources: &[Source]) -> Vec<Listing> {
+        let title = match spec.tests.is_empty() {
+            true => "The program",
+            false => "The knowledge-based program",
+        };
+        let mut listings = vec![listing::written(title, &sources[0].text, spec, 0)];
+        if self.is_pair {
+            let (title, pieces) = ("The protocol".into(), vec![(sources[1].text.clone(), None)]);
+            listings.push(Listing { title, pieces });
+        } else if let Some(protocol) = self.protocol.filter(|p| !p.tests.is_empty()) {
+            listings.push(listing::standard(protocol));
+        }
+        listings
     }
 }
 
@@ -137,13 +146,17 @@ impl Options {
         !self.output.is_empty() || self.agent.is_some() || self.step.is_some()
     }
 
-    pub fn tell(&self, mut explanation: Explanation, session: &Session) -> Outcome {
+    pub fn tell(
+        &self,
+        program: &Program,
+        mut explanation: Explanation,
+        session: &Session,
+    ) -> Outcome {
+        let mut told = std::mem::take(&mut explanation.report);
+        let verdict = Some(told.text.clone()).filter(|text| !text.is_empty());
         let (formats, subject) = (self.formats()?, explanation.subject.as_ref());
         let (budget, album) = (&session.budget, RefCell::new(Album::default()));
-        album
-            .borrow_mut()
-            .left_out
-            .extend(explanation.left_out.drain(..));
+        (album.borrow_mut().left_out).extend(explanation.left_out.drain(..));
         let focus = Focus {
             agent: self.agent.as_deref(),
             step: self.step,
@@ -165,16 +178,16 @@ impl Options {
             .transpose()?
             .unzip();
         let mut album = album.into_inner();
-        if explanation.verdict.is_none() && reel.as_ref().is_some_and(Reel::goes_on) {
+        if verdict.is_none() && reel.as_ref().is_some_and(Reel::goes_on) {
             album
                 .leave_out("The rest of the run, which is long or never ends. --steps shows more.");
         }
-        let twins = explain::twins(explanation.program, &explanation.alike, &mut album);
+        let twins = explain::twins(program, &explanation.alike, &mut album);
         let search = explain::attempts(&explanation.attempts, &mut album, budget);
         let report = report::Report {
-            title: explanation.program.name.clone(),
-            verdict: explanation.verdict.clone(),
-            listings: std::mem::take(&mut explanation.listings),
+            title: program.name.clone(),
+            verdict: verdict.clone(),
+            listings: explanation.listings(program, &session.sources),
             checked: explanation.checked.clone(),
             tour,
             twins,
@@ -183,29 +196,30 @@ impl Options {
             pictures: album.pictures.into_iter().collect(),
         };
 
-        let (mut told, mut written) = (Report::default(), String::new());
+        let mut written = String::new();
         for (path, &format) in self.output.iter().zip(&formats) {
-            let contents = self.file(format, &explanation, reel.as_ref(), &report)?;
+            let contents = self.file(format, (program, &explanation), reel.as_ref(), &report)?;
             let lacks = || Failure::cannot_write(path, "there is no run or witness to put in it");
             written += &told.add_file(path, contents.ok_or_else(lacks)?);
         }
 
-        let (mut json, mut yes) = (explanation.json, explanation.yes);
         if let Some(tour) = &report.tour {
-            describe(tour, &mut json);
+            describe(tour, &mut told.json);
         }
         if let Some((formula, value)) = asked.zip(value.flatten()) {
-            yes = value != Value::Bool(false);
-            json["value"] = witness::json::value(explanation.program, &value, &formula.ty);
+            if value == Value::Bool(false) {
+                told.status = Status::No;
+            }
+            told.json["value"] = witness::json::value(program, &value, &formula.ty);
         }
-        json["left_out"] = json!(report.left_out);
-        let mut paragraphs = Vec::from_iter(explanation.verdict.clone());
+        told.json["left_out"] = json!(report.left_out);
+        let mut paragraphs = Vec::from_iter(verdict.clone());
         if is_told && let Some(tour) = &report.tour {
-            if asked.is_none() && explanation.verdict.is_none() {
+            if asked.is_none() && verdict.is_none() {
                 paragraphs.push(explanation.guards.trim_start_matches('\n').into());
                 paragraphs.push(explanation.checked.join("\n"));
             }
-            if asked.is_none() && (explanation.verdict.is_none() || self.is_wanted()) {
+            if asked.is_none() && (verdict.is_none() || self.is_wanted()) {
                 paragraphs.push(text::run(tour));
             }
             paragraphs.push(text::moment(tour));
@@ -223,43 +237,33 @@ impl Options {
             .map(|p| p.trim_end())
             .filter(|p| !p.is_empty())
             .join("\n\n");
-        told.status = if yes { Status::Yes } else { Status::No };
-        (told.text, told.json) = (text + "\n", json);
+        told.text = text + "\n";
         Ok(told)
     }
 
     fn file(
         &self,
         format: Format,
-        explanation: &Explanation,
+        (program, explanation): (&Program, &Explanation),
         reel: Option<&Reel>,
         report: &report::Report,
     ) -> Result<Option<String>, Failure> {
-        let as_dot = format == Format::Dot;
+        let (as_dot, alike) = (format == Format::Dot, &explanation.alike);
         let is_drawn = |(network, _): &(Network, usize)| as_dot || network.size() <= MOST_AGENTS;
         Ok(match (format, reel) {
             (Format::Html, _) => Some(explain::page(report)),
             (Format::Json, _) => {
-                let run = explanation
-                    .subject
-                    .as_ref()
-                    .filter(|_| explanation.saved.is_none());
-                let run = run
-                    .map(|subject| witness::saved_run(subject.protocol, subject.run))
-                    .transpose()?;
-                explanation
-                    .saved
-                    .as_ref()
-                    .or(run.as_ref())
-                    .map(|json| format!("{json:#}\n"))
+                let json = match (&explanation.saved, &explanation.subject) {
+                    (None, Some(subject)) => {
+                        Some(witness::saved_run(subject.protocol, subject.run)?)
+                    }
+                    (witness, _) => witness.clone(),
+                };
+                json.map(|json| format!("{json:#}\n"))
             }
             (_, Some(reel)) => Some(reel.export(self.diagram == Diagram::Network, as_dot)),
-            _ if explanation.alike.is_empty() || !explanation.alike.iter().all(is_drawn) => None,
-            _ => Some(explain::export_twins(
-                explanation.program,
-                &explanation.alike,
-                as_dot,
-            )),
+            _ if alike.is_empty() || !alike.iter().all(is_drawn) => None,
+            _ => Some(explain::export_twins(program, alike, as_dot)),
         })
     }
 }

@@ -74,10 +74,7 @@ impl Options {
             return Err(Failure::message(message));
         }
         if let Some(net) = &self.net {
-            let net = self
-                .reading
-                .load((net, &self.set), program, seed, session)?;
-            return first_point(&net, program, seed, session);
+            return self.on(net, program, session);
         }
         let (family, mut failure) = (&context.networks, None);
         let stated = self.set.first().map(|list| literal::items(list).count());
@@ -102,14 +99,15 @@ impl Options {
             let Ok(runtime) = network.to_runtime((0..network.size()).map(id)) else {
                 continue;
             };
-            let net = given.map(|given| net::Net::new(runtime, given.values));
-            match net.and_then(|net| first_point(&net, program, seed, session)) {
+            let mut net = net::Net::new(program, seed, runtime);
+            let given = given.map(|given| net.start.values = given.values);
+            match given.and_then(|()| first_point(net, session)) {
                 Ok(beginning) => return Ok(beginning),
                 Err(error) => _ = failure.get_or_insert(error),
             }
         }
         let empty = || empty_model(program, bound.size).help("give a network with --net");
-        Err(failure.unwrap_or_else(|| Failure::Input(vec![empty()])))
+        Err(failure.unwrap_or_else(|| empty().into()))
     }
 
     pub fn play(&self, protocol: &Program, run: &Run, budget: &Budget) -> Result<Run, Failure> {
@@ -121,30 +119,21 @@ impl Options {
         Ok(replay.run(run, replay.transitions.len()))
     }
 
-    /// The one network that `kbc solvable` is asked about, if there is one.
-    pub fn only_network(
+    /// On the network of `--net`.
+    pub fn on(
         &self,
+        net: &str,
         program: &Program,
         session: &mut Session,
-    ) -> Result<Option<Network>, Failure> {
-        let (Some(net), seed) = (&self.net, self.seed.unwrap_or(0)) else {
-            return Ok(None);
-        };
-        let net = self
-            .reading
-            .load((net, &self.set), program, seed, session)?;
-        Ok(Some(first_point(&net, program, seed, session)?.run.network))
+    ) -> Result<Beginning, Failure> {
+        let (given, seed) = ((net, &*self.set), self.seed.unwrap_or(0));
+        first_point(self.reading.load(given, program, seed, session)?, session)
     }
 }
 
 /// The values with which `kbc run` would begin.
-fn first_point(
-    net: &net::Net,
-    program: &Program,
-    seed: u64,
-    session: &mut Session,
-) -> Result<Beginning, Failure> {
-    let size = net.start.network.size();
+fn first_point(net: net::Net, session: &mut Session) -> Result<Beginning, Failure> {
+    let (program, size) = (net.program, net.start.network.size());
     if size > MOST_AGENTS {
         let message =
             format!("a report may have {MOST_AGENTS} agents, not {size}; `kbc run` takes more");
@@ -152,7 +141,8 @@ fn first_point(
     }
     let mut inert = program.clone();
     (inert.handlers, inert.environment) = (Vec::new(), None);
-    let start = net.first_point(&inert, seed, session)?;
+    let start = net.start.first_point(&inert, net.seed, &session.budget);
+    let start = start.map_err(|error| net.failure(error, session))?;
     session.budget.check_time()?;
 
     let (fitted, agents, mut network) = (&start.network, &start.agents, start.to_model(program));

@@ -1,10 +1,11 @@
 //! Reads `--set`.
 
-use crate::Failure;
 use itertools::Itertools;
 use kbc_core::{Diagnostic, Program, Value};
 use kbc_front as front;
 use kbc_front::netfile::literal;
+
+use crate::Failure;
 
 fn refuse(message: String, help: impl Into<String>) -> Failure {
     Failure::Input(vec![Diagnostic::new(message).help(help)])

@@ -6,10 +6,9 @@ use itertools::Itertools;
 use kbc_core::{Links, Program, Timing, Type, Value};
 use kbc_front::netfile::{literal, shown};
 use kbc_runtime::{End, Id, Network, Shape};
+use kbc_simulate::{AgentState, Snapshot};
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
-
-use kbc_simulate::{AgentState, Snapshot};
 
 use super::decisions::Decisions;
 
