@@ -1,5 +1,7 @@
 //! The two ways in which work ends without a verdict: a fault, or a spent budget.
 
+#![expect(clippy::disallowed_methods, reason = "this is the one clock")]
+
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -262,6 +264,10 @@ impl Budget {
             return Err(Stop::GaveUp(Limit::Time(self.timeout)));
         }
         Ok(())
+    }
+
+    pub fn time_left(&self) -> Duration {
+        self.timeout.saturating_sub(self.started.elapsed())
     }
 
     pub fn report(&self, line: impl FnOnce() -> String) {

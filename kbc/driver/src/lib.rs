@@ -1,10 +1,25 @@
-//! The engines, and the work of each command.
+//! The engines, and each command as a function from texts and options to a report.
+//!
+//! The driver opens no file, prints nothing, starts no thread or process, and reads no clock. It
+//! asks its [`Host`] for files, its `Budget` has the time, and the files to write are in the report.
+
+#[cfg(feature = "commands")]
+pub mod commands;
+mod failure;
+mod host;
+mod session;
+mod source;
 
 use kbc_core::{
     Answer, Engine, EngineKind, Planner, Problem, Result, Share, Stop, Verdict, Violation, Witness,
 };
 use kbc_front::print;
 use kbc_synth::Implementation;
+
+pub use failure::Failure;
+pub use host::{Host, Question};
+pub use session::{Options, Session};
+pub use source::{Source, applicable_defines, position};
 
 /// Every engine. Where two would cost the same, the earlier is tried first.
 pub const PLANNER: Planner<'static> = Planner(&ENGINES);
@@ -15,6 +30,23 @@ static ENGINES: [&dyn Engine; 5] = [
     &kbc_graph::GraphEngine,
     &kbc_reference::ReferenceEngine,
     &kbc_symbolic::SymbolicEngine(kbc_reference::agent_states),
+];
+
+/// Where Cargo has this crate, and each one that it uses to compile a program.
+pub const DIRECTORIES: &[&str] = &[
+    env!("CARGO_MANIFEST_DIR"),
+    kbc_core::DIRECTORY,
+    kbc_front::DIRECTORY,
+    kbc_grammar::DIRECTORY,
+    kbc_graph::DIRECTORY,
+    kbc_history::DIRECTORY,
+    kbc_moves::DIRECTORY,
+    kbc_reference::DIRECTORY,
+    kbc_report::DIRECTORY,
+    kbc_runtime::DIRECTORY,
+    kbc_sweep::DIRECTORY,
+    kbc_symbolic::DIRECTORY,
+    kbc_synth::DIRECTORY,
 ];
 
 /// Each test, and the guard that replaces it.
