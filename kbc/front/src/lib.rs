@@ -71,7 +71,6 @@ pub fn load(text: &str, defines: &[(String, String)]) -> Loaded<Program> {
 }
 
 /// As [`load_pair_with`], for a program that names no file.
-#[cfg(test)]
 pub fn load_pair(
     spec: &str,
     protocol: &str,
