@@ -11,7 +11,8 @@ mod api;
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "cli")]
-mod compare;
+#[doc(hidden)]
+pub mod compare;
 #[cfg(feature = "fuzz")]
 #[doc(hidden)]
 pub mod fuzz;
