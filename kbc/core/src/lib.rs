@@ -26,6 +26,7 @@ mod waste;
 pub mod workers;
 
 pub use actions::Actions;
+pub use margin::margin;
 pub use network::{Connection, Link, Listing, Network, Ports, Reads, Topology};
 pub use {bound::*, budget::*, diagnostic::*, group::*, oracle::*, program::*, progress::*};
 pub use {run::*, verdict::*, waste::*};

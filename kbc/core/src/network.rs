@@ -1,7 +1,7 @@
 //! Small networks, and all those of a family up to symmetry.
 
 mod facts;
-mod graph;
+pub mod graph;
 mod labels;
 mod listing;
 mod runtime;

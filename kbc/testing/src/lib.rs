@@ -14,7 +14,6 @@ use std::cell::RefCell;
 use std::fmt;
 
 use kbc_core::{Bound, Program};
-use kbc_front as front;
 use oorandom::Rand32;
 
 use self::formulas::Place;
@@ -86,7 +85,7 @@ impl Case {
 
     /// The program and the protocol, or the first error in their text.
     pub fn load(&self) -> Result<(Program, Program), String> {
-        front::load_pair(&self.spec, &self.protocol, &[]).map_err(|errors| {
+        kbc_front::load_pair(&self.spec, &self.protocol, &[]).map_err(|errors| {
             let texts = [&self.spec, &self.protocol];
             let places = errors[0].labels.iter();
             let places = places.map(|(span, _)| &texts[usize::from(span.source)][span.range()]);
@@ -138,37 +137,4 @@ impl Dice {
 /// The weight if the condition holds, and otherwise 0.
 fn when(condition: bool, weight: u32) -> u32 {
     if condition { weight } else { 0 }
-}
-
-#[test]
-fn every_case_loads_as_a_program_and_a_standard_protocol() {
-    use Reach::*;
-    let reaches = [
-        History,
-        Everything,
-        HistoryAnywhere,
-        Floods,
-        EverythingAnywhere,
-        Rounds,
-    ];
-    for (seed, reach) in itertools::iproduct!(0..200, reaches) {
-        let asks = [Asks::Anything, Asks::Anything, Asks::Laws][seed as usize % 3];
-        let case = Case::new(seed, reach, asks);
-        let (spec, protocol) = case.load().unwrap_or_else(|why| panic!("{why}\n{case}"));
-        assert!(protocol.is_standard() && !spec.is_standard(), "{case}");
-    }
-}
-
-#[test]
-fn a_printed_program_parses_as_itself() {
-    for seed in crate::agreement::seeds(100) {
-        let case = Case::new(seed, Reach::EverythingAnywhere, Asks::Anything);
-        for text in [&case.spec, &case.protocol] {
-            let printed = kbc_grammar::parse(text).unwrap().to_string();
-            assert_eq!(kbc_grammar::parse(&printed).unwrap().to_string(), printed);
-            // The same typed program comes of both, so no parenthesis was lost.
-            let typed = |text| kbc_front::print::program(&front::load(text, &[]).unwrap(), &[]);
-            assert_eq!(typed(&printed), typed(text));
-        }
-    }
 }

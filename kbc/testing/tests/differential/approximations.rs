@@ -1,11 +1,13 @@
 //! A guard that is proved to omit no send omits none, and sampled sends are judged rightly.
 
-use kbc_core::{Expr, ExprKind, Kind, Own, Summary, Type};
-use kbc_reference as reference;
+use kbc_core::{Engine, Exam, Expr, ExprKind, Kind, Own, Problem, Summary, Type, Wanted};
+use kbc_history::HistoryEngine;
+use kbc_reference::ReferenceEngine;
+use kbc_testing::{Asks, Reach};
 
-use super::trial::{Outcome, Trial, ensure, try_seeds};
-use crate::history::{Engine, Inquiry, Promise, Sample, System};
-use crate::random::{Asks, Reach};
+use crate::ask::alone;
+use crate::trial::{Outcome, Trial, ensure, try_seeds};
+use crate::waste::waste;
 
 /// Reasons to keep quiet, about the neighbour `name`.
 fn guards(name: Expr) -> Vec<Expr> {
@@ -29,21 +31,30 @@ fn keeps_its_word(trial: &Trial) -> Outcome {
         let mut protocol = spec.clone();
         (protocol.tests.iter_mut()).for_each(|test| test.guard = Some(Expr::truth(false)));
         protocol.tests[test].guard = Some(guard);
-        let engine = Engine::new(&protocol, &protocol, &[], &budget);
-        let system = System::new(&engine, &protocol, None);
-        let Some(promise) = Promise::of(&engine, test, &passive) else {
+        let teacher = HistoryEngine
+            .teacher(&alone(&protocol, bound, &budget))
+            .unwrap();
+        let exam = Exam {
+            protocol: &protocol,
+            bound,
+            terms: &vec![Vec::new(); passive.len()],
+            skipped: &passive,
+            trusted: &[(test, true)],
+            wanted: Wanted::Verdict,
+        };
+        let mut is_kept = None;
+        teacher.sample(&exam, test, &mut |sampler| {
+            Ok(*is_kept.insert(sampler.prove()?))
+        })?;
+        let Some(is_kept) = is_kept else {
             return Ok(());
         };
-        let is_kept = promise.is_kept(&system, bound)?;
+        let tally = teacher.count_needless(&exam)?.unwrap();
 
-        let mut inquiry = Inquiry::new(bound, passive.clone());
-        inquiry.trusted[test] = Some(true);
-        let nets = engine.networks(bound.sizes(&spec.context.networks).last().unwrap())?;
-        let samples = (0..6).zip(nets.iter().cycle());
-        let samples: Vec<_> = samples.map(|(seed, net)| Sample { net, seed }).collect();
-        let tally = system.tally(&samples, &inquiry)?;
-
-        let waste = reference::waste(spec, &protocol, bound, &trial.budget(None))?;
+        let waste = waste(
+            &ReferenceEngine,
+            &Problem::new(spec, &protocol, bound, &trial.budget(None)),
+        )?;
         let has = |kind| waste.lines.iter().any(|line| line.kind == kind);
         ensure(!is_kept || !has(Kind::Missing), || {
             "a guard that omits a send is proved not to".into()

@@ -1,12 +1,12 @@
 //! What `compare` calls exhaustive is what the reference engine finds on all of its runs.
 
-use kbc_core::{Performed, Links, Network, Timing, Value};
+use kbc_core::{Links, Network, Performed, Timing, Value};
 use kbc_reference::{Event, Point, Runs};
 use rustc_hash::FxHashMap;
 
-use super::trial::{Failure, Outcome, Trial, ensure, try_seeds};
-use crate::compare::{Bench, Effort, Schedules, Trouble};
-use crate::random::{Asks, Reach};
+use crate::trial::{Failure, Outcome, Trial, ensure, try_seeds};
+use kbc::compare::{Bench, Effort, Schedules, Trouble};
+use kbc_testing::{Asks, Reach};
 
 /// The fewest and the most messages still to come, and whether an agent may stay undecided.
 type Range = (u64, u64, bool);

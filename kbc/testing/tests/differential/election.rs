@@ -2,16 +2,16 @@
 
 use itertools::Itertools;
 use kbc_core::network::model_id;
-use kbc_core::{Bound, Budget, Network, Program, Value};
+use kbc_core::{Budget, Claim, Network, Program, Value};
+use kbc_driver::{PLANNER, overall};
 use kbc_front as front;
-use kbc_reference as reference;
 use kbc_reference::Runs;
 
-use crate::verify;
+use crate::ask::{self, alone, up_to};
 
-const P2: &str = include_str!("../../../examples/programs/election/p2.kb");
-const P2_PRIME: &str = include_str!("../../../examples/programs/election/p2_prime.kb");
-const P2_OPENING: &str = include_str!("../../../examples/programs/election/p2_opening.kb");
+const P2: &str = include_str!("../../../../examples/programs/election/p2.kb");
+const P2_PRIME: &str = include_str!("../../../../examples/programs/election/p2_prime.kb");
+const P2_OPENING: &str = include_str!("../../../../examples/programs/election/p2_opening.kb");
 
 fn load(text: &str, name: &str, value: &str) -> Program {
     front::load(text, &[(name.to_owned(), value.to_owned())]).unwrap()
@@ -26,12 +26,13 @@ fn the_violations_are_real() {
         (load(P2_OPENING, "FIRSTS", "1"), 5),
     ];
     for (protocol, size) in cases {
-        let (bound, mut budget) = (Bound { size, margin: 1 }, Budget::default());
+        let mut budget = ask::budget();
         budget.timeout *= 10;
-        let verified = verify::verify(&protocol, bound, &budget).unwrap();
-        let violation = verified.violation.unwrap();
+        let problem = alone(&protocol, up_to(size), &budget);
+        let answer = overall(&PLANNER.verify(&problem, &Claim::all(&protocol)).unwrap());
+        let violation = answer.verdict.witness().unwrap();
         assert_eq!(violation.run.network.size(), size);
-        reference::confirm_violation(&protocol, &violation, bound, &budget).unwrap();
+        ask::confirm(&problem, violation).unwrap();
     }
 }
 

@@ -4,52 +4,63 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use kbc_core::semantics::new_env;
-use kbc_reference::Model;
+use kbc_core::{Budget, Planner, Run};
+use kbc_driver::PLANNER;
+use kbc_reference::ReferenceEngine;
+use kbc_report::explain::Subject;
+use kbc_testing::{Asks, Reach};
 
-use super::trial::{Outcome, Trial, ensure, try_seeds};
-use crate::explain::Subject;
-use crate::random::{Asks, Reach};
+use crate::ask::{self, TestAnswer};
+use crate::trial::{Outcome, Trial, ensure, try_seeds};
 
-const RULINGS: usize = 3;
+const ANSWERS: usize = 3;
+
+pub fn subject<'a>(planner: Planner<'a>, trial: &'a Trial, run: &'a Run) -> Subject<'a> {
+    Subject {
+        planner,
+        spec: &trial.spec,
+        protocol: &trial.protocol,
+        run,
+        names: &[],
+        asked: None,
+        bound: trial.bound,
+        sources: &[],
+    }
+}
 
 /// The same answers, and no world or run that the reference refuses.
-fn explains_alike(trial: &Trial) -> Outcome {
-    let (Trial { spec, protocol, .. }, budget) = (trial, trial.budget(None));
-    let rulings = Model::new(spec, protocol, trial.bound, &budget)?.rulings()?;
-    let in_reach = rulings.values().filter(|ruling| ruling.run.moves.len() < 6);
-    for ruling in in_reach.step_by(rulings.len() / RULINGS + 1) {
-        let subject = Subject {
-            spec,
-            protocol,
-            run: &ruling.run,
-            names: &[],
-            asked: None,
-            bound: trial.bound,
-            sources: &[],
-        };
+pub fn explains_alike(planner: Planner, trial: &Trial, ample: &Budget) -> Outcome {
+    let (spec, all) = (
+        &trial.spec,
+        ask::answers(&ReferenceEngine, &trial.problem(&trial.budget(None)))?,
+    );
+    let in_reach = all.iter().filter(|wanted| wanted.run.moves.len() < 6);
+    for wanted @ TestAnswer { run, agent, reason } in in_reach.step_by(all.len() / ANSWERS + 1) {
+        let subject = subject(planner, trial, run);
         let (album, mut env) = (RefCell::default(), new_env(spec));
-        (ruling.locals.iter()).for_each(|(local, value)| env[*local] = value.clone());
-        let answer = subject.tell(&album, &trial.ample_budget(), true, |teller| {
-            let replay = Rc::new(teller.player.replay(&ruling.run)?);
-            let site = subject.site(&replay, ruling.run.moves.len(), ruling.agent);
+        (reason.locals.iter()).for_each(|(local, value)| env[*local] = value.clone());
+        let answer = subject.tell(&album, ample, true, |teller| {
+            let replay = Rc::new(teller.player.replay(run)?);
+            let site = subject.site(&replay, run.moves.len(), *agent);
             teller.moment(&site, 0, None, true)?;
-            teller.value(&site, spec.tests[ruling.test].question.expr(), &env)
+            teller.value(&site, spec.tests[reason.test].question.expr(), &env)
         })?;
-        let differs = || format!("an answer should not be {answer:?}\n{}", trial.show(ruling));
-        ensure(answer == ruling.answer, differs)?;
+        let differs = || format!("an answer should not be {answer:?}\n{}", trial.show(wanted));
+        ensure(answer == reason.answer, differs)?;
         trial.count(if answer.is_true() { "true" } else { "other" });
         let gaps = album.into_inner().left_out;
         let refused = gaps.iter().find(|gap| gap.contains("does not replay"));
         ensure(refused.is_none(), || {
-            format!("{refused:?}\n{}", trial.show(ruling))
+            format!("{refused:?}\n{}", trial.show(wanted))
         })?;
     }
     Ok(())
 }
 
 #[test]
-fn reports_tell_what_the_reference_rules() {
+fn reports_tell_what_the_reference_answers() {
     for reach in [Reach::HistoryAnywhere, Reach::Everything] {
-        try_seeds(12, reach, Asks::Anything, explains_alike).assert_balanced("true", "other");
+        let explains = |trial: &Trial| explains_alike(PLANNER, trial, &trial.ample_budget());
+        try_seeds(12, reach, Asks::Anything, explains).assert_balanced("true", "other");
     }
 }

@@ -9,17 +9,23 @@ use std::process::Command;
 use itertools::Itertools;
 use kbc_codegen::Interpreter;
 use kbc_codegen::rust::file;
-use kbc_core::{Bound, Budget, Program, StmtKind};
+use kbc_core::{Bound, Program, StmtKind};
+use kbc_driver::PLANNER;
 use kbc_front as front;
+use kbc_synth::{Aim, Synthesis, synthesise};
+use kbc_testing::{Asks, Case, Reach};
 
-use crate::random::{Asks, Case, Reach};
-use crate::synth::{Synthesis, synthesise};
+use crate::ask::{alone, budget};
+use crate::trial::seeds;
 
 const MOST: usize = 5;
 const SEEDS: u64 = 100;
 
 fn workspace() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .ancestors()
+        .nth(2)
+        .unwrap()
 }
 
 fn load(text: &str) -> Program {
@@ -53,9 +59,9 @@ fn synthesised(name: &str) -> Program {
     let path = workspace().join(format!("examples/programs/{name}.kb"));
     let program = load(&fs::read_to_string(path).unwrap());
     let bound = Bound::choose(&program, None, None).unwrap();
-    match synthesise(&program, bound, false, &Budget::default()).unwrap() {
+    match synthesise(PLANNER, &alone(&program, bound, &budget()), Aim::One, None).unwrap() {
         Synthesis::Found(mut found) => found.implementations.remove(0).protocol,
-        Synthesis::None { circle } => panic!("{circle}"),
+        Synthesis::None(_) => panic!("{name} has no implementation"),
     }
 }
 
@@ -175,7 +181,7 @@ fn random_programs_give_rust_that_is_clean_and_agrees() {
         let case = Case::new(seed, reach, Asks::Anything);
         load(&case.protocol)
     };
-    let programs = crate::agreement::seeds(12).map(protocol);
+    let programs = seeds(12).map(protocol);
     let programs = programs.filter(Program::is_standard).collect_vec();
     assert!(programs.len() > 4);
     assert_agree("random", &programs, 5);

@@ -1,8 +1,8 @@
 //! `known(e)` against `K[I](e == v)` in the reference engine.
 
-use crate::agreement::reference::{budget, up_to};
 use kbc_front as front;
-use kbc_reference::verify;
+
+use crate::reference::verified;
 
 /// Whether `claim` always holds while agents pass on all news, for this many steps each.
 fn always(context: &str, steps: usize, claim: &str) -> bool {
@@ -16,8 +16,9 @@ fn always(context: &str, steps: usize, claim: &str) -> bool {
     );
     let file = |_: &str| Ok(b"digraph { 1 -> 3; 3 -> 2; 2 -> 1; 2 -> 3 }".to_vec());
     let program = front::load_with(&text, &[], &file).unwrap();
-    let bound = up_to(program.context.networks.most.unwrap());
-    verify(&program, bound, &budget()).unwrap().is_none()
+    verified(&program, program.context.networks.most.unwrap())
+        .unwrap()
+        .is_none()
 }
 
 fn is_knowledge(context: &str, steps: usize, values: &[&str]) {

@@ -1,4 +1,6 @@
-use kbc_core::{Bound, Program, Stop};
+//! How far the networks that agents imagine reach past the bound.
+
+use kbc_core::{Bound, Program, Stop, margin};
 use kbc_front as front;
 
 fn asking(context: &str, fact: &str) -> Program {
@@ -30,7 +32,7 @@ fn the_margin_is_the_least_that_can_change_each_fact() {
     ];
     for (context, fact, expected) in cases {
         let program = asking(&format!("{context} ids: distinct;"), fact);
-        assert_eq!(super::margin(&program, 3), expected, "{context} {fact}");
+        assert_eq!(margin(&program, 3), expected, "{context} {fact}");
     }
 }
 
@@ -39,14 +41,14 @@ fn the_margin_is_the_least_that_can_change_each_fact() {
 #[test]
 fn a_weight_may_need_many_links() {
     let context = "networks: graph(2..); ids: distinct; weights: 1..=2;";
-    let margin = super::margin(&asking(context, "sum(e in mst: e.2) > 5"), 3);
+    let margin = margin(&asking(context, "sum(e in mst: e.2) > 5"), 3);
     assert!((3..=4).contains(&margin), "{margin}");
 }
 
 #[test]
 fn an_anonymous_ring_may_be_its_double() {
-    assert_eq!(super::margin(&asking("networks: ring(2..);", "size"), 4), 4);
-    assert_eq!(super::margin(&asking("networks: line(2..);", "size"), 4), 1);
+    assert_eq!(margin(&asking("networks: ring(2..);", "size"), 4), 4);
+    assert_eq!(margin(&asking("networks: line(2..);", "size"), 4), 1);
 }
 
 #[test]

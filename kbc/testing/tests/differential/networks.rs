@@ -1,24 +1,27 @@
-use itertools::Itertools;
-use kbc_core::{Budget, Family, Limit, Program, Shape, Stop, Type};
-use kbc_front as front;
+//! The listing of a family's networks, against counts that are known.
 
-use kbc_core::network::*;
+use itertools::Itertools;
+use kbc_core::network::graph;
+use kbc_core::{Family, Limit, Network, Ports, Program, Shape, Stop, Type};
+
+use crate::ask::budget;
+use crate::reference::load;
 
 fn program(context: &str, shape: Shape) -> Program {
-    let mut program = front::load(&format!("protocol P; context {{ {context} }}"), &[]).unwrap();
+    let mut program = load(&format!("context {{ {context} }}"));
     program.context.networks = Family::of(shape, 2, None);
     program
 }
 
 fn listed(program: &Program, size: usize, ports: Ports) -> Vec<Network> {
-    Network::listed(program, size, true, ports, &Budget::default().meter()).unwrap()
+    Network::listed(program, size, true, ports, &budget().meter()).unwrap()
 }
 
 #[test]
 fn graphs_are_as_many_as_the_oeis_says() {
     for (shape, most) in [(Shape::Tree, 12), (Shape::Graph, 8), (Shape::Digraph, 5)] {
         for size in 1..=most {
-            let graphs = graph::all(shape, size, &Budget::default()).unwrap();
+            let graphs = graph::all(shape, size, &budget()).unwrap();
             assert_eq!(
                 graphs.len() as u64,
                 graph::count(shape, size),
@@ -105,7 +108,7 @@ fn each_network_is_listed_once() {
 
 #[test]
 fn too_many_networks_are_not_started_on() {
-    let budget = Budget::default();
+    let budget = budget();
     let cases = [
         (Shape::Graph, 10, Ports::One),
         (Shape::Graph, 6, Ports::Every),

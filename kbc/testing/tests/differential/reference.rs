@@ -3,10 +3,12 @@
 use itertools::Itertools;
 use kbc_core::network::shown_id;
 use kbc_core::{
-    Bound, Budget, Performed, Kind, Limit, Mismatch, Move, Network, Program, Run, Stop, Violation,
+    Budget, Kind, Limit, Mismatch, Move, Network, Performed, Program, Result, Run, Stop, Violation,
 };
 use kbc_front as front;
-use kbc_reference::*;
+use kbc_reference::{Model, ReferenceEngine, replay};
+
+use crate::ask::{self, alone, up_to};
 
 const ELECTION: &str = "protocol Election;
     context { networks: ring(2..); ids: distinct; f: max(id); }
@@ -39,14 +41,10 @@ pub fn election(passes: &str) -> String {
 
 const LCR_PRIME: &str = "at_start || (if all_known { L.id != top } else { larger })";
 
-pub fn up_to(size: usize) -> Bound {
-    Bound { size, margin: 1 }
-}
-
-pub fn budget() -> Budget {
+fn budget() -> Budget {
     Budget {
         rounds: 12,
-        ..Budget::default()
+        ..ask::budget()
     }
 }
 
@@ -54,8 +52,12 @@ pub fn load(text: &str) -> Program {
     front::load(&format!("protocol P; {text}"), &[]).unwrap()
 }
 
+pub fn verified(protocol: &Program, size: usize) -> Result<Option<Violation>> {
+    ask::verify(&ReferenceEngine, &alone(protocol, up_to(size), &budget()))
+}
+
 /// The mismatch, once it is confirmed.
-fn checked(spec: &str, protocol: &str, size: usize) -> Option<Mismatch> {
+pub fn checked(spec: &str, protocol: &str, size: usize) -> Option<Mismatch> {
     let (spec, protocol) = front::load_pair(spec, protocol, &[]).unwrap();
     let budget = budget();
     let model = Model::new(&spec, &protocol, up_to(size), &budget).unwrap();
@@ -71,8 +73,8 @@ fn outcome(spec: &str, protocol: &str, size: usize) -> Option<(Kind, usize)> {
 /// The violation of one property, once it is confirmed.
 fn violation(text: &str, property: &str) -> Option<Violation> {
     let protocol = load(&format!("{text} property p: {property};"));
-    let violation = verify(&protocol, up_to(3), &budget()).unwrap()?;
-    confirm_violation(&protocol, &violation, up_to(3), &budget()).unwrap();
+    let violation = verified(&protocol, 3).unwrap()?;
+    ask::confirm(&alone(&protocol, up_to(3), &budget()), &violation).unwrap();
     Some(violation)
 }
 
@@ -189,7 +191,10 @@ fn ghost_variables_follow_the_agents_history() {
     let halting = |round| format!("protocol P; on step {{ if round == {round} {{ halt; }} }}");
     assert!(checked(spec, &halting(3), 1).is_none());
     let late = checked(spec, &halting(4), 1).unwrap();
-    assert_eq!((late.kind, late.performed), (Kind::Missing, Performed::Halt));
+    assert_eq!(
+        (late.kind, late.performed),
+        (Kind::Missing, Performed::Halt)
+    );
     assert_eq!(late.run.moves.len(), 2);
 }
 
@@ -300,12 +305,12 @@ fn the_ranking_decides_what_is_believed_after_a_surprise() {
 
 #[test]
 fn verify_checks_that_all_decide_f() {
-    let verified = |passes| {
+    let broken = |passes| {
         let (_, protocol) = front::load_pair(ELECTION, &election(passes), &[]).unwrap();
-        verify(&protocol, up_to(3), &budget()).unwrap()
+        verified(&protocol, 3).unwrap()
     };
-    assert!(verified(LCR_PRIME).is_none());
-    let mute = verified("!all_known && (at_start || larger)").unwrap();
+    assert!(broken(LCR_PRIME).is_none());
+    let mute = broken("!all_known && (at_start || larger)").unwrap();
     assert_eq!((mute.property, mute.cycle), (None, Some(Vec::new())));
     let ids = mute.run.network.ids.into_iter().map(shown_id);
     assert_eq!(ids.collect_vec(), [1, 2]);
@@ -313,13 +318,14 @@ fn verify_checks_that_all_decide_f() {
 
 #[test]
 fn what_is_not_settled_is_no_verdict() {
-    let stop = |text: &str| verify(&load(text), up_to(2), &budget()).unwrap_err();
+    let stop = |text: &str| verified(&load(text), 2).unwrap_err();
     let clocked = "context { networks: single; timing: sync; } property p: always(round > 0);";
     assert_eq!(stop(clocked), Stop::GaveUp(Limit::Rounds(12)));
     let endless = "context { networks: ring(2); } message M; property p: always(true);
         on step { send(L, M); }";
     assert_eq!(stop(endless), Stop::GaveUp(Limit::Rounds(12)));
-    let empty = "context { networks: ring(2); initially: x && !x; } hidden x: bool;";
+    let empty = "context { networks: ring(2); initially: x && !x; } hidden x: bool;
+        property p: true;";
     assert!(matches!(stop(empty), Stop::Fault(f) if f.message.contains("empty")));
 }
 
@@ -382,7 +388,7 @@ fn a_false_report_is_not_confirmed() {
     let found = violation(rally, "eventually(halted)").unwrap();
     let confirms = |property: &str, violation: &Violation| {
         let protocol = load(&format!("{rally} property p: {property};"));
-        confirm_violation(&protocol, violation, up_to(2), &budget).is_ok()
+        ask::confirm(&alone(&protocol, up_to(2), &budget), violation).is_ok()
     };
     assert!(!confirms("eventually(!halted)", &found));
     let cycle = Some(Vec::new());

@@ -1,11 +1,13 @@
 //! Programs at the edges of the fast engines' shortcuts, and those on which engines once differed.
 
-use kbc_core::Bound;
+use kbc_core::Task;
+use kbc_graph::GraphEngine;
+use kbc_history::HistoryEngine;
+use kbc_testing::{Case, Reach};
 
-use super::trial::{Tally, attempt};
-use super::{GRAPH, HISTORY};
-use crate::history;
-use crate::random::{Case, Reach};
+use crate::ask::up_to;
+use crate::check::agrees;
+use crate::trial::{Tally, attempt};
 
 /// Every engine that supports it answers `test` as the reference does, at each step.
 #[track_caller]
@@ -15,13 +17,13 @@ fn assert_agreement(protocol: &str, test: &str) {
         reach: Reach::Everything,
         spec: format!("protocol Spec; {protocol} on step {{ if {test} {{}} }}"),
         protocol: format!("protocol Standard; {protocol}"),
-        bound: Bound { size: 3, margin: 1 },
+        bound: up_to(3),
     };
     let outcome = attempt(&case, &Tally::default(), &|trial| {
-        if history::supports(&trial.spec, &trial.protocol) {
-            HISTORY.agrees(trial)?;
+        if trial.suits(&HistoryEngine, Task::Check) {
+            agrees(&HistoryEngine, trial)?;
         }
-        GRAPH.agrees(trial)
+        agrees(&GraphEngine, trial)
     });
     assert!(outcome.is_ok(), "{outcome:?}");
 }

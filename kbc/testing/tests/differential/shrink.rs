@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
-use super::trial::{Failure, Outcome};
-use crate::random::Case;
+use crate::trial::{Failure, Outcome};
+use kbc_testing::Case;
 
 /// The case, once no cut leaves it failing in the same way, and how it then fails.
 pub fn shrink(

@@ -2,15 +2,16 @@
 
 use itertools::{Itertools, iproduct};
 use kbc_codegen::Interpreter;
-use kbc_core;
+
 use kbc_core::{Budget, Move, Network, Program, Value};
 use kbc_front as front;
 use kbc_reference::{Point, Runs};
 use kbc_runtime::Simulator;
 use rustc_hash::FxHashSet;
 
-use super::trial::{Failure, ensure, try_seeds};
-use crate::random::{Asks, Reach};
+use crate::ask;
+use crate::trial::{Failure, ensure, try_seeds};
+use kbc_testing::{Asks, Reach};
 
 /// Keeps all that it can read in its variables, and sends to different neighbours at each step.
 /// `$key` is the id, or else the input.
@@ -79,7 +80,7 @@ fn simulated(runs: &Runs, network: &Network, seed: u64, count: u64) -> Snapshot 
 }
 
 /// The points that one round, or one whole step or crash, leads to.
-fn after_a_step(runs: &Runs, from: &FxHashSet<Point>) -> stop::Result<FxHashSet<Point>> {
+fn after_a_step(runs: &Runs, from: &FxHashSet<Point>) -> kbc_core::Result<FxHashSet<Point>> {
     let (mut pending, mut met) = (from.iter().cloned().collect_vec(), from.clone());
     let mut reached = FxHashSet::default();
     while let Some(point) = pending.pop() {
@@ -162,7 +163,7 @@ fn the_simulator_shows_agents_what_the_reference_engine_does() {
         );
         let program = front::load(&text, &[]).unwrap();
         for seed in [seed, seed + 1000] {
-            let followed = follow(&program, 3, seed, &Budget::default());
+            let followed = follow(&program, 3, seed, &ask::budget());
             changes += followed.unwrap_or_else(|how| panic!("{context} seed {seed}: {how:?}"));
         }
     }

@@ -1,16 +1,18 @@
 //! Holds the sweep to the reference engine and, on networks too large for that, the graph engine.
 
-use kbc_core::{Bound, Budget, Stop, Violation};
+use kbc_core::{Budget, Limit, Stop, Violation};
 use kbc_front as front;
-use kbc_reference as reference;
+use kbc_graph::GraphEngine;
+use kbc_reference::ReferenceEngine;
+use kbc_sweep::SweepEngine;
 use oorandom::Rand32;
 
-use super::group::in_crew;
-use crate::graph;
-use crate::sweep::{Swept, sweep};
+use crate::ask::{self, alone, up_to, within};
+use crate::process_group::in_group;
+use crate::trial::seeds;
 
 /// A protocol that floods the largest id or input, and decides at a moment that may be too early.
-fn flood(seed: u64) -> String {
+pub fn flood(seed: u64) -> String {
     let mut dice = Rand32::new(seed);
     let mut pick = |all: &'static str| {
         let all: Vec<&str> = all.split(" | ").collect();
@@ -61,34 +63,26 @@ fn flood(seed: u64) -> String {
 #[test]
 fn the_sweep_verifies_alike() {
     let (mut holds, mut fails, mut by_reference) = (0, 0, 0);
-    for seed in super::seeds(60) {
+    for seed in seeds(60) {
         let text = flood(seed);
         let protocol = front::load(&text, &[]).unwrap_or_else(|e| panic!("{}\n{text}", e[0]));
         let size = 2 + seed as usize % if text.contains(" ring") { 4 } else { 2 };
-        let bound = Bound { size, margin: 1 };
-        let budget = |states| Budget {
-            states,
-            ..Budget::default()
-        };
-        let found = match sweep(&protocol, bound, &budget(1_000_000)) {
-            Ok(Swept::AllDecide) => None,
-            Ok(Swept::Fails(violation)) => Some(*violation),
-            _ => panic!("seed {seed} is not swept\n{text}"),
-        };
-        let told = |budget: &Budget| match sweep(&protocol, bound, budget) {
-            Ok(Swept::Fails(violation)) => format!("{:?}", Some(violation)),
-            Ok(Swept::AllDecide) => "None".into(),
-            _ => "no verdict".into(),
-        };
-        let shared = in_crew(3, &budget(1_000_000), told);
-        assert_eq!(shared, vec![format!("{found:?}"); 3]);
+        let verify =
+            |engine, budget: &Budget| ask::verify(engine, &alone(&protocol, up_to(size), budget));
+        let found = verify(&SweepEngine, &within(1_000_000));
+        let found =
+            found.unwrap_or_else(|stop| panic!("seed {seed} is not swept: {stop:?}\n{text}"));
+        let told = |budget: &Budget| format!("{:?}", verify(&SweepEngine, budget));
+        assert_eq!(
+            in_group(3, &within(1_000_000), told),
+            vec![format!("Ok({found:?})"); 3]
+        );
         if let Some(violation) = &found {
-            reference::confirm_violation(&protocol, violation, bound, &budget(100_000)).unwrap();
+            ask::confirm(&alone(&protocol, up_to(size), &within(100_000)), violation).unwrap();
         }
-        let wanted = reference::verify(&protocol, bound, &budget(3_000));
+        let wanted = verify(&ReferenceEngine, &within(3_000));
         by_reference += u32::from(wanted.is_ok());
-        let by_graph = |_| Ok(graph::verify(&protocol, bound, &budget(30_000))?.violation);
-        let wanted = match wanted.or_else(by_graph) {
+        let wanted = match wanted.or_else(|_| verify(&GraphEngine, &within(30_000))) {
             Err(Stop::GaveUp(_)) => continue,
             wanted => wanted.unwrap(),
         };
@@ -112,11 +106,11 @@ fn runs_that_may_not_end_are_left_to_the_graph_engine() {
             message Token;
             on step {{ decide(2); send(L, Token); for n in Nbr {{ if at_start {{ send(n, Token); }} }} }}"
         );
-        let (protocol, budget) = (front::load(&text, &[]).unwrap(), Budget::default());
-        let bound = Bound { size: 2, margin: 1 };
-        assert!(matches!(
-            sweep(&protocol, bound, &budget),
-            Ok(Swept::Unknown)
-        ));
+        let (protocol, budget) = (front::load(&text, &[]).unwrap(), ask::budget());
+        let swept = ask::verify(&SweepEngine, &alone(&protocol, up_to(2), &budget));
+        assert_eq!(
+            swept.err(),
+            Some(Stop::GaveUp(Limit::Rounds(budget.rounds)))
+        );
     }
 }

@@ -1,61 +1,70 @@
 //! The symbolic engine against the reference.
 
 use kbc_core::{
-    Budget, Engine, Expr, ExprKind, Modal, Program, Property, Question, Result, Stop, Type,
+    Budget, EngineKind, Expr, ExprKind, Planner, Problem, Program, Property, Question, Recall,
+    Witness,
 };
-use kbc_reference as reference;
-use kbc_reference::Model;
+use kbc_reference::{Model, agent_states};
+use kbc_report::explain::again;
+use kbc_report::witness::json;
+use kbc_symbolic::SymbolicEngine;
+use kbc_synth::{Aim, Synthesis, synthesise};
+use kbc_testing::{Asks, Reach};
 
-use super::trial::{Failure, Outcome, Trial, ensure, try_seeds};
-use super::{ensure_same_size, verifies_alike};
-use crate::random::{Asks, Reach};
-use crate::{symbolic, witness};
+use crate::ask::alone;
+use crate::check::same_verdict;
+use crate::explain::{explains_alike, subject};
+use crate::synthesis::implements;
+use crate::trial::{Failure, Outcome, Tally, Trial, ensure, try_seeds};
+use crate::verify::verifies_alike;
+
+const SYMBOLIC: Planner = Planner(&[&SymbolicEngine(agent_states)]);
 
 /// A state of the budget buys less here than in the reference.
-fn forced(budget: &Budget) -> Budget {
+fn budget(trial: &Trial, rounds: u32) -> Budget {
+    let usual = trial.budget(None);
+    let (engine, states) = (Some(EngineKind::Symbolic), usual.states * 4);
     Budget {
-        engine: Engine::Symbolic,
-        states: budget.states * 4,
-        ..budget.clone()
+        engine,
+        states,
+        rounds,
+        ..usual
     }
 }
 
 /// A program that the engine turns away is skipped, and at most half of them may be.
-fn supported<T>(result: Result<Option<T>>) -> Result<T> {
-    match result {
-        Err(Stop::Fault(error)) if error.message.contains("does not handle") => {
-            Err(Stop::GaveUp(kbc_core::Limit::Inexpressible))
-        }
-        result => Ok(result?.expect("the engine was forced")),
+fn supported(outcome: Outcome) -> Outcome {
+    match outcome {
+        Err(Failure::Differs(how)) if how.contains("does not handle") => Err(Failure::Skipped),
+        outcome => outcome,
     }
 }
 
-fn verifies(trial: &Trial) -> Outcome {
-    verifies_alike(trial, |protocol, bound, budget| {
-        let budget = Budget {
-            rounds: 8,
-            ..forced(budget)
-        };
-        let verified = supported(symbolic::verify(protocol, bound, &budget))?;
-        if let Some(violation) = &verified.violation {
-            assert!(supported(symbolic::breaks(
-                protocol, violation, bound, &budget
-            ))?);
-        }
-        Ok(verified)
+fn try_rounds(seeds: u64, compare: impl Fn(&Trial) -> Outcome) -> Tally {
+    try_seeds(seeds, Reach::Rounds, Asks::Anything, |trial| {
+        supported(compare(trial))
     })
+}
+
+fn verifies(trial: &Trial) -> Outcome {
+    let budget = budget(trial, 8);
+    for violation in verifies_alike(SYMBOLIC, trial, &budget)? {
+        let problem = alone(&trial.protocol, trial.bound, &budget);
+        SYMBOLIC.confirm(&problem, Witness::Violation(&violation))?;
+    }
+    Ok(())
 }
 
 #[test]
 fn it_verifies_alike() {
-    let tally = try_seeds(120, Reach::Rounds, Asks::Anything, verifies);
+    let tally = try_rounds(120, verifies);
     tally.assert_balanced("holds", "fails");
 }
 
 /// Random properties are shallow, so the deeper formulas of the tests are made into properties.
 #[test]
 fn it_agrees_on_deep_formulas() {
-    let tally = try_seeds(40, Reach::Rounds, Asks::Anything, |trial| {
+    let tally = try_rounds(40, |trial| {
         let closed = trial
             .spec
             .tests
@@ -64,16 +73,17 @@ fn it_agrees_on_deep_formulas() {
                 Question::Holds(formula) if formula.free_locals().is_empty() => Some(formula),
                 _ => None,
             });
-        let ever = |e: Expr| Expr::new(ExprKind::Modal(Modal::Eventually(e.into())), Type::Bool);
+
         let mut outcome = Err(Failure::Skipped);
-        for formula in closed.flat_map(|e| [ever(e.negated()).negated(), ever(e.clone()).negated()])
+        for formula in
+            closed.flat_map(|e| [e.negated(), e.clone()].map(|e| e.eventually().negated()))
         {
             let (name, mut protocol) = ("deep".into(), trial.protocol.clone());
             protocol.properties = vec![Property { name, formula }];
             if protocol.locals.len() < trial.spec.locals.len() {
                 (protocol.locals).extend_from_slice(&trial.spec.locals[protocol.locals.len()..]);
             }
-            match verifies(&trial.with_protocol(protocol)) {
+            match supported(verifies(&trial.with_protocol(protocol))) {
                 Err(Failure::Skipped) => break,
                 other => outcome = Ok(other?),
             }
@@ -85,32 +95,39 @@ fn it_agrees_on_deep_formulas() {
 
 #[test]
 fn it_checks_alike() {
-    let tally = try_seeds(80, Reach::Rounds, Asks::Anything, |trial| {
+    let tally = try_rounds(80, |trial| {
         let (Trial { spec, protocol, .. }, bound) = (trial, trial.bound);
-        let ample = forced(&trial.budget(None));
-        let found = supported(symbolic::check(spec, protocol, bound, &ample))?.mismatch;
+        let ample = budget(trial, trial.budget(None).rounds);
+        let found = SYMBOLIC
+            .check(&trial.problem(&ample))?
+            .verdict
+            .known()?
+            .err();
         let budget = trial.budget(found.as_ref().map(|mismatch| &mismatch.run));
-        let model = Model::new(spec, protocol, bound, &budget)?;
-        if let Some(mismatch) = &found {
-            model.confirm_mismatch(mismatch)?;
-            witness::mismatch(spec, protocol, mismatch)?;
-            let at = (&mismatch.run, mismatch.agent);
-            let again = supported(symbolic::differs(spec, protocol, at, bound, &ample))?;
-            ensure(
-                again.is_some_and(|again| again.performed == mismatch.performed),
-                || "the mismatch does not happen again".into(),
-            )?;
+        if let Some(found) = &found {
+            let action = json::performed(protocol, &found.performed);
+            let saved = (found.kind, found.agent, &action);
+            let again = again::mismatch(&subject(SYMBOLIC, trial, &found.run), saved, &ample)?;
+            ensure(again.is_ok(), || {
+                format!("the mismatch does not happen again\n{again:?}")
+            })?;
         }
-        let wanted = model.first_mismatch()?;
-        trial.count(if found.is_some() { "fails" } else { "holds" });
-        let both = [&found, &wanted].map(Option::as_ref);
-        ensure_same_size("check", both.map(|m| m.map(|m| m.run.network.size())))?;
-        let [found, wanted] = both.map(|m| m.map(|m| m.run.moves.len()));
+        let model = Model::new(spec, protocol, bound, &budget)?;
+        let wanted = same_verdict(trial, &model, found.as_ref())?;
+        let [found, wanted] = [found, wanted].map(|m| m.map(|m| m.run.moves.len()));
         ensure(found == wanted, || {
             "the mismatch is not the earliest".into()
         })
     });
     tally.assert_balanced("holds", "fails");
+}
+
+#[test]
+fn it_explains_alike() {
+    let tally = try_rounds(60, |trial| {
+        explains_alike(SYMBOLIC, trial, &budget(trial, 8))
+    });
+    tally.assert_balanced("true", "other");
 }
 
 /// The program, without the tests that the engine cannot answer round by round.
@@ -128,30 +145,32 @@ fn causal(spec: &Program) -> Program {
 
 #[test]
 fn its_synthesis_is_sound() {
-    let tally = try_seeds(50, Reach::Rounds, Asks::Anything, |trial| {
-        let (mut spec, budget) = (causal(&trial.spec), trial.budget(None));
+    let tally = try_rounds(50, |trial| {
+        let mut spec = causal(&trial.spec);
         let context = &mut spec.context;
         if context.networks.most.is_none() && trial.spec.chooses() {
             context.networks = context.networks.up_to(trial.bound.size);
         }
-        if context.recall == kbc_core::Recall::None {
-            context.recall = kbc_core::Recall::Clock;
+        if context.recall == Recall::None {
+            context.recall = Recall::Clock;
         }
+        let ample = budget(trial, 5);
+        let synthesis = synthesise(SYMBOLIC, &alone(&spec, trial.bound, &ample), Aim::One, None)?;
+        let Synthesis::Found(found) = synthesis else {
+            return ensure(false, || "a causal program has an implementation".into());
+        };
+        let protocol = &found.implementations[0].protocol;
         let budget = Budget {
             rounds: 5,
-            ..budget
+            ..trial.budget(None)
         };
-        let found = supported(symbolic::synthesise(&spec, trial.bound, &forced(&budget)))?;
-        spec.implicit_decide = false;
-        if let Some(mismatch) = reference::check(&spec, &found.program, trial.bound, &budget)? {
-            let told = witness::mismatch(&spec, &found.program, &mismatch)?.text;
-            return ensure(false, || format!("a synthesised protocol fails\n{told}"));
-        }
-        let mut guards = found
-            .program
-            .tests
-            .iter()
-            .filter_map(|test| test.guard.as_ref());
+        implements(&Problem::new(
+            &spec.strict(),
+            protocol,
+            trial.bound,
+            &budget,
+        ))?;
+        let mut guards = protocol.tests.iter().filter_map(|test| test.guard.as_ref());
         let is_constant = guards.all(|guard| matches!(guard.kind, ExprKind::Const(_)));
         trial.count(if is_constant { "constant" } else { "varying" });
         Ok(())

@@ -6,20 +6,16 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use kbc_core::{Bound, Budget, Program, Recall, Ruling, Run, Stop, Thresholds, Timing};
-
-use super::shrink::shrink;
-use crate::random::{Asks, Case, Reach};
-use crate::{history, witness};
-
-/// Thresholds at which small models take every shortcut.
-pub const LOW: Thresholds = Thresholds {
-    block: (2, 3),
-    networks_in_tree: 2,
-    networks_streamed: 0,
-    branches_before_mail: 1,
-    branches_before_endings: 2,
+use kbc_core::{
+    Bound, Budget, Engine, Planner, Problem, Program, Reason, Recall, Run, Stop, Task, Thresholds,
+    Timing,
 };
+use kbc_history::HistoryEngine;
+use kbc_report::witness;
+use kbc_testing::{Asks, Case, Reach};
+
+use crate::ask::{LOW, TestAnswer};
+use crate::shrink::shrink;
 
 #[derive(Debug)]
 pub enum Failure {
@@ -47,6 +43,13 @@ pub fn ensure(truth: bool, otherwise: impl FnOnce() -> String) -> Outcome {
         .ok_or_else(|| Failure::Differs(otherwise()))
 }
 
+/// The runs of the smallest witnesses: a fast engine's, then the reference engine's.
+pub fn ensure_same_size(command: &str, runs: [Option<&Run>; 2]) -> Outcome {
+    let [found, wanted] = runs.map(|run| run.map(|run| run.network.size()));
+    let differs = || format!("`{command}` fails at size {found:?}, but should at {wanted:?}");
+    ensure(found == wanted, differs)
+}
+
 /// A case, loaded.
 pub struct Trial<'t> {
     pub spec: Program,
@@ -66,6 +69,16 @@ impl Trial<'_> {
         }
     }
 
+    pub fn problem<'a>(&'a self, budget: &'a Budget) -> Problem<'a> {
+        Problem::new(&self.spec, &self.protocol, self.bound, budget)
+    }
+
+    pub fn suits(&self, engine: &dyn Engine, task: Task) -> bool {
+        Planner(&[engine])
+            .plan(task, &self.problem(&self.budget(None)))
+            .is_ok()
+    }
+
     /// Whether the reference engine stops after its budget's rounds.
     pub fn counts_rounds(&self) -> bool {
         let context = &self.spec.context;
@@ -80,7 +93,11 @@ impl Trial<'_> {
             rounds: (moves + 1).max(if self.counts_rounds() { 7 } else { 20 }),
             timeout: Duration::from_secs(20),
             thresholds: Thresholds {
-                networks_streamed: if self.seed % 2 == 1 { 0 } else { 500 },
+                networks_streamed: if self.seed % 2 == 1 {
+                    0
+                } else {
+                    LOW.networks_streamed
+                },
                 ..LOW
             },
             ..Budget::default()
@@ -100,10 +117,10 @@ impl Trial<'_> {
         self.tally.count(what);
     }
 
-    pub fn show(&self, ruling: &Ruling) -> String {
-        let Ruling { agent, locals, .. } = ruling;
-        let test = &self.spec.tests[ruling.test].text;
-        let run = witness::run(&self.protocol, &ruling.run);
+    pub fn show(&self, TestAnswer { run, agent, reason }: &TestAnswer) -> String {
+        let Reason { test, locals, .. } = reason;
+        let test = &self.spec.tests[*test].text;
+        let run = witness::run(&self.protocol, run);
         let run = run.map_or_else(|stop| format!("{stop:?}"), |told| told.text);
         format!("`{test}` with {locals:?}, for agent number {agent}\n{run}")
     }
@@ -142,9 +159,6 @@ pub fn seeds(default: u64) -> Range<u64> {
 
 pub fn attempt(case: &Case, tally: &Tally, compare: &impl Fn(&Trial) -> Outcome) -> Outcome {
     let (spec, protocol) = case.load().map_err(Failure::Unloadable)?;
-    if case.reach.is_history() && !history::supports(&spec, &protocol) {
-        return Err(Failure::Skipped);
-    }
     let trial = Trial {
         spec,
         protocol,
@@ -152,6 +166,9 @@ pub fn attempt(case: &Case, tally: &Tally, compare: &impl Fn(&Trial) -> Outcome)
         seed: case.seed,
         tally,
     };
+    if case.reach.is_history() && !trial.suits(&HistoryEngine, Task::Check) {
+        return Err(Failure::Skipped);
+    }
     let outcome = catch_unwind(AssertUnwindSafe(|| compare(&trial)));
     outcome.unwrap_or_else(|_| Err(Failure::Differs("an engine panicked".into())))
 }

@@ -1,17 +1,24 @@
 //! The engines count the same waste, and find some exactly where `check` finds a wrong send.
 
-use kbc_core::{Performed, Waste};
-use kbc_reference as reference;
+use kbc_core::{Engine, Performed, Problem, Result, Tally, Waste};
+use kbc_graph::GraphEngine;
+use kbc_history::HistoryEngine;
+use kbc_reference::ReferenceEngine;
+use kbc_testing::{Asks, Reach};
 
-use super::trial::{Outcome, Trial, ensure, try_seeds};
-use super::{Ask, GRAPH, HISTORY};
-use crate::random::{Asks, Reach};
-use crate::{graph, history};
+use crate::ask;
+use crate::trial::{Outcome, Trial, ensure, try_seeds};
 
-fn agrees(engine: &super::Engine, waste: Ask<Waste>, trial: &Trial) -> Outcome {
+pub fn waste(engine: &dyn Engine, problem: &Problem) -> Result<Waste> {
+    let mut tally = Tally::new(problem.spec, problem.protocol);
+    let coverage = engine.survey(problem, &mut |visit| tally.add(visit))?;
+    Ok(tally.finish(coverage.rounds))
+}
+
+fn agrees(engine: &dyn Engine, trial: &Trial) -> Outcome {
     let (Trial { spec, protocol, .. }, budget) = (trial, trial.ample_budget());
-    let found = waste(spec, protocol, trial.bound, &budget)?;
-    let first = (engine.check)(spec, protocol, trial.bound, &budget)?;
+    let found = waste(engine, &trial.problem(&budget))?;
+    let first = ask::check(engine, &trial.problem(&budget))?;
     ensure(found.differs == first.is_some(), || {
         "the verdicts differ".into()
     })?;
@@ -31,7 +38,7 @@ fn agrees(engine: &super::Engine, waste: Ask<Waste>, trial: &Trial) -> Outcome {
     if trial.counts_rounds() || protocol.vars.iter().any(|var| var.ghost) {
         return Ok(());
     }
-    let wanted = reference::waste(spec, protocol, trial.bound, &trial.budget(None))?;
+    let wanted = waste(&ReferenceEngine, &trial.problem(&trial.budget(None)))?;
     // Without a test, the graph engine keeps no histories to tell local states apart by.
     let counted = spec.passive_tests().contains(&false);
     let outline = |waste: &Waste| {
@@ -49,12 +56,12 @@ fn agrees(engine: &super::Engine, waste: Ask<Waste>, trial: &Trial) -> Outcome {
 
 #[test]
 fn the_history_engine_counts_as_the_reference_does() {
-    let compare = |trial: &Trial| agrees(&HISTORY, history::waste, trial);
+    let compare = |trial: &Trial| agrees(&HistoryEngine, trial);
     try_seeds(60, Reach::History, Asks::Anything, compare).assert_balanced("none", "some");
 }
 
 #[test]
 fn the_graph_engine_counts_as_the_reference_does() {
-    let compare = |trial: &Trial| agrees(&GRAPH, graph::waste, trial);
+    let compare = |trial: &Trial| agrees(&GraphEngine, trial);
     try_seeds(60, Reach::Everything, Asks::Anything, compare).assert_balanced("none", "some");
 }

@@ -1,38 +1,50 @@
+//! Witnesses in words, and as JSON that can be read back.
+
 use kbc_core::{Evidence, Mismatch, Move, Program, Run, Violation};
 use kbc_front as front;
-use kbc_reference::{check, replay, verify};
+use kbc_reference::replay;
+use kbc_report::witness::{self, Saved, Told};
+use serde_json::{Value as Json, json};
 
-use super::Told;
-use super::parse::Field;
-use crate::agreement::reference::{budget, election, load, small_election, up_to};
+use crate::reference::{checked, election, load, small_election, verified};
 
-fn moves(json: &serde_json::Value) -> Vec<Move> {
-    Field::root(json).moves(64).unwrap()
+/// The run in any object that has one, and the moves that stand under `key`.
+fn read(program: &Program, json: &Json, key: &str) -> (Run, Option<Vec<Move>>) {
+    let mut all: Json = serde_json::from_str(&json.to_string()).unwrap();
+    (all["version"], all["kind"], all["agent"]) = (json!(1), json!("violation"), json!(0));
+    all["cycle"] = json[key].clone();
+    let Ok(Saved::Violation { run, cycle, .. }) = witness::saved(program, &all) else {
+        panic!("cannot read {all}")
+    };
+    (run, cycle)
 }
 
-fn rebuilt(program: &Program, json: &serde_json::Value) -> Run {
-    Field::root(json).run(program).unwrap()
+fn rebuilt(program: &Program, json: &Json) -> Run {
+    read(program, json, "cycle").0
+}
+
+fn mismatched(spec: &str, protocol: &str) -> (Program, Program, Mismatch) {
+    let mismatch = checked(spec, protocol, 2).unwrap();
+    let (spec, protocol) = front::load_pair(spec, protocol, &[]).unwrap();
+    (spec, protocol, mismatch)
 }
 
 fn failed(passes: &str) -> (Program, Program, Mismatch) {
-    let (spec, protocol) = front::load_pair(&small_election(), &election(passes), &[]).unwrap();
-    let mismatch = check(&spec, &protocol, up_to(2), &budget()).unwrap();
-    (spec, protocol, mismatch.unwrap())
+    mismatched(&small_election(), &election(passes))
 }
 
 fn violated(text: &str) -> (Program, Violation, Told) {
     let protocol = load(text);
-    let violation = verify(&protocol, up_to(3), &budget()).unwrap().unwrap();
-    let told = super::violation(&protocol, &violation).unwrap();
+    let violation = verified(&protocol, 3).unwrap().unwrap();
+    let told = witness::violation(&protocol, &violation).unwrap();
     assert_rebuilds(&protocol, &told.json, &violation.run);
-    let cycle = &told.json["cycle"];
-    assert_eq!((!cycle.is_null()).then(|| moves(cycle)), violation.cycle);
+    assert_eq!(read(&protocol, &told.json, "cycle").1, violation.cycle);
     (protocol, violation, told)
 }
 
 /// The JSON, once written out and read back, replays to the same point as the run.
-fn assert_rebuilds(protocol: &Program, json: &serde_json::Value, run: &Run) {
-    let again = rebuilt(protocol, &serde_json::from_str(&json.to_string()).unwrap());
+fn assert_rebuilds(protocol: &Program, json: &Json, run: &Run) {
+    let again = rebuilt(protocol, json);
     assert_eq!(again.moves, run.moves);
     let end = |run| replay(protocol, run).unwrap().last().clone();
     assert_eq!(end(&again), end(run));
@@ -41,7 +53,7 @@ fn assert_rebuilds(protocol: &Program, json: &serde_json::Value, run: &Run) {
 #[test]
 fn a_needless_send() {
     let (spec, protocol, mismatch) = failed("true");
-    let told = super::mismatch(&spec, &protocol, &mismatch).unwrap();
+    let told = witness::mismatch(&spec, &protocol, &mismatch).unwrap();
     assert_rebuilds(&protocol, &told.json, &mismatch.run);
     insta::assert_snapshot!(format!("{}\n{:#}", told.text, told.json));
 }
@@ -49,7 +61,7 @@ fn a_needless_send() {
 #[test]
 fn a_missing_send_with_the_run_that_needs_it() {
     let (spec, protocol, mismatch) = failed("!all_known && (at_start || larger)");
-    let told = super::mismatch(&spec, &protocol, &mismatch).unwrap();
+    let told = witness::mismatch(&spec, &protocol, &mismatch).unwrap();
     assert_eq!(told.json["kind"], "missing");
     let last = mismatch.reasons.last().unwrap();
     let Some(Evidence::CounterWorld { run, future, .. }) = &last.evidence else {
@@ -57,21 +69,23 @@ fn a_missing_send_with_the_run_that_needs_it() {
     };
     let counter_world = &told.json["reasons"][0]["evidence"];
     assert_rebuilds(&protocol, counter_world, run);
-    assert_eq!(moves(&counter_world["future"]), *future);
+    assert_eq!(
+        read(&protocol, counter_world, "future").1.as_ref(),
+        Some(future)
+    );
     insta::assert_snapshot!(told.text);
 }
 
 #[test]
-fn a_doubt_on_another_network() {
+fn a_counter_world_on_another_network() {
     let texts = ["K[I](f == id)", "max(seen.id) == id && !at_start"].map(|guard| {
         format!(
             "protocol P; context {{ networks: ring(2..); ids: distinct; f: max(id); }}
             on step {{ if {guard} {{ decide(id); }} if some_new_info {{ send(L, new_info); }} }}"
         )
     });
-    let (spec, protocol) = front::load_pair(&texts[0], &texts[1], &[]).unwrap();
-    let mismatch = check(&spec, &protocol, up_to(2), &budget()).unwrap();
-    let told = super::mismatch(&spec, &protocol, &mismatch.unwrap()).unwrap();
+    let (spec, protocol, mismatch) = mismatched(&texts[0], &texts[1]);
+    let told = witness::mismatch(&spec, &protocol, &mismatch).unwrap();
     insta::assert_snapshot!(told.text);
 }
 
@@ -85,11 +99,11 @@ fn a_send_that_a_counterfactual_drops() {
         dropped,
         crashes: false,
     }]);
-    let saved = super::saved_run(&protocol, &deviant).unwrap();
+    let saved = witness::saved_run(&protocol, &deviant).unwrap();
     assert_rebuilds(&protocol, &saved, &deviant);
-    let story = super::Story::new(&protocol, &deviant, &[], None).unwrap();
+    let told = witness::run(&protocol, &deviant).unwrap();
     assert!(
-        (story.steps("", 0..deviant.moves.len()).concat())
+        told.text
             .contains("(against the protocol) does not send new_info to L")
     );
 }
@@ -136,12 +150,12 @@ fn a_long_run_is_abridged_in_words_only() {
 fn a_witness_that_does_not_replay_is_not_told() {
     let (spec, protocol, mut mismatch) = failed("true");
     mismatch.run.moves.remove(0);
-    assert!(super::mismatch(&spec, &protocol, &mismatch).is_err());
+    assert!(witness::mismatch(&spec, &protocol, &mismatch).is_err());
 
     let (protocol, mut violation, _) =
         violated("context { networks: ring(2); } property p: eventually(halted);");
     violation.run.moves.pop();
-    assert!(super::violation(&protocol, &violation).is_err());
+    assert!(witness::violation(&protocol, &violation).is_err());
 }
 
 #[test]
@@ -176,12 +190,9 @@ fn a_witness_without_links_still_replays() {
         "network": { "net": "ring:2", "shape": "ring", "ids": [], "inputs": [true, false], "initial": {} },
         "run": [{ "move": "start", "agent": 1 },
                 { "move": "act", "agent": 1, "choices": [], "dropped": [], "crashes": false }] }"#;
-    let stored: serde_json::Value = serde_json::from_str(stored).unwrap();
-    let mut saved = super::saved_run(&protocol, &rebuilt(&protocol, &stored)).unwrap();
+    let stored: Json = serde_json::from_str(stored).unwrap();
+    let mut saved = witness::saved_run(&protocol, &rebuilt(&protocol, &stored)).unwrap();
     let actions = saved.as_object_mut().unwrap().remove("actions").unwrap();
-    assert_eq!(
-        actions,
-        serde_json::json!([[], [{ "agent": 1, "do": "halt" }]])
-    );
+    assert_eq!(actions, json!([[], [{ "agent": 1, "do": "halt" }]]));
     assert_eq!(saved, stored);
 }

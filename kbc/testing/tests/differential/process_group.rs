@@ -1,13 +1,14 @@
-//! A crew, whose processes are threads here, finds just what one process finds.
+//! A process group, whose members are threads here, finds just what one process finds.
 
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 
-use kbc_core::{Bound, Budget, ProcessGroup, Limit, Result, Stop, Transport};
+use kbc_core::{Budget, Claim, Limit, Problem, ProcessGroup, Result, Stop, Transport};
+use kbc_history::HistoryEngine;
+use kbc_testing::{Asks, Reach};
 
-use super::trial::{Outcome, Trial, ensure, try_seeds};
-use crate::history;
-use crate::random::{Asks, Reach};
+use crate::ask::{self, up_to, within};
+use crate::trial::{Outcome, Trial, ensure, try_seeds};
 
 type Said = (String, Vec<u64>);
 
@@ -35,7 +36,7 @@ impl Transport for Channels {
 }
 
 /// What each of so many processes comes to.
-pub fn in_crew<T: Send>(
+pub fn in_group<T: Send>(
     count: usize,
     budget: &Budget,
     work: impl Fn(&Budget) -> T + Sync,
@@ -63,18 +64,22 @@ pub fn in_crew<T: Send>(
 }
 
 fn is_as_one(trial: &Trial) -> Outcome {
-    let (spec, protocol) = (&trial.spec, &trial.protocol);
-    let (bound, budget) = (trial.bound, trial.ample_budget());
+    let (spec, protocol, bound) = (&trial.spec, &trial.protocol, trial.bound);
     let work = |budget: &Budget| {
-        let rulings = history::rulings(spec, protocol, bound, budget)?;
-        let mismatch = history::check(spec, protocol, bound, budget)?;
-        let mut told = format!("{rulings:?} {mismatch:?}");
-        if protocol.context.f.is_some() {
-            told += &format!("{:?}", history::undecided(protocol, bound, budget)?);
+        let problem = Problem::new(spec, protocol, bound, budget);
+        let answers = ask::answers(&HistoryEngine, &problem)?;
+        let mismatch = ask::check(&HistoryEngine, &problem)?;
+        let mut told = format!("{answers:?} {mismatch:?}");
+        if let Some(claim) = Claim::deciding_f(protocol) {
+            let problem = ask::alone(protocol, bound, budget);
+            told += &format!(
+                "{:?}",
+                ask::judge(&HistoryEngine, &problem, &claim)?.known()?
+            );
         }
         Ok((mismatch.is_some(), told))
     };
-    let alone: Result<_> = work(&budget);
+    let alone: Result<_> = work(&trial.ample_budget());
     if let Err(stop @ Stop::GaveUp(Limit::States(_) | Limit::Time(_))) = alone {
         return Err(stop.into());
     }
@@ -82,40 +87,36 @@ fn is_as_one(trial: &Trial) -> Outcome {
         Ok((true, _)) => "fails",
         _ => "other",
     });
-    let all = in_crew(3, &trial.ample_budget(), work);
+    let all = in_group(3, &trial.ample_budget(), work);
     ensure(all.iter().all(|own| *own == alone), || {
-        "a crew differs from one process".into()
+        "a group differs from one process".into()
     })
 }
 
 #[test]
-fn a_crew_agrees_with_one_process() {
+fn a_group_agrees_with_one_process() {
     let tally = try_seeds(24, Reach::History, Asks::Anything, is_as_one);
     tally.assert_balanced("fails", "other");
 }
 
 #[test]
-fn a_crew_holds_a_model_that_one_process_cannot_and_runs_out_together() {
-    let (spec, protocol) = kbc_front::load_pair_with(
-        include_str!("../../../examples/programs/leader.kb"),
-        include_str!("../../../examples/programs/lcr_prime.kb"),
+fn a_group_holds_a_model_that_one_process_cannot_and_runs_out_together() {
+    let (spec, protocol) = kbc_front::load_pair(
+        include_str!("../../../../examples/programs/leader.kb"),
+        include_str!("../../../../examples/programs/lcr_prime.kb"),
         &[],
-        &|_| Err(String::new()),
     )
     .unwrap();
-    let bound = Bound { size: 5, margin: 1 };
-    let check =
-        |budget: &Budget| history::check(&spec, &protocol, bound, budget).map(|m| m.is_none());
-    let within = |states| Budget {
-        states,
-        ..Budget::default()
+    let check = |budget: &Budget| {
+        let problem = Problem::new(&spec, &protocol, up_to(5), budget);
+        ask::check(&HistoryEngine, &problem).map(|m| m.is_none())
     };
     let spent = |states| Err(Stop::GaveUp(Limit::States(states)));
     assert_eq!(check(&within(6_000)), spent(6_000));
-    assert_eq!(in_crew(2, &within(6_000), check), [Ok(true), Ok(true)]);
+    assert_eq!(in_group(2, &within(6_000), check), [Ok(true), Ok(true)]);
     // Only the process with the larger share runs out of these.
     assert_eq!(
-        in_crew(2, &within(4_200), check),
+        in_group(2, &within(4_200), check),
         [spent(4_200), spent(4_200)]
     );
 }
