@@ -80,8 +80,6 @@ impl Engine for ReferenceEngine {
 
     fn cost(&self, task: Task, problem: &Problem) -> std::result::Result<f64, &'static str> {
         match task {
-            // Without knowledge, a run is judged by itself.
-            Task::Confirm if problem.modal_depth() == 0 && !problem.formulas.is_empty() => Ok(1.0),
             Task::Confirm | Task::Check | Task::Survey | Task::Verify { .. } => {
                 Ok(problem.beginnings())
             }

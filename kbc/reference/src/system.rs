@@ -108,13 +108,14 @@ impl System {
 }
 
 impl<'a> Model<'a> {
-    pub fn new(
+    /// It lists nothing until it is asked, so it may be empty.
+    pub(super) fn unlisted(
         spec: &'a Program,
         protocol: &'a Program,
         bound: Bound,
         budget: &'a Budget,
     ) -> Result<Self> {
-        let model = Model {
+        Ok(Model {
             spec,
             runs: Runs::new(spec, protocol, budget)?,
             bound,
@@ -128,7 +129,16 @@ impl<'a> Model<'a> {
             local_states: RefCell::default(),
             locals: Memo::default(),
             systems: Memo::default(),
-        };
+        })
+    }
+
+    pub fn new(
+        spec: &'a Program,
+        protocol: &'a Program,
+        bound: Bound,
+        budget: &'a Budget,
+    ) -> Result<Self> {
+        let model = Model::unlisted(spec, protocol, bound, budget)?;
         for size in model.sizes() {
             if !model.first_points(size)?.is_empty() {
                 return Ok(model);

@@ -34,7 +34,8 @@ pub fn confirm_violation(
     budget: &Budget,
 ) -> Result<()> {
     let extended = with_deciding_f(protocol);
-    let model = Model::new(&extended, &extended, bound, budget)?;
+    // Unless the property is about knowledge, no other run needs listing.
+    let model = Model::unlisted(&extended, &extended, bound, budget)?;
     // An engine may ignore differences that nothing reads, and one lap evens those out.
     let cycle = violation.cycle.clone().unwrap_or_default();
     let stem = violation.run.then(cycle.clone());
