@@ -70,6 +70,10 @@ impl Problem<'_> {
             found.program(self.spec);
         }
         self.formulas.iter().for_each(|formula| found.expr(formula));
+        // A refusal names the first. The recall bars only tests, so what bars the runs goes before.
+        found
+            .0
+            .sort_by_key(|(feature, _)| matches!(feature, Feature::Recall(_)));
         found.0
     }
 }
