@@ -87,6 +87,8 @@ fn bad_usage_is_refused() {
 #[test]
 fn a_spent_budget_is_named() {
     let sandbox = Sandbox::with(&format!("{HEADER}on step {{ send(L, new_info); }}"));
+    let asking = "on step { if K[I](size > 1) { send(L, new_info); } }";
+    sandbox.write("q.kb", format!("{HEADER}{asking}"));
     sandbox.write("out.rs", "// mine");
     let cases = [
         ("synth leader.kb -o out.rs --timeout 0", "--timeout"),
@@ -96,9 +98,9 @@ fn a_spent_budget_is_named() {
             "check leader.kb lcr_prime.kb --bound 40 --max-states 1000",
             "--max-states",
         ),
-        ("check p.kb p.kb", "--rounds"),
+        ("check q.kb p.kb --max-states 9999", "--rounds"),
         (
-            "check p.kb p.kb --rounds 4000000000",
+            "check q.kb p.kb --max-states 99999 --rounds 4000000000",
             "the most that a model allows",
         ),
     ];
@@ -111,6 +113,8 @@ fn a_spent_budget_is_named() {
         );
     }
     assert_eq!(sandbox.read("out.rs"), "// mine");
+    // Without a test the runs loop, which the next engine can follow.
+    sandbox.json("check p.kb p.kb --bound 3", 0);
 }
 
 #[test]

@@ -116,7 +116,7 @@ impl<'e> Planner<'e> {
         problem: &Problem,
         mut work: impl FnMut(&dyn Engine, &Problem) -> Result<Verdict<W>>,
     ) -> Result<Answer<W>> {
-        let (mut turns, mut best) = (self.plan(task, problem)?, None);
+        let (mut turns, mut best) = (self.plan(task, problem)?, None::<Answer<W>>);
         while !turns.is_empty() {
             let turn = turns.remove(0);
             let budget = &turn.budget;
@@ -124,7 +124,16 @@ impl<'e> Planner<'e> {
                 work(turn.engine, &Problem { budget, ..*problem }).or_else(Verdict::unknown)?;
             turn.prune(verdict.limit(), &mut turns);
             turns.retain(|_| !turn.settles(&verdict));
-            best = Some(better(best, verdict, &turn));
+            // Runs that do not end are why the states ran out, so that is the limit to name.
+            let is_endless = |earlier: &Answer<W>| {
+                earlier.engine == turn.engine.kind()
+                    && matches!(earlier.verdict.limit(), Some(Limit::Rounds(_)))
+            };
+            if !(best.as_ref().is_some_and(is_endless)
+                && matches!(verdict.limit(), Some(Limit::States(_))))
+            {
+                best = Some(better(best, verdict, &turn));
+            }
         }
         Ok(best.expect("a plan has a turn"))
     }
