@@ -1,9 +1,10 @@
 //! This engine as an [`Oracle`].
 
+use itertools::Itertools;
 use kbc_core::semantics::Env;
 use kbc_core::{
     Alike, CounterWorld, Expr, ExprKind, Modal, Move, Oracle, Place, Program, Replayer, Result,
-    World,
+    Stop, World,
 };
 
 use crate::eval::Scene;
@@ -14,6 +15,8 @@ use crate::values::{Sym, Try};
 
 /// How many of the worlds that an agent cannot rule out are spelled out.
 const MOST_LISTED: usize = 16;
+/// Of the worlds that refute a `C`. Each deepens a recursion.
+const LONGEST_CHAIN: usize = 64;
 
 pub struct Consulted<'c> {
     pub system: &'c System<'c>,
@@ -47,6 +50,20 @@ impl<'c> Consulted<'c> {
             depth,
             ..scene.at(at.seat)
         }
+    }
+
+    /// The body under as many `E`s as still hold. A world where that fails begins a shortest chain.
+    fn deepest_known(&self, place: &Place, body: &Expr, env: &Env) -> Result<Expr> {
+        let mut known = body.clone();
+        // On an open family each further `E` would range over larger networks than `C` does.
+        for _ in (0..LONGEST_CHAIN).filter(|_| self.spec.context.networks.most.is_some()) {
+            let deeper = Expr::formula(ExprKind::Modal(Modal::Everyone(known.clone().into())));
+            if !self.holds(place, &deeper, env)? {
+                break;
+            }
+            known = deeper;
+        }
+        Ok(known)
     }
 
     /// Some of the worlds that the agent cannot rule out, and in which the body fails. They come
@@ -112,19 +129,22 @@ impl Oracle for Consulted<'_> {
         env: &Env,
     ) -> Result<Option<CounterWorld>> {
         let World { run, agent } = &place.world;
-        let (body, group) = match &formula.kind {
-            ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) => {
-                (body, *agent..agent + 1)
-            }
-            ExprKind::Modal(Modal::Everyone(body) | Modal::Common(body)) => {
-                (body, 0..run.network.size())
-            }
+        let ExprKind::Modal(modal) = &formula.kind else {
+            return Ok(None);
+        };
+        let group = || {
+            let last = (self.replay)(self.system.protocol, run)?
+                .pop()
+                .unwrap_or_default();
+            Ok::<_, Stop>(last.iter().positions(|me| !me.has_crashed).collect())
+        };
+        let (body, group) = match modal {
+            Modal::Knows(body) | Modal::Believes(body) => (&**body, vec![*agent]),
+            Modal::Everyone(body) => (&**body, group()?),
+            Modal::Common(body) => (&self.deepest_known(place, body, env)?, group()?),
             _ => return Ok(None),
         };
-        let last = (self.replay)(self.system.protocol, run)?
-            .pop()
-            .unwrap_or_default();
-        for who in group.filter(|who| who == agent || !last[*who].has_crashed) {
+        for who in group {
             let at = self.locate(&World {
                 run: run.clone(),
                 agent: who,

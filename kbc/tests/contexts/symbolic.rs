@@ -79,6 +79,42 @@ fn a_violation_among_many_agents_replays() {
 }
 
 #[test]
+fn the_reference_judges_a_violation_wherever_it_need_not_list_the_runs() {
+    let sandbox = Sandbox::new();
+    for (size, fact, is_confirmed) in [
+        (3, "K[I](muddy)", true),
+        (40, "K[I](muddy)", false),
+        (40, "decided", true),
+    ] {
+        let property = format!("property p: always(!{fact});");
+        sandbox.write("p.kb", sandbox.read("muddy.kb") + &property);
+        let verdict = sandbox.json(&format!("verify p.kb -D N={size}"), 1);
+        assert_eq!(verdict["confirmed"], is_confirmed, "{fact} for {size}");
+        sandbox.write("w.json", verdict.to_string());
+        sandbox.json(&format!("replay w.json p.kb -D N={size} --memory 500M"), 0);
+    }
+}
+
+#[test]
+fn knowledge_among_many_agents_is_explained() {
+    let muddy = ["1", "0", "0", "0", "0"].repeat(4).join(",");
+    let run = format!("explain muddy.kb -D N=20 --set muddy={muddy} --step 1 --agent 0");
+    let told = Sandbox::new().kbc(&format!("{run} --ask C(count(muddy)>1)"));
+    assert_eq!(told.code, 1, "{}", told.stderr);
+    assert!(
+        told.stdout
+            .contains("It cannot tell this world from one other.")
+    );
+    // The shortest chain goes from four muddy children down to one.
+    assert_eq!(
+        told.stdout.matches("The world may be").count(),
+        3,
+        "{}",
+        told.stdout
+    );
+}
+
+#[test]
 fn a_mismatch_among_many_agents_replays() {
     let sandbox = Sandbox::new();
     sandbox.json("synth muddy.kb -D N=16 -o right.kb", 0);
