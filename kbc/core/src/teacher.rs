@@ -240,13 +240,16 @@ pub enum Purpose {
     Illustration,
 }
 
+/// Writes a table as a program, if it can.
+pub type Express<'a> = dyn Fn(&dyn Table, Purpose) -> Result<Option<Resolved>> + 'a;
+
 pub struct TableSearch<'a> {
     /// For each test, what to read in its place.
     pub terms: &'a [Vec<Expr>],
     pub all: bool,
     /// The states that may be built in all, where tables have to be searched for.
     pub work: u64,
-    pub express: &'a dyn Fn(&dyn Table, Purpose) -> Result<Option<Resolved>>,
+    pub express: &'a Express<'a>,
 }
 
 pub enum Tables {

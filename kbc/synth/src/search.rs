@@ -31,7 +31,7 @@ const MOST_LITERALS: usize = 5;
 const CONFLICTS: u64 = 20_000;
 
 enum Proposals {
-    Tables(Table),
+    Tables(Box<Table>),
     /// With the number of literals that it has come to.
     ByLength(Box<Solver>, usize),
 }
@@ -205,7 +205,7 @@ impl<'s> Search<'s> {
             skipped,
             atoms,
             is_safe: false,
-            proposals: Proposals::Tables(Table::new(tests.len())),
+            proposals: Proposals::Tables(Table::new(tests.len()).into()),
             tests,
             guards: Vec::new(),
             candidates_left: job.budget.effort,
