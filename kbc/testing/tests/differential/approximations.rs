@@ -1,13 +1,7 @@
 //! A guard that is proved to omit no send omits none, and sampled sends are judged rightly.
 
-use kbc_core::{Engine, Exam, Expr, ExprKind, Kind, Own, Problem, Summary, Type, Wanted};
-use kbc_history::HistoryEngine;
-use kbc_reference::ReferenceEngine;
-use kbc_testing::{Asks, Reach};
-
-use crate::ask::alone;
-use crate::trial::{Outcome, Trial, ensure, try_seeds};
 use crate::waste::waste;
+use crate::*;
 
 /// Reasons to keep quiet, about the neighbour `name`.
 fn guards(name: Expr) -> Vec<Expr> {

@@ -1,12 +1,6 @@
 //! Puts one question to one engine. An unknown verdict comes back as the spent budget.
 
-use itertools::Itertools;
-use kbc_core::{
-    Bound, Budget, Claim, Engine, Mismatch, Problem, Program, Reason, Result, Run, Thresholds,
-    Verdict, Violation, Witness,
-};
-use kbc_reference::ReferenceEngine;
-use rustc_hash::FxHashSet;
+use crate::*;
 
 /// Thresholds at which small models take the shortcuts. Streaming replaces the usual search, so
 /// a trial turns that on for every other seed.

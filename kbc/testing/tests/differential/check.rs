@@ -2,15 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use kbc_core::{Engine, Limit, Mismatch, Stop};
-use kbc_graph::GraphEngine;
-use kbc_history::HistoryEngine;
-use kbc_reference::{Model, ReferenceEngine};
 use kbc_report::witness;
-use kbc_testing::{Asks, Reach};
 
-use crate::ask::{self, TestAnswer};
-use crate::trial::{Failure, Outcome, Trial, ensure, ensure_same_size, try_seeds};
+use crate::*;
 
 /// The same answers at the same local states, and the same verdict on the same size.
 pub fn agrees(engine: &dyn Engine, trial: &Trial) -> Outcome {

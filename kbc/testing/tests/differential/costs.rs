@@ -1,12 +1,11 @@
 //! What `compare` calls exhaustive is what the reference engine finds on all of its runs.
 
-use kbc_core::{Links, Network, Performed, Timing, Value};
 use kbc_reference::{Event, Point, Runs};
 use rustc_hash::FxHashMap;
 
-use crate::trial::{Failure, Outcome, Trial, ensure, try_seeds};
 use kbc::compare::{Bench, Effort, Schedules, Trouble};
-use kbc_testing::{Asks, Reach};
+
+use crate::*;
 
 /// The fewest and the most messages still to come, and whether an agent may stay undecided.
 type Range = (u64, u64, bool);

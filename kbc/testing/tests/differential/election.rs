@@ -1,13 +1,9 @@
 //! The reference engine confirms the case study's witnesses that `verify` and `run` find.
 
-use itertools::Itertools;
 use kbc_core::network::model_id;
-use kbc_core::{Budget, Claim, Network, Program, Value};
 use kbc_driver::{PLANNER, overall};
-use kbc_front as front;
-use kbc_reference::Runs;
 
-use crate::ask::{self, alone, up_to};
+use crate::*;
 
 const P2: &str = include_str!("../../../../examples/programs/election/p2.kb");
 const P2_PRIME: &str = include_str!("../../../../examples/programs/election/p2_prime.kb");

@@ -4,14 +4,9 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use kbc_core::semantics::new_env;
-use kbc_core::{Budget, Planner, Run};
-use kbc_driver::PLANNER;
-use kbc_reference::ReferenceEngine;
 use kbc_report::explain::Subject;
-use kbc_testing::{Asks, Reach};
 
-use crate::ask::{self, TestAnswer};
-use crate::trial::{Outcome, Trial, ensure, try_seeds};
+use crate::*;
 
 const ANSWERS: usize = 3;
 

@@ -6,17 +6,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use itertools::Itertools;
 use kbc_codegen::Interpreter;
 use kbc_codegen::rust::file;
-use kbc_core::{Bound, Program, StmtKind};
-use kbc_driver::PLANNER;
-use kbc_front as front;
 use kbc_synth::{Aim, Synthesis, synthesise};
-use kbc_testing::{Asks, Case, Reach};
 
-use crate::ask::{alone, budget};
-use crate::trial::seeds;
+use crate::*;
 
 const MOST: usize = 5;
 const SEEDS: u64 = 100;

@@ -1,9 +1,6 @@
 //! The random programs themselves.
 
-use kbc_front as front;
-use kbc_testing::{Asks, Case, Reach};
-
-use crate::trial::seeds;
+use crate::*;
 
 #[test]
 fn every_case_loads_as_a_program_and_a_standard_protocol() {

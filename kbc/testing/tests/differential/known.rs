@@ -1,8 +1,7 @@
 //! `known(e)` against `K[I](e == v)` in the reference engine.
 
-use kbc_front as front;
-
 use crate::reference::verified;
+use crate::*;
 
 /// Whether `claim` always holds while agents pass on all news, for this many steps each.
 fn always(context: &str, steps: usize, claim: &str) -> bool {

@@ -1,13 +1,6 @@
 //! Knowledge obeys S5, and belief KD45, in every engine that lists local states.
 
-use kbc_core::{Engine, Value};
-use kbc_graph::GraphEngine;
-use kbc_history::HistoryEngine;
-use kbc_reference::ReferenceEngine;
-use kbc_testing::{Asks, Reach};
-
-use crate::ask;
-use crate::trial::{Failure, Outcome, Trial, ensure, try_seeds};
+use crate::*;
 
 /// Every test of the trial is true, wherever it is asked.
 fn affirms(engine: &dyn Engine, trial: &Trial) -> Outcome {

@@ -30,3 +30,20 @@ mod trial;
 mod verify;
 mod waste;
 mod witness;
+
+use itertools::{Itertools, iproduct};
+use kbc_core::*;
+use kbc_driver::PLANNER;
+use kbc_front as front;
+use kbc_graph::GraphEngine;
+use kbc_history::HistoryEngine;
+use kbc_reference::{Model, ReferenceEngine, Runs};
+use kbc_testing::{Asks, Case, Reach};
+use rustc_hash::FxHashSet;
+
+use crate::ask::{LOW, TestAnswer, alone, budget, up_to, within};
+use crate::trial::{
+    Failure, Outcome, Tally, Trial, attempt, ensure, ensure_same_size, seeds, try_seeds,
+};
+
+type Result<T, E = Stop> = std::result::Result<T, E>;

@@ -1,7 +1,6 @@
 //! How far the networks that agents imagine reach past the bound.
 
-use kbc_core::{Bound, Program, Stop, margin};
-use kbc_front as front;
+use crate::*;
 
 fn asking(context: &str, fact: &str) -> Program {
     let text = format!(

@@ -1,11 +1,9 @@
 //! The listing of a family's networks, against counts that are known.
 
-use itertools::Itertools;
 use kbc_core::network::graph;
-use kbc_core::{Family, Limit, Network, Ports, Program, Shape, Stop, Type};
 
-use crate::ask::budget;
 use crate::reference::load;
+use crate::*;
 
 fn program(context: &str, shape: Shape) -> Program {
     let mut program = load(&format!("context {{ {context} }}"));

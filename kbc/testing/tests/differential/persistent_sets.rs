@@ -1,16 +1,10 @@
 //! A search that takes only persistent sets misses nothing, under faults and reordering too.
 
-use itertools::{Itertools, iproduct};
-use kbc_core::{Context, Move, Network, Program, Result, Stop, Topology};
-use kbc_front as front;
-use kbc_graph::GraphEngine;
 use kbc_moves::{Phase, persistent_set};
 use kbc_reference::{Point, ReferenceEngine, Runs, Transition};
-use rustc_hash::FxHashSet;
 
-use crate::ask::{self, alone, up_to, within};
 use crate::sweep::flood;
-use crate::trial::seeds;
+use crate::*;
 
 const CONTEXTS: [&str; 5] = [
     "links: fifo;",

@@ -2,13 +2,8 @@
 
 use std::sync::Mutex;
 
-use itertools::Itertools;
-use kbc_core::{
-    Claim, Engine, Feature, Limit, Planner, Problem, Result, Stop, Task, Verdict, Violation,
-};
-
-use crate::ask::{alone, budget, up_to};
 use crate::reference::load;
+use crate::*;
 
 /// The engines that were asked, by their costs, each with the properties that it got.
 type Calls = Vec<(u8, Vec<usize>)>;
@@ -28,7 +23,7 @@ impl Engine for Logged<'_> {
         self.0.refuses != Some(feature)
     }
 
-    fn cost(&self, _: Task, _: &Problem) -> std::result::Result<f64, &'static str> {
+    fn cost(&self, _: Task, _: &Problem) -> Result<f64, &'static str> {
         Ok(self.0.cost.into())
     }
 

@@ -3,12 +3,7 @@
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 
-use kbc_core::{Budget, Claim, Limit, Problem, ProcessGroup, Result, Stop, Transport};
-use kbc_history::HistoryEngine;
-use kbc_testing::{Asks, Reach};
-
-use crate::ask::{self, up_to, within};
-use crate::trial::{Outcome, Trial, ensure, try_seeds};
+use crate::*;
 
 type Said = (String, Vec<u64>);
 
@@ -101,7 +96,7 @@ fn a_group_agrees_with_one_process() {
 
 #[test]
 fn a_group_holds_a_model_that_one_process_cannot_and_runs_out_together() {
-    let (spec, protocol) = kbc_front::load_pair(
+    let (spec, protocol) = front::load_pair(
         include_str!("../../../../examples/programs/leader.kb"),
         include_str!("../../../../examples/programs/lcr_prime.kb"),
         &[],

@@ -1,14 +1,9 @@
 //! Results that are known from the paper and the literature, and one test for each definition.
 
-use itertools::Itertools;
 use kbc_core::network::shown_id;
-use kbc_core::{
-    Budget, Kind, Limit, Mismatch, Move, Network, Performed, Program, Result, Run, Stop, Violation,
-};
-use kbc_front as front;
 use kbc_reference::{Model, ReferenceEngine, replay};
 
-use crate::ask::{self, alone, up_to};
+use crate::*;
 
 const ELECTION: &str = "protocol Election;
     context { networks: ring(2..); ids: distinct; f: max(id); }

@@ -1,13 +1,7 @@
 //! Programs at the edges of the fast engines' shortcuts, and those on which engines once differed.
 
-use kbc_core::Task;
-use kbc_graph::GraphEngine;
-use kbc_history::HistoryEngine;
-use kbc_testing::{Case, Reach};
-
-use crate::ask::up_to;
 use crate::check::agrees;
-use crate::trial::{Tally, attempt};
+use crate::*;
 
 /// Every engine that supports it answers `test` as the reference does, at each step.
 #[track_caller]

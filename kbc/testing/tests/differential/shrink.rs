@@ -2,8 +2,7 @@
 
 use std::cmp::Reverse;
 
-use crate::trial::{Failure, Outcome};
-use kbc_testing::Case;
+use crate::*;
 
 /// The case, once no cut leaves it failing in the same way, and how it then fails.
 pub fn shrink(

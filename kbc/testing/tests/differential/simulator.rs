@@ -1,17 +1,11 @@
 //! Each simulated run is a run of the reference engine, which has views and links of its own.
 
-use itertools::{Itertools, iproduct};
 use kbc_codegen::Interpreter;
 
-use kbc_core::{Budget, Move, Network, Program, Value};
-use kbc_front as front;
 use kbc_reference::{Point, Runs};
 use kbc_runtime::Simulator;
-use rustc_hash::FxHashSet;
 
-use crate::ask;
-use crate::trial::{Failure, ensure, try_seeds};
-use kbc_testing::{Asks, Reach};
+use crate::*;
 
 /// Keeps all that it can read in its variables, and sends to different neighbours at each step.
 /// `$key` is the id, or else the input.
@@ -80,7 +74,7 @@ fn simulated(runs: &Runs, network: &Network, seed: u64, count: u64) -> Snapshot 
 }
 
 /// The points that one round, or one whole step or crash, leads to.
-fn after_a_step(runs: &Runs, from: &FxHashSet<Point>) -> kbc_core::Result<FxHashSet<Point>> {
+fn after_a_step(runs: &Runs, from: &FxHashSet<Point>) -> Result<FxHashSet<Point>> {
     let (mut pending, mut met) = (from.iter().cloned().collect_vec(), from.clone());
     let mut reached = FxHashSet::default();
     while let Some(point) = pending.pop() {

@@ -1,15 +1,10 @@
 //! Holds the sweep to the reference engine and, on networks too large for that, the graph engine.
 
-use kbc_core::{Budget, Limit, Stop, Violation};
-use kbc_front as front;
-use kbc_graph::GraphEngine;
-use kbc_reference::ReferenceEngine;
 use kbc_sweep::SweepEngine;
 use oorandom::Rand32;
 
-use crate::ask::{self, alone, up_to, within};
 use crate::process_group::in_group;
-use crate::trial::seeds;
+use crate::*;
 
 /// A protocol that floods the largest id or input, and decides at a moment that may be too early.
 pub fn flood(seed: u64) -> String {

@@ -1,22 +1,16 @@
 //! The symbolic engine against the reference.
 
-use kbc_core::{
-    Budget, EngineKind, Expr, ExprKind, Planner, Problem, Program, Property, Question, Recall,
-    Witness,
-};
 use kbc_reference::{Model, agent_states};
 use kbc_report::explain::again;
 use kbc_report::witness::json;
 use kbc_symbolic::SymbolicEngine;
 use kbc_synth::{Aim, Synthesis, synthesise};
-use kbc_testing::{Asks, Reach};
 
-use crate::ask::alone;
 use crate::check::same_verdict;
 use crate::explain::{explains_alike, subject};
 use crate::synthesis::implements;
-use crate::trial::{Failure, Outcome, Tally, Trial, ensure, try_seeds};
 use crate::verify::verifies_alike;
+use crate::*;
 
 const SYMBOLIC: Planner = Planner(&[&SymbolicEngine(agent_states)]);
 

@@ -1,14 +1,9 @@
 //! Whatever synthesis finds implements the program, and it does not deny one that is known.
 
-use kbc_core::{Budget, Problem, Recall};
-use kbc_driver::PLANNER;
-use kbc_reference::ReferenceEngine;
 use kbc_report::witness;
 use kbc_synth::{Aim, Synthesis, synthesise};
-use kbc_testing::{Asks, Reach};
 
-use crate::ask::{self, alone};
-use crate::trial::{Outcome, Trial, ensure, try_seeds};
+use crate::*;
 
 pub fn implements(problem: &Problem) -> Outcome {
     let Some(mismatch) = ask::check(&ReferenceEngine, problem)? else {

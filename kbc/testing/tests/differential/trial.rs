@@ -6,16 +6,10 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
-use kbc_core::{
-    Bound, Budget, Engine, Planner, Problem, Program, Reason, Recall, Run, Stop, Task, Thresholds,
-    Timing,
-};
-use kbc_history::HistoryEngine;
 use kbc_report::witness;
-use kbc_testing::{Asks, Case, Reach};
 
-use crate::ask::{LOW, TestAnswer};
 use crate::shrink::shrink;
+use crate::*;
 
 #[derive(Debug)]
 pub enum Failure {

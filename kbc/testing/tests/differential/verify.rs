@@ -1,15 +1,8 @@
 //! Each claim gets the verdict that the reference engine gives it.
 
-use itertools::Itertools;
-use kbc_core::{Budget, Claim, Planner, Verdict, Violation};
-use kbc_driver::PLANNER;
-use kbc_graph::GraphEngine;
-use kbc_reference::ReferenceEngine;
 use kbc_report::witness;
-use kbc_testing::{Asks, Reach};
 
-use crate::ask::{self, alone};
-use crate::trial::{Failure, Trial, ensure, ensure_same_size, try_seeds};
+use crate::*;
 
 /// The violations that the planner finds within its budget, once the reference agrees on each claim
 /// and on the smallest network that breaks any.

@@ -1,16 +1,9 @@
 //! The engines count the same waste, and find some exactly where `check` finds a wrong send.
 
-use kbc_core::{Engine, Performed, Problem, Result, Tally, Waste};
-use kbc_graph::GraphEngine;
-use kbc_history::HistoryEngine;
-use kbc_reference::ReferenceEngine;
-use kbc_testing::{Asks, Reach};
-
-use crate::ask;
-use crate::trial::{Outcome, Trial, ensure, try_seeds};
+use crate::*;
 
 pub fn waste(engine: &dyn Engine, problem: &Problem) -> Result<Waste> {
-    let mut tally = Tally::new(problem.spec, problem.protocol);
+    let mut tally = kbc_core::Tally::new(problem.spec, problem.protocol);
     let coverage = engine.survey(problem, &mut |visit| tally.add(visit))?;
     Ok(tally.finish(coverage.rounds))
 }

@@ -1,12 +1,11 @@
 //! Witnesses in words, and as JSON that can be read back.
 
-use kbc_core::{Evidence, Mismatch, Move, Program, Run, Violation};
-use kbc_front as front;
 use kbc_reference::replay;
 use kbc_report::witness::{self, Saved, Told};
 use serde_json::{Value as Json, json};
 
 use crate::reference::{checked, election, load, small_election, verified};
+use crate::*;
 
 /// The run in any object that has one, and the moves that stand under `key`.
 fn read(program: &Program, json: &Json, key: &str) -> (Run, Option<Vec<Move>>) {
