@@ -2,8 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::trial::{Failure, Outcome};
-use crate::random::Case;
+use crate::*;
 
 /// The case, once no cut leaves it failing in the same way, and how it then fails.
 pub fn shrink(
