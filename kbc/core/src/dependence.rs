@@ -84,6 +84,15 @@ pub fn reads_more_than_view(expr: &Expr) -> bool {
     is_changeable(expr) && source(expr) != Source::View { old: false }
 }
 
+/// Whether this node reads more of the network than its agent's id, input and links.
+pub fn reads_other_agents(expr: &Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Own { .. } | ExprKind::IsNbr(_) | ExprKind::Weight(_) => false,
+        ExprKind::Fold { domain, .. } if *domain == Domain::Nbr => false,
+        _ => source(expr) == Source::Network,
+    }
+}
+
 pub fn is_global_domain(domain: &Domain) -> bool {
     use Domain as D;
     matches!(domain, D::Agents | D::Names | D::Ids | D::Among(_))

@@ -34,7 +34,7 @@ pub type TestId = usize;
 
 /// When a protocol is checked against a program, the protocol has the program's context,
 /// observations and environment, and its `enums`, `messages` and `vars` begin with the program's.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Program {
     pub name: String,
     pub context: Context,
@@ -250,7 +250,7 @@ impl Program {
 
     /// Whether standard code reads this fact about the agent.
     pub fn reads_own(&self, wanted: Own) -> bool {
-        self.reads(|e| matches!(e.kind, ExprKind::Own { what, .. } if what == wanted))
+        self.reads(|e| e.is_own(wanted))
     }
 
     /// Whether each round's answers to the tests follow from the rounds before it.

@@ -6,7 +6,8 @@ use super::{Enum, Expr, ExprKind, Extent, Family, Type, Whole};
 use crate::Span;
 use crate::semantics::Tables;
 
-#[derive(Clone, Debug)]
+/// The default is that of a program without a `context` block.
+#[derive(Clone, Debug, Default)]
 pub struct Context {
     pub networks: Family,
     pub distinct_ids: bool,
@@ -28,28 +29,32 @@ pub struct Context {
     pub tables: Tables,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Timing {
+    #[default]
     Async,
     Sync,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Links {
+    #[default]
     Fifo,
     Unordered,
     Lossy,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Recall {
+    #[default]
     Perfect,
     Clock,
     None,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Ranking {
+    #[default]
     Characteristic,
     Deviations,
 }

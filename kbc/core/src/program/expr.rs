@@ -327,6 +327,10 @@ impl Expr {
         Expr { kind, ty, span, id }
     }
 
+    pub fn placed(self, span: Span) -> Expr {
+        Expr { span, ..self }
+    }
+
     /// The key of this very subformula in an engine's tables.
     pub fn key(&self) -> u64 {
         self.id.0
@@ -335,6 +339,11 @@ impl Expr {
     /// Whether this expression, or one inside it, satisfies `test`.
     pub fn any(&self, test: &mut impl FnMut(&Expr) -> bool) -> bool {
         test(self) || self.children().into_iter().any(|child| child.any(test))
+    }
+
+    /// Whether it reads this fact about the agent, as it is or as it was.
+    pub fn is_own(&self, wanted: Own) -> bool {
+        matches!(self.kind, ExprKind::Own { what, .. } if what == wanted)
     }
 
     pub fn is_modal(&self) -> bool {

@@ -117,6 +117,12 @@ impl Part {
     }
 }
 
+impl Default for Family {
+    fn default() -> Family {
+        Family::of(Shape::Ring, 2, None)
+    }
+}
+
 impl Family {
     pub fn of(shape: Shape, least: usize, most: Option<usize>) -> Family {
         Family::union(vec![Part {

@@ -202,13 +202,21 @@ impl Value {
 
     /// As a program spells it.
     pub fn show(&self, ty: &Type, enums: &[Enum]) -> String {
+        self.show_with(ty, enums, &|_| None)
+    }
+
+    /// The same, except for the parts that `special` spells.
+    pub fn show_with(
+        &self,
+        ty: &Type,
+        enums: &[Enum],
+        special: &dyn Fn(&Value) -> Option<String>,
+    ) -> String {
         let types = ty.parts().iter().cycle();
-        let mut parts = self
-            .parts()
-            .iter()
-            .zip(types)
-            .map(|(part, ty)| part.show(ty, enums));
+        let typed = self.parts().iter().zip(types);
+        let mut parts = typed.map(|(part, ty)| part.show_with(ty, enums, special));
         match self {
+            _ if let Some(text) = special(self) => text,
             Value::Bool(b) => b.to_string(),
             Value::Int(n) => n.to_string(),
             Value::Id(id) => id.to_string(),
