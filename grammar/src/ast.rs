@@ -205,43 +205,35 @@ pub enum BinaryOp {
 impl BinaryOp {
     /// Its ASCII spelling.
     pub fn symbol(self) -> &'static str {
-        match self {
-            BinaryOp::Counterfactual => "~>",
-            BinaryOp::Iff => "<->",
-            BinaryOp::Implies => "->",
-            BinaryOp::Eq => "==",
-            BinaryOp::Ne => "!=",
-            BinaryOp::Lt => "<",
-            BinaryOp::Le => "<=",
-            BinaryOp::Gt => ">",
-            BinaryOp::Ge => ">=",
-            BinaryOp::In => "in",
-            BinaryOp::Through => "..=",
-            BinaryOp::Until => "..",
-            BinaryOp::Union => "|",
-            BinaryOp::Xor => "^",
-            BinaryOp::Intersection => "&",
-            BinaryOp::Add => "+",
-            BinaryOp::Sub => "-",
-            BinaryOp::Mul => "*",
-            BinaryOp::Div => "/",
-            BinaryOp::Rem => "%",
-        }
+        self.syntax().0
     }
 
     pub(crate) fn level(self) -> Level {
-        use BinaryOp as Op;
+        self.syntax().1
+    }
+
+    fn syntax(self) -> (&'static str, Level) {
         match self {
-            Op::Counterfactual => Level::Counterfactual,
-            Op::Iff => Level::Iff,
-            Op::Implies => Level::Implies,
-            Op::Eq | Op::Ne | Op::Lt | Op::Le | Op::Gt | Op::Ge | Op::In => Level::Comparison,
-            Op::Through | Op::Until => Level::Range,
-            Op::Union => Level::Union,
-            Op::Xor => Level::Xor,
-            Op::Intersection => Level::Intersection,
-            Op::Add | Op::Sub => Level::Sum,
-            Op::Mul | Op::Div | Op::Rem => Level::Product,
+            BinaryOp::Counterfactual => ("~>", Level::Counterfactual),
+            BinaryOp::Iff => ("<->", Level::Iff),
+            BinaryOp::Implies => ("->", Level::Implies),
+            BinaryOp::Eq => ("==", Level::Comparison),
+            BinaryOp::Ne => ("!=", Level::Comparison),
+            BinaryOp::Lt => ("<", Level::Comparison),
+            BinaryOp::Le => ("<=", Level::Comparison),
+            BinaryOp::Gt => (">", Level::Comparison),
+            BinaryOp::Ge => (">=", Level::Comparison),
+            BinaryOp::In => ("in", Level::Comparison),
+            BinaryOp::Through => ("..=", Level::Range),
+            BinaryOp::Until => ("..", Level::Range),
+            BinaryOp::Union => ("|", Level::Union),
+            BinaryOp::Xor => ("^", Level::Xor),
+            BinaryOp::Intersection => ("&", Level::Intersection),
+            BinaryOp::Add => ("+", Level::Sum),
+            BinaryOp::Sub => ("-", Level::Sum),
+            BinaryOp::Mul => ("*", Level::Product),
+            BinaryOp::Div => ("/", Level::Product),
+            BinaryOp::Rem => ("%", Level::Product),
         }
     }
 }
