@@ -13,7 +13,7 @@ pub struct Agent<P: Protocol, S = <P as Protocol>::State> {
 /// What the runtime keeps for an agent.
 pub(crate) struct Own<P: Protocol> {
     kind: Kind,
-    local: Local<P::Input>,
+    pub local: Local<P::Input>,
     /// `None` until the agent first sends or receives a view.
     view: Option<Box<View<P::Input>>>,
     /// The names that this step has messages from.

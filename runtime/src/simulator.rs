@@ -14,6 +14,8 @@ mod synchronous;
 use std::time::Duration;
 
 pub use outcome::{End, Limit, Outcome, Sent};
+#[cfg(feature = "tcp")]
+pub(crate) use synchronous::Point;
 
 use crate::{Context, Error, Links, Network, Protocol};
 use clock::Clock;

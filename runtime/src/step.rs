@@ -18,6 +18,16 @@ pub struct Envelope<P: Protocol> {
 }
 
 impl<P: Protocol> Envelope<P> {
+    pub(crate) fn new(message: Option<P::Message>, view: Option<Snapshot<P::Input>>) -> Self {
+        let delivery = Delivery {
+            from: Name::I,
+            message,
+            new_info: view.is_some(),
+            handler: 0,
+        };
+        Envelope { delivery, view }
+    }
+
     /// The typed part of the message.
     pub fn message(&self) -> Option<&P::Message> {
         self.delivery.message.as_ref()
@@ -104,13 +114,7 @@ impl<'a, P: Protocol> Step<'a, P> {
             return Err(Fault::new(message));
         }
         let view = new_info.then(|| self.snapshot(to));
-        let delivery = Delivery {
-            from: Name::I,
-            message,
-            new_info,
-            handler: 0,
-        };
-        self.outbox.push((to, Envelope { delivery, view }));
+        self.outbox.push((to, Envelope::new(message, view)));
         Ok(())
     }
 

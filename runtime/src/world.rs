@@ -62,12 +62,8 @@ impl<P: Protocol> World<P> {
     /// The whole network, with its inputs and weights, and with ids if agents see them.
     pub fn chart(&self) -> Chart<P::Input> {
         let (network, mut chart) = (&self.network, Chart::new());
-        for (number, agent) in self.agents.iter().enumerate() {
-            let weights = network
-                .outgoing(number)
-                .map(|link| network.link_weight(link));
-            let out = agent.nbr().zip(weights.map(|weight| weight.unwrap_or(1)));
-            chart.add_agent(self.distinct_ids.then(|| agent.id()), agent.input(), out);
+        for agent in &self.agents {
+            (agent.own.local).add_to(&mut chart, self.distinct_ids.then(|| agent.id()));
         }
         for from in self.agents() {
             for (link, name) in network.outgoing(from).zip(self[from].nbr()) {

@@ -37,16 +37,12 @@ pub(super) fn rename(network: &Network, shape: Shape) -> Result<Network, Misfit>
     let order = match shape {
         Shape::Ring | Shape::Biring => walk(&network, 0),
         Shape::Line => walk(&network, (0..size).find(|&a| degree(a) == 1).unwrap_or(0)),
-        Shape::Star => {
+        // If the ports of a complete network already go round in some order, this is it.
+        Shape::Star | Shape::Complete => {
             let hub = (0..size).find(|&agent| degree(agent) == size - 1);
             let hub = hub.ok_or_else(|| Misfit::whole("no agent is linked to all the others"))?;
-            let leaves = network.outgoing(hub).map(|link| network.link(link).to);
-            [hub as u32].into_iter().chain(leaves).collect()
-        }
-        // If the ports already go round in some order, this is it.
-        Shape::Complete => {
-            let others = network.outgoing(0).map(|link| network.link(link).to);
-            [0].into_iter().chain(others).collect()
+            let others = network.outgoing(hub).map(|link| network.link(link).to);
+            [hub as u32].into_iter().chain(others).collect()
         }
         _ => return Ok(network),
     };

@@ -7,17 +7,17 @@ use crate::inbox::Inbox;
 use crate::{Delivery, Error, Event, Protocol};
 
 /// The moment at which the agents are ready, in enough detail to see that it has come again.
-struct Point<P: Protocol> {
-    states: Vec<P::State>,
+pub(crate) struct Point<P: Protocol> {
+    pub states: Vec<P::State>,
     /// One list for each live agent.
-    deliveries: Vec<Vec<Delivery<P::Message>>>,
-    progress: usize,
-    waiting: usize,
-    choices: Rng,
+    pub deliveries: Vec<Vec<Delivery<P::Message>>>,
+    pub progress: usize,
+    pub waiting: usize,
+    pub choices: Rng,
 }
 
 impl<P: Protocol> Point<P> {
-    fn repeats(&self, last: &Point<P>) -> bool {
+    pub fn repeats(&self, last: &Point<P>) -> bool {
         // Queues that both fill and drain may differ, though their lengths do not.
         let queues_same = self.waiting == 0 || self.deliveries.iter().all(Vec::is_empty);
         queues_same

@@ -108,15 +108,12 @@ pub async fn open<S: AsyncRead + AsyncWrite>(
         plain: Vec::new(),
         taken: 0,
     };
-    let (stream, nonce) = (writer, 0);
-    Ok((
-        receiver,
-        Sender {
-            stream,
-            noise,
-            nonce,
-        },
-    ))
+    let sender = Sender {
+        stream: writer,
+        noise,
+        nonce: 0,
+    };
+    Ok((receiver, sender))
 }
 
 async fn read_record(stream: &mut (impl AsyncRead + Unpin), most: usize) -> io::Result<Vec<u8>> {
@@ -146,10 +143,8 @@ pub fn append(bytes: &mut Vec<u8>, frame: &[u8]) {
 impl<S: AsyncRead> Receiver<S> {
     /// The next frame. One of more than `most` bytes is refused before it is read.
     pub async fn frame(&mut self, most: usize) -> io::Result<&[u8]> {
-        let length = self.take(4).await?;
-        let length = length
-            .iter()
-            .fold(0, |sum, &byte| sum << 8 | usize::from(byte));
+        let length = self.take(4).await?.try_into().expect("four were taken");
+        let length = u32::from_be_bytes(length) as usize;
         if length > most {
             return Err(refusal(format!(
                 "it sends a frame of {length} bytes, where {most} may come"

@@ -15,8 +15,9 @@ const ACK_BYTES: usize = WINDOW / 16;
 /// The longest that a connection goes without a frame.
 pub const HEARTBEAT: Duration = Duration::from_secs(2);
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Phase {
+    #[default]
     Down,
     /// There is a connection, but no `Resume` from the other end yet.
     Greeting,
@@ -29,6 +30,7 @@ pub enum Amnesia {
     Theirs,
 }
 
+#[derive(Default)]
 pub struct Link {
     /// The items from number `acked` on.
     queue: VecDeque<Item>,
@@ -51,23 +53,6 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new() -> Link {
-        Link {
-            queue: VecDeque::new(),
-            queued_bytes: 0,
-            acked: 0,
-            received: 0,
-            life: None,
-            is_shunned: false,
-            phase: Phase::Down,
-            down_since: Duration::ZERO,
-            flying: (0, 0),
-            owed: 0,
-            last_spoke: Duration::ZERO,
-            said_bye: false,
-        }
-    }
-
     pub fn push(&mut self, item: Item) {
         if !self.is_shunned {
             self.queued_bytes += item.size();

@@ -59,7 +59,7 @@ impl<P: Portable> Station<P> {
             seat,
             life,
             patience,
-            links: std::iter::repeat_with(Link::new).take(count).collect(),
+            links: std::iter::repeat_with(Link::default).take(count).collect(),
             released: vec![false; count],
             strangers: count,
             troubles: vec![None; count],

@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Local, Snapshot, Told};
-use crate::{Context, Delivery, Envelope, Name, Protocol};
+use crate::{Context, Envelope, Name, Protocol};
 
 /// The version of the encoding. Both ends of a link must have the same.
 pub const VERSION: u32 = 1;
@@ -191,15 +191,8 @@ impl<P: Protocol> Decoder<P> {
             return Err(malformed("it goes on after its end"));
         }
         self.is_broken = false;
-        Ok(Envelope {
-            delivery: Delivery {
-                from: Name::I,
-                message,
-                new_info: view.is_some(),
-                handler: 0,
-            },
-            view: view.map(|(to, told)| Snapshot { told, to }),
-        })
+        let view = view.map(|(to, told)| Snapshot { told, to });
+        Ok(Envelope::new(message, view))
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use blake2::{Blake2s256, Digest};
 
-use crate::draw::Rng;
+use crate::simulator::Point;
 use crate::tcp::Error;
 use crate::tcp::cluster::{Neighbour, Seat};
 use crate::tcp::frame::{Item, MOST_MESSAGE};
@@ -26,25 +26,6 @@ pub type Observer<P> = Box<dyn FnMut(&mut Agent<P>) + Send>;
 pub struct Limits {
     pub steps: u64,
     pub rounds: u64,
-}
-
-/// A synchronous agent as it becomes ready, in enough detail to see that it has been there before.
-struct Point<P: Protocol> {
-    state: P::State,
-    deliveries: Vec<Delivery<P::Message>>,
-    progress: usize,
-    waiting: usize,
-    choices: Rng,
-}
-
-impl<P: Protocol> Point<P> {
-    fn repeats(&self, last: &Point<P>) -> bool {
-        // A queue that both fills and drains may differ, though its length does not.
-        (self.waiting == 0 || self.deliveries.is_empty())
-            && (self.progress, self.waiting) == (last.progress, last.waiting)
-            && (&self.choices, &self.state) == (&last.choices, &last.state)
-            && self.deliveries == last.deliveries
-    }
 }
 
 /// A link on which the agent sends.
@@ -235,8 +216,8 @@ impl<P: Portable> Run<P> {
         let deliveries = self.ready()?;
         let is_live = deliveries.is_some();
         let point = Point {
-            state: self.agent().state.clone(),
-            deliveries: deliveries.unwrap_or_default(),
+            states: vec![self.agent().state.clone()],
+            deliveries: vec![deliveries.unwrap_or_default()],
             progress: self.agent().progress(),
             waiting: if is_live { self.node.inbox.len() } else { 0 },
             choices: self.node.choices.clone(),
@@ -246,7 +227,7 @@ impl<P: Portable> Run<P> {
             && round.saturating_sub(1) > self.node.context.last_special_round
             && self.last.as_ref().is_some_and(|last| point.repeats(last));
         if is_live {
-            self.act(&point.deliveries, links)?;
+            self.act(&point.deliveries[0], links)?;
         }
         self.last = Some(point);
         let (agent, is_silent) = (self.agent(), self.messages == self.sent_by[0]);

@@ -14,13 +14,8 @@ const ONE_WAY: u8 = 1;
 const TWO_WAY: u8 = 2;
 
 /// The last view sent.
+#[derive(Default)]
 pub struct Sender<I>(Option<Prefix<I>>);
-
-impl<I> Default for Sender<I> {
-    fn default() -> Self {
-        Sender(None)
-    }
-}
 
 impl<I: Clone> Sender<I> {
     pub fn write<P: Portable<Input = I>>(
@@ -58,18 +53,10 @@ impl<I: Clone> Sender<I> {
     }
 }
 
+#[derive(Default)]
 pub struct Receiver<I> {
     log: Option<Arc<Log<I>>>,
     agents: FxHashSet<Id>,
-}
-
-impl<I> Default for Receiver<I> {
-    fn default() -> Self {
-        Receiver {
-            log: None,
-            agents: FxHashSet::default(),
-        }
-    }
 }
 
 impl<I> Receiver<I> {

@@ -12,22 +12,13 @@ use crate::view::{Branch, Local, Tree};
 /// A node: the number of its local information, and its branches' names and numbers.
 type Shape = (usize, Vec<(Name, Name, usize)>);
 
+#[derive(Default)]
 pub struct Sender<I> {
     /// By its encoding, since inputs need not be comparable.
     locals: FxHashMap<Vec<u8>, usize>,
     nodes: FxHashMap<Shape, usize>,
     /// Spares a second walk. Keeping the tree keeps its address from being used again.
     copies: FxHashMap<(usize, Name), (usize, Tree<I>)>,
-}
-
-impl<I> Default for Sender<I> {
-    fn default() -> Self {
-        Sender {
-            locals: FxHashMap::default(),
-            nodes: FxHashMap::default(),
-            copies: FxHashMap::default(),
-        }
-    }
 }
 
 impl<I> Sender<I> {
@@ -90,18 +81,10 @@ impl<I> Sender<I> {
     }
 }
 
+#[derive(Default)]
 pub struct Receiver<I> {
     locals: Vec<Arc<Local<I>>>,
     nodes: Vec<Tree<I>>,
-}
-
-impl<I> Default for Receiver<I> {
-    fn default() -> Self {
-        Receiver {
-            locals: Vec::new(),
-            nodes: Vec::new(),
-        }
-    }
 }
 
 impl<I> Receiver<I> {
