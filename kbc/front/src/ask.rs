@@ -2,9 +2,9 @@
 
 use kbc_core::{Expr, Modal, Program, Span, Type};
 
+use super::build::modal;
 use super::global::Place;
-use super::modal::modal;
-use super::{Files, Loaded, Source, check_defines, locate, walk};
+use super::{Files, Loaded, Source, check_defines, syntax_error, walk};
 
 /// Loads a program, and a formula or a term in its scope. Spans in that have this source.
 pub fn load_asking(
@@ -26,14 +26,9 @@ pub fn load_asking(
     program.text = &both;
     let mut resolver = program.resolve(defines, None)?;
     let parsed = kbc_grammar::parse_expr(&(" ".repeat(offset as usize) + formula));
-    let parsed = parsed.map_err(|error| {
-        let mut refusal = crate::code_of(error.kind).error(error.message);
-        let labels = error.labels.into_iter();
-        refusal.labels = labels
-            .map(|(span, label)| (locate(0, span), label))
-            .collect();
-        refusal.help = error.help;
-        refusal
+    let parsed = parsed.map_err(|mut error| {
+        error.fix = None;
+        syntax_error(0, error)
     });
     let asked = parsed.and_then(|written| {
         let mut asked = resolver.globally(|r| r.expr(&written))?;

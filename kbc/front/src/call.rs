@@ -1,11 +1,15 @@
 //! Calls, and the built-in functions.
 
-use kbc_core::{BinaryOp, Code, Diagnostic, Domain, Expr, ExprKind, Extent, Own, Span, Type};
+use kbc_core::{
+    BinaryOp, Code, Diagnostic, Domain, Expr, ExprKind, Extent, Own, Source, Span, Type,
+    dependence, source,
+};
 use kbc_grammar::ast;
 
-use super::expr::{binary, fold_constant, inner, ordered, within};
+use super::build::{as_agent, binary, fold_constant, formula, node, within};
+use super::expr::{inner, ordered};
 use super::fix::suggest;
-use super::resolver::{Meaning, Resolver, formula, node};
+use super::resolver::{Meaning, Resolver};
 use super::types::{HOLE, has_hole};
 use super::{Result, fold};
 
@@ -46,12 +50,8 @@ impl<'a> Resolver<'a> {
             return self.inline(def, arguments, hint, span);
         }
         match (&*name.text, arguments) {
-            ("max", [first, rest @ ..]) if !rest.is_empty() => {
-                self.extreme(BinaryOp::Max, first, rest, span)
-            }
-            ("min", [first, rest @ ..]) if !rest.is_empty() => {
-                self.extreme(BinaryOp::Min, first, rest, span)
-            }
+            ("max", [_, _, ..]) => self.extreme(BinaryOp::Max, arguments, span),
+            ("min", [_, _, ..]) => self.extreme(BinaryOp::Min, arguments, span),
             ("Calls", _) => self.calls(arguments, span),
             (word, _) if word == "send" || !FUNCTIONS.contains(&word) => {
                 Err(self.unknown_function(name))
@@ -66,6 +66,13 @@ impl<'a> Resolver<'a> {
     pub fn unknown_function(&self, name: &ast::Ident) -> Diagnostic {
         let word = &*name.text;
         let error = |code, message: String, label| self.error(code, name.span, message, label);
+        let no_value = |what, label| {
+            error(
+                Code::NotAValue,
+                format!("`{word}` is {what}, not a value"),
+                label,
+            )
+        };
         match word {
             "K" | "B" | "At" => {
                 let message = format!("`{word}` needs an agent");
@@ -75,32 +82,20 @@ impl<'a> Resolver<'a> {
             }
             _ if word.starts_with("K_") || word.starts_with("B_") => {
                 let meant = format!("{}[{}]", &word[..1], &word[2..]);
-                let message = format!("unknown function `{word}`");
-                error(Code::MalformedModality, message, "not declared")
+                self.undeclared(Code::MalformedModality, "function", word, name.span)
                     .help(format!("write `{meant}(..)`"))
                     .fix(self.span(name.span), meant)
             }
-            "send" | "decide" => error(
-                Code::NotAValue,
-                format!("`{word}` is an action, not a value"),
-                "used here",
-            )
-            .help(format!("a formula speaks of it as `do({word}(..))`")),
-            _ if self.in_network && super::family::is_family(word) => error(
-                Code::NotAValue,
-                format!("`{word}` is a family, not a value"),
-                "used here",
-            )
-            .help("`where` comes last, and filters the whole union"),
-            _ if self.messages.contains_key(word) => error(
-                Code::NotAValue,
-                format!("`{word}` is a message, not a value"),
-                "only `send` takes it",
-            ),
+            "send" | "decide" => no_value("an action", "used here")
+                .help(format!("a formula speaks of it as `do({word}(..))`")),
+            _ if self.in_network && super::family::is_family(word) => {
+                no_value("a family", "used here")
+                    .help("`where` comes last, and filters the whole union")
+            }
+            _ if self.messages.contains_key(word) => no_value("a message", "only `send` takes it"),
             _ => {
                 let defs = (self.values.keys().copied()).filter(|name| self.def(name).is_some());
-                let message = format!("unknown function `{word}`");
-                let error = error(Code::UnknownFunction, message, "not declared");
+                let error = self.undeclared(Code::UnknownFunction, "function", word, name.span);
                 suggest(error, word, defs.chain(FUNCTIONS))
             }
         }
@@ -116,6 +111,10 @@ impl<'a> Resolver<'a> {
         if let Some(op) = fold::operator(&name.text) {
             return self.aggregate(op, argument, span);
         }
+        let mut of_name = |kind: fn(Box<Expr>) -> ExprKind| {
+            let who = self.typed(argument, &Type::Name);
+            who.map(|who| formula(kind(who.into()), span))
+        };
         Ok(match &*name.text {
             "Some" => {
                 let value = self.hinted(argument, &inner(hint))?;
@@ -138,35 +137,23 @@ impl<'a> Resolver<'a> {
                     Ok(binary(BinaryOp::Max, x, negated, Type::Int, span))
                 })?
             }
-            "port" => self.port(
-                argument,
-                ast::Span {
-                    end: span.end,
-                    ..name.span
-                },
-            )?,
+            "port" => {
+                let (start, end) = (name.span.start, span.end);
+                self.port(argument, ast::Span { start, end })?
+            }
             "old" => {
                 let mut value = self.hinted(argument, hint)?;
                 self.age(&mut value)?;
                 value
             }
             "defined" => formula(ExprKind::Defined(self.expr(argument)?.into()), span),
-            "agent" => super::expr::as_agent(self.who(argument)?),
+            "agent" => as_agent(self.who(argument)?),
             "viewed" => self.viewed(argument)?,
             "known" => self.known(argument, span)?,
             "weight" => self.weight(argument, span)?,
-            "has_view" => {
-                let who = self.typed(argument, &Type::Name)?;
-                formula(ExprKind::HasView(who.into()), span)
-            }
-            "knew_view" => {
-                let who = self.typed(argument, &Type::Name)?;
-                formula(ExprKind::KnewView(who.into()), span)
-            }
-            "came_from" => {
-                let who = self.typed(argument, &Type::Name)?;
-                formula(ExprKind::CameFrom(who.into()), span)
-            }
+            "has_view" => of_name(ExprKind::HasView)?,
+            "knew_view" => of_name(ExprKind::KnewView)?,
+            "came_from" => of_name(ExprKind::CameFrom)?,
             _ => self.globally(|r| r.modality(name, argument, span))?,
         })
     }
@@ -186,13 +173,8 @@ impl<'a> Resolver<'a> {
         Ok(within(Some((local, value)), body))
     }
 
-    fn extreme(
-        &mut self,
-        op: BinaryOp,
-        first: &ast::Expr,
-        rest: &[ast::Expr],
-        span: Span,
-    ) -> Result<Expr> {
+    fn extreme(&mut self, op: BinaryOp, all: &[ast::Expr], span: Span) -> Result<Expr> {
+        let (first, rest) = (&all[0], &all[1..]);
         self.deeper(rest.len(), first.span, |r| {
             let mut best = r.expr(first)?;
             for other in rest {
@@ -208,26 +190,23 @@ impl<'a> Resolver<'a> {
     /// Pushes `old` down to the leaves.
     pub fn age(&self, expr: &mut Expr) -> Result<()> {
         use ExprKind as K;
-        let ageless = match &expr.kind {
-            K::Own { what, .. } => matches!(what, Own::Round | Own::AtStart | Own::SomeNewInfo),
-            K::Observed(..) | K::HasView(_) | K::CameFrom(_) | K::Modal(_) => true,
-            K::KnewView(_) | K::Known(_) => true,
-            _ => false,
-        };
-        if ageless {
-            let message = format!("`old` cannot look back at {}", self.quote(expr.span));
-            return Err(Code::AboutTheStep
-                .error(message)
-                .label(expr.span, "only its present value is kept")
-                .help("`old` applies to variables, the decision and the view"));
-        }
+        let can_change = dependence::is_changeable(expr) || source(expr) == Source::Model;
+        let is_kept = |what| !matches!(what, Own::Round | Own::AtStart | Own::SomeNewInfo);
         match &mut expr.kind {
-            K::Var { old, .. } | K::Own { old, .. } | K::Seen { old, .. } => *old = true,
-            K::Neighbour { old, .. } | K::Whole(_, Extent::View { old }) => *old = true,
+            K::Own { what, old } if is_kept(*what) => *old = true,
+            K::Var { old, .. } | K::Seen { old, .. } | K::Neighbour { old, .. } => *old = true,
+            K::Whole(_, Extent::View { old }) => *old = true,
             K::Fold {
                 domain: Domain::Seen { old },
                 ..
             } => *old = true,
+            _ if can_change => {
+                let message = format!("`old` cannot look back at {}", self.quote(expr.span));
+                return Err(Code::AboutTheStep
+                    .error(message)
+                    .label(expr.span, "only its present value is kept")
+                    .help("`old` applies to variables, the decision and the view"));
+            }
             _ => {}
         }
         expr.children_mut()

@@ -4,15 +4,13 @@
 //! agent `b` is no one. So `b` is carried in as the knower's name for it, or as a path of names:
 //! `K[I](b.x)` becomes `exists n: agent(n) == b && K[I]({ let b = agent(n); b.x })`.
 
-use kbc_core::{
-    BinaryOp, Code, Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Shape, Span, Type, Value,
-};
+use kbc_core::{Code, Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Shape, Span, Type};
 use kbc_runtime::Name;
 
-use super::expr::{as_agent, binary, first_of, int, within};
-use super::modal::modal;
-use super::resolver::{Resolver, constant, formula};
-use super::word::{at, own};
+use super::build::{
+    as_agent, at, equal, equals, first_of, formula, int, modal, name, own, quantified, within,
+};
+use super::resolver::Resolver;
 use super::{Result, walk};
 
 /// The largest ring or line on which paths are listed.
@@ -31,34 +29,13 @@ struct Standpoint {
     carried: usize,
 }
 
-fn name(name: Name, span: Span) -> Expr {
-    constant(Value::Name(name), Type::Name, span)
-}
-
 /// The agent that is this many steps towards `L`, or towards `R` if they are negative.
 fn along(steps: i64, span: Span) -> Expr {
-    let towards = name(
-        [Name::R, Name::I, Name::L][(steps.signum() + 1) as usize],
-        span,
-    );
+    let side = [Name::R, Name::I, Name::L][(steps.signum() + 1) as usize];
+    let towards = name(side, span);
     (1..steps.abs()).fold(as_agent(towards.clone()), |rest, _| {
         at(towards.clone(), rest, span)
     })
-}
-
-fn equal(a: Expr, b: Expr, span: Span) -> Expr {
-    binary(BinaryOp::Eq, a, b, Type::Bool, span)
-}
-
-fn quantified(op: FoldOp, local: LocalId, domain: Domain, body: Expr) -> Expr {
-    let (span, body) = (body.span, body.into());
-    let kind = ExprKind::Fold {
-        op,
-        local,
-        domain,
-        body,
-    };
-    formula(kind, span)
 }
 
 fn operand(modality: &mut Expr) -> &mut Expr {
@@ -174,12 +151,7 @@ impl Resolver<'_> {
     /// The agent that `handle` leads to.
     fn follow(&self, handle: LocalId, paths: &[i64], span: Span) -> Expr {
         let handle = self.read(handle, span);
-        let case = |&steps| {
-            (
-                equal(handle.clone(), int(steps, span), span),
-                along(steps, span),
-            )
-        };
+        let case = |&steps| (equals(&handle, steps), along(steps, span));
         first_of(paths.iter().map(case).collect()).unwrap_or_else(|| as_agent(handle))
     }
 

@@ -27,6 +27,25 @@ const KEYS: [&str; 11] = [
     "initially",
 ];
 
+/// The words for the values of a setting, the default first.
+pub type Options<T> = [(&'static str, T)];
+pub const IDS: &Options<bool> = &[("none", false), ("distinct", true)];
+pub const TIMINGS: &Options<Timing> = &[("async", Timing::Async), ("sync", Timing::Sync)];
+pub const LINKS: &Options<Links> = &[
+    ("fifo", Links::Fifo),
+    ("unordered", Links::Unordered),
+    ("lossy", Links::Lossy),
+];
+pub const RECALLS: &Options<Recall> = &[
+    ("perfect", Recall::Perfect),
+    ("clock", Recall::Clock),
+    ("none", Recall::None),
+];
+pub const RANKINGS: &Options<Ranking> = &[
+    ("characteristic", Ranking::Characteristic),
+    ("deviations", Ranking::Deviations),
+];
+
 fn is_none(value: &ast::Expr) -> bool {
     matches!(&value.kind, Ast::Name(word) if word == "none")
 }
@@ -54,36 +73,11 @@ impl Resolver<'_> {
     fn rule(&mut self, ast::Setting { key, value, filter }: &ast::Setting) -> Result<()> {
         match &*key.text {
             "networks" => self.program.context.networks = self.family(value)?,
-            "ids" => {
-                let options = [("none", false), ("distinct", true)];
-                self.program.context.distinct_ids = self.option(key, value, &options)?;
-            }
-            "timing" => {
-                let options = [("async", Timing::Async), ("sync", Timing::Sync)];
-                self.program.context.timing = self.option(key, value, &options)?;
-            }
-            "links" => {
-                use Links::{Fifo, Lossy, Unordered};
-                let options = [("fifo", Fifo), ("unordered", Unordered), ("lossy", Lossy)];
-                self.program.context.links = self.option(key, value, &options)?;
-            }
-            "recall" => {
-                use Recall::{Clock, Perfect};
-                let options = [
-                    ("perfect", Perfect),
-                    ("clock", Clock),
-                    ("none", Recall::None),
-                ];
-                self.program.context.recall = self.option(key, value, &options)?;
-            }
-            "ranking" => {
-                use Ranking::{Characteristic, Deviations};
-                let options = [
-                    ("characteristic", Characteristic),
-                    ("deviations", Deviations),
-                ];
-                self.program.context.ranking = self.option(key, value, &options)?;
-            }
+            "ids" => self.program.context.distinct_ids = self.option(key, value, IDS)?,
+            "timing" => self.program.context.timing = self.option(key, value, TIMINGS)?,
+            "links" => self.program.context.links = self.option(key, value, LINKS)?,
+            "recall" => self.program.context.recall = self.option(key, value, RECALLS)?,
+            "ranking" => self.program.context.ranking = self.option(key, value, RANKINGS)?,
             "crashes" => self.program.context.crashes = self.number_of_agents(value)?,
             "input" | "weights" if is_none(value) => {}
             "input" => self.program.context.input = Some(self.finite_type(key, value)?),
@@ -121,7 +115,7 @@ impl Resolver<'_> {
         Ok(ty)
     }
 
-    fn option<T: Copy>(&self, key: &ast::Ident, value: &ast::Expr, all: &[(&str, T)]) -> Result<T> {
+    fn option<T: Copy>(&self, key: &ast::Ident, value: &ast::Expr, all: &Options<T>) -> Result<T> {
         let written = value.to_string();
         let found = all.iter().find(|(word, _)| *word == written);
         found.map(|&(_, option)| option).ok_or_else(|| {

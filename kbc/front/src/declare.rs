@@ -3,10 +3,11 @@
 use kbc_core::{Code, Enum, Expr, Message, Observation, Property, Type, Var, VarId};
 use kbc_grammar::ast::{self, ExprKind as Ast, ItemKind};
 
+use super::Result;
+use super::build::constant;
 use super::global::Place;
-use super::resolver::{Meaning, Resolver, constant};
-use super::types::{HOLE, close};
-use super::{Result, pair};
+use super::resolver::{Meaning, Resolver};
+use super::types::{HOLE, close, holds_agents};
 
 /// The items of one kind, as the parts that `$pattern` binds.
 macro_rules! items {
@@ -94,10 +95,7 @@ impl<'a> Resolver<'a> {
             ("property", properties),
             ("block", blocks.iter().collect()),
         ] {
-            self.attempt(|r| {
-                r.distinct(what, names.iter().copied())
-                    .and(r.usable(what, &names))
-            });
+            self.attempt(|r| r.check_declared(what, names));
         }
         for def in items!(self, ItemKind::Def(def) => def) {
             self.values.insert(&def.name.text, Meaning::Def(def));
@@ -108,13 +106,19 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn usable(&self, what: &str, names: &[&ast::Ident]) -> Result<()> {
+    /// Refuses names that are declared twice, or are reserved.
+    fn check_declared<'n>(
+        &self,
+        what: &str,
+        names: impl IntoIterator<Item = &'n ast::Ident> + Clone,
+    ) -> Result<()> {
+        self.distinct(what, names.clone())?;
         let taken: &[&str] = match what {
             "message" => &["_", "start", "step", "new_info"],
             "enum" => &["_", "builtin"],
             _ => &["_"],
         };
-        match names.iter().find(|name| taken.contains(&&*name.text)) {
+        match names.into_iter().find(|name| taken.contains(&&*name.text)) {
             Some(name) => {
                 let message = format!("`{}` cannot be declared here", name.text);
                 Err(self.error(
@@ -129,17 +133,13 @@ impl<'a> Resolver<'a> {
     }
 
     fn enumeration(&mut self, name: &'a ast::Ident, variants: &'a [ast::Ident]) -> Result<()> {
-        self.distinct("variant", variants)?;
-        self.usable("variant", &Vec::from_iter(variants))?;
+        self.check_declared("variant", variants)?;
         let declared = Enum {
             name: name.text.clone(),
             variants: variants.iter().map(|v| v.text.clone()).collect(),
         };
         if let Some(&inherited) = self.enums.get(&*name.text) {
-            let same = self.program.enums[inherited] == declared;
-            return same
-                .then_some(())
-                .ok_or_else(|| pair::clash(self, name, "variants"));
+            return self.agrees(name, "variants", self.program.enums[inherited] == declared);
         }
         let id = self.program.enums.len();
         self.program.enums.push(declared);
@@ -208,20 +208,13 @@ impl<'a> Resolver<'a> {
         name: &'a ast::Ident,
         fields: &[(ast::Ident, ast::Expr)],
     ) -> Result<()> {
-        self.distinct("field", fields.iter().map(|(name, _)| name))?;
-        self.usable(
-            "field",
-            &Vec::from_iter(fields.iter().map(|(name, _)| name)),
-        )?;
+        self.check_declared("field", fields.iter().map(|(name, _)| name))?;
         let fields = (fields.iter())
             .map(|(name, ty)| Ok((name.text.clone(), self.ty(ty)?)))
             .collect::<Result<Vec<_>>>()?;
         if let Some(&inherited) = self.messages.get(&*name.text) {
             let theirs = self.program.messages[inherited].fields.iter().map(|f| &f.1);
-            let same = theirs.eq(fields.iter().map(|f| &f.1));
-            return same
-                .then_some(())
-                .ok_or_else(|| pair::clash(self, name, "fields"));
+            return self.agrees(name, "fields", theirs.eq(fields.iter().map(|f| &f.1)));
         }
         (self.messages).insert(&name.text, self.program.messages.len());
         let name = name.text.clone();
@@ -293,10 +286,7 @@ impl<'a> Resolver<'a> {
         let fact = of_each.as_ref().unwrap_or(value);
         let mut resolved = self.global_expr(fact, &HOLE, Place::Plain("an observation"))?;
         resolved.span = self.span(value.span);
-        if resolved
-            .ty
-            .any(&|ty| matches!(ty, Type::Agent | Type::Peer))
-        {
+        if holds_agents(&resolved.ty) {
             let message = "an agent cannot be observed";
             return Err(self.error(
                 Code::AgentAsValue,

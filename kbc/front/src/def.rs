@@ -6,8 +6,8 @@ use std::rc::Rc;
 use kbc_core::{Code, Expr, ExprKind, LocalId, Modal, Span, Type, dependence};
 use kbc_grammar::ast::{self, ExprKind as Ast};
 
+use super::build::within;
 use super::call::arity;
-use super::expr::within;
 use super::resolver::{Bound, Resolver};
 use super::{Result, walk};
 

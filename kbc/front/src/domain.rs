@@ -4,10 +4,10 @@ use kbc_core::{Attribute, BinaryOp, Domain, Expr, ExprKind, FoldOp, Own, Span, T
 use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
 
 use super::Result;
-use super::expr::{as_agent, binary, inner, int, value};
-use super::resolver::{Resolver, constant, formula, node};
+use super::build::{as_agent, at, binary, formula, int, node, own, truth, value};
+use super::expr::inner;
+use super::resolver::Resolver;
 use super::types::{HOLE, close};
-use super::word::{at, own};
 
 impl Resolver<'_> {
     /// `Agents`, `Nbr`, `seen` or `old(seen)`, with the type of its elements.
@@ -100,8 +100,7 @@ impl Resolver<'_> {
                 Ok(formula(ExprKind::And(vec![above, below]), span))
             });
         }
-        if self.collection(group).is_some() {
-            let (domain, ty) = self.domain(group)?;
+        if let Some((domain, ty)) = self.collection(group) {
             let item = self.hinted(item, &Type::Name)?;
             return self.in_collection(item, domain, ty, span);
         }
@@ -132,9 +131,7 @@ impl Resolver<'_> {
         let (local, element) = match (&domain, &item.ty) {
             (Domain::Nbr, Type::Name) => return Ok(formula(ExprKind::IsNbr(item.into()), span)),
             (Domain::Agents, Type::Name) => return Ok(defined(as_agent(item))),
-            (Domain::Agents, Type::Agent) => {
-                return Ok(constant(Value::Bool(true), Type::Bool, span));
-            }
+            (Domain::Agents, Type::Agent) => return Ok(truth(true, span)),
             (&Domain::Seen { old }, Type::Name) => {
                 let (name, attribute) = (item.into(), Attribute::Id);
                 let kind = ExprKind::Neighbour {

@@ -1,12 +1,10 @@
-//! Literals and compound values, with constants folded.
+//! Literals and compound values.
 
-use kbc_core::{
-    BinaryOp, Code, Diagnostic, Expr, ExprKind, FoldOp, LocalId, Span, Type, Value, dependence,
-    semantics,
-};
+use kbc_core::{BinaryOp, Code, Diagnostic, Expr, ExprKind, FoldOp, LocalId, Span, Type, Value};
 use kbc_grammar::ast::{self, ExprKind as Ast};
 
-use super::resolver::{Resolver, constant, formula, node};
+use super::build::{fold_constant, formula, int, node, not, truth, value, within};
+use super::resolver::Resolver;
 use super::types::{HOLE, check_size, has_hole, join};
 use super::{Result, walk};
 
@@ -25,6 +23,10 @@ impl Resolver<'_> {
         self.typed(expr, &Type::Bool)
     }
 
+    fn formulas(&mut self, all: &[ast::Expr]) -> Result<Vec<Expr>> {
+        all.iter().map(|e| self.formula(e)).collect()
+    }
+
     /// `hint` only picks among the meanings of a bare variant.
     pub fn hinted(&mut self, expr: &ast::Expr, hint: &Type) -> Result<Expr> {
         let mut resolved = self.deeper(1, expr.span, |r| r.compound(expr, hint))?;
@@ -38,7 +40,7 @@ impl Resolver<'_> {
     fn compound(&mut self, expr: &ast::Expr, hint: &Type) -> Result<Expr> {
         let span = self.span(expr.span);
         match &expr.kind {
-            Ast::Bool(truth) => Ok(constant(Value::Bool(*truth), Type::Bool, span)),
+            Ast::Bool(value) => Ok(truth(*value, span)),
             Ast::Int(n) => self.literal(i128::from(*n), expr.span),
             Ast::Name(_) | Ast::Path(..) => self.word(expr, hint),
             Ast::Member(owner, name) => self.member(owner, name, span),
@@ -47,13 +49,18 @@ impl Resolver<'_> {
             Ast::Indexed(name, who, body) => self.indexed(name, who, body, span),
             Ast::Exists(binder) => self.fold(FoldOp::Any, binder, true, span),
             Ast::Forall(binder) => self.fold(FoldOp::All, binder, false, span),
-            Ast::Fold(name, binder) => self.named_fold(name, binder, span),
+            Ast::Fold(name, binder) => self.fold(self.aggregate_named(name)?, binder, false, span),
             Ast::Not(inner) => self.formula(inner).map(|inner| not(inner, span)),
             Ast::Negate(inner) => self.negate(inner, span),
-            Ast::And(all) => self.connect(ExprKind::And, all, span),
-            Ast::Or(all) => self.connect(ExprKind::Or, all, span),
+            Ast::And(all) => Ok(formula(ExprKind::And(self.formulas(all)?), span)),
+            Ast::Or(all) => Ok(formula(ExprKind::Or(self.formulas(all)?), span)),
             Ast::Binary(op, a, b) => self.binary(*op, a, b, hint, span),
-            Ast::If(condition, a, b) => self.conditional(condition, a, b, hint, span),
+            Ast::If(condition, a, b) => {
+                let condition = self.formula(condition)?.into();
+                let (mut a, mut b) = self.both(a, b, hint)?;
+                let ty = self.agree(&mut a, &mut b)?;
+                Ok(node(ExprKind::If(condition, a.into(), b.into()), ty, span))
+            }
             Ast::Let(binding, body) => self.scoped(|r| {
                 let bound = r.binding(binding)?;
                 r.hinted(body, hint).map(|body| within(bound, body))
@@ -88,31 +95,6 @@ impl Resolver<'_> {
         Ok(node(ExprKind::Negate(inner.into()), Type::Int, span))
     }
 
-    fn connect(
-        &mut self,
-        connective: fn(Vec<Expr>) -> ExprKind,
-        all: &[ast::Expr],
-        span: Span,
-    ) -> Result<Expr> {
-        let all = all.iter().map(|e| self.formula(e)).collect::<Result<_>>()?;
-        Ok(formula(connective(all), span))
-    }
-
-    fn conditional(
-        &mut self,
-        condition: &ast::Expr,
-        a: &ast::Expr,
-        b: &ast::Expr,
-        hint: &Type,
-        span: Span,
-    ) -> Result<Expr> {
-        let condition = self.formula(condition)?;
-        let (mut a, mut b) = self.both(a, b, hint)?;
-        let ty = self.agree(&mut a, &mut b)?;
-        let kind = ExprKind::If(condition.into(), a.into(), b.into());
-        Ok(node(kind, ty, span))
-    }
-
     pub fn both(&mut self, a: &ast::Expr, b: &ast::Expr, hint: &Type) -> Result<(Expr, Expr)> {
         let a = self.hinted(a, hint)?;
         let b = self.hinted(b, if has_hole(&a.ty) { hint } else { &a.ty })?;
@@ -121,29 +103,22 @@ impl Resolver<'_> {
 
     /// Brings a `let` into scope. Returns its local and value, unless it needs no slot.
     pub fn binding(&mut self, binding: &ast::Binding) -> Result<Option<(LocalId, Expr)>> {
-        let value = match &binding.ty {
+        let mut value = match &binding.ty {
             Some(ty) => self
                 .ty(ty)
                 .and_then(|ty| self.stored(&binding.value, &ty))?,
             None => self.expr(&binding.value)?,
         };
-        let substitute = has_hole(&value.ty);
-        Ok(self.name_value(&binding.name.text, value, substitute))
-    }
-
-    /// With `substitute`, a constant or a local takes no slot: the name just stands for it.
-    pub fn name_value(
-        &mut self,
-        name: &str,
-        mut value: Expr,
-        substitute: bool,
-    ) -> Option<(LocalId, Expr)> {
-        if substitute && matches!(value.kind, ExprKind::Const(_) | ExprKind::Local(_)) {
-            self.alias(name, value);
-            return None;
+        // Its type is still open, so the name just stands for the constant or the local.
+        if has_hole(&value.ty) && matches!(value.kind, ExprKind::Const(_) | ExprKind::Local(_)) {
+            self.alias(&binding.name.text, value);
+            return Ok(None);
         }
         super::types::close(&mut value.ty);
-        Some((self.bind(name, value.ty.clone()), value))
+        Ok(Some((
+            self.bind(&binding.name.text, value.ty.clone()),
+            value,
+        )))
     }
 
     fn part(&mut self, tuple: &ast::Expr, index: u64, span: Span) -> Result<Expr> {
@@ -254,84 +229,4 @@ pub fn inner(ty: &Type) -> Type {
         Type::Option(inner) | Type::Set(inner) => (**inner).clone(),
         _ => HOLE,
     }
-}
-
-pub fn as_agent(who: Expr) -> Expr {
-    let span = who.span;
-    match who.ty {
-        Type::Name => node(ExprKind::Agent(who.into()), Type::Agent, span),
-        _ => who,
-    }
-}
-
-pub fn int(n: i64, span: Span) -> Expr {
-    constant(Value::Int(n), Type::Int, span)
-}
-
-pub fn not(inner: Expr, span: Span) -> Expr {
-    fold_constant(formula(ExprKind::Not(inner.into()), span))
-}
-
-pub fn binary(op: BinaryOp, a: Expr, b: Expr, ty: Type, span: Span) -> Expr {
-    fold_constant(node(ExprKind::Binary(op, a.into(), b.into()), ty, span))
-}
-
-/// `body`, under a `let` if there is one.
-pub fn within(bound: Option<(LocalId, Expr)>, body: Expr) -> Expr {
-    let Some((local, value)) = bound else {
-        return body;
-    };
-    let (ty, span) = (body.ty.clone(), body.span);
-    node(ExprKind::Let(local, value.into(), body.into()), ty, span)
-}
-
-pub fn value(expr: &Expr) -> Option<&Value> {
-    match &expr.kind {
-        ExprKind::Const(value) => Some(value),
-        _ => None,
-    }
-}
-
-/// Evaluates an operator whose operands are constants. One that fails is left for the run, which
-/// may never reach it.
-pub fn fold_constant(mut expr: Expr) -> Expr {
-    let evaluate = || {
-        let all =
-            |all: &[Expr]| -> Option<Vec<_>> { all.iter().map(|e| value(e).cloned()).collect() };
-        let apply =
-            |op, a: &Value, b: &Value| semantics::binary(op, a.clone(), b.clone(), expr.span).ok();
-        Some(match &expr.kind {
-            ExprKind::Not(e) => Value::Bool(!value(e)?.is_true()),
-            ExprKind::Negate(e) => apply(BinaryOp::Sub, &Value::Int(0), value(e)?)?,
-            ExprKind::And(parts) => Value::Bool(all(parts)?.iter().all(Value::is_true)),
-            ExprKind::Or(parts) => Value::Bool(all(parts)?.iter().any(Value::is_true)),
-            ExprKind::Binary(op, a, b) => apply(*op, value(a)?, value(b)?)?,
-            ExprKind::If(condition, a, b) => {
-                let taken = value(if value(condition)?.is_true() { a } else { b })?;
-                // The other branch still has to be placed, if it reads anything.
-                (!expr.any(&mut dependence::reads_state)).then(|| taken.clone())?
-            }
-            ExprKind::Some(e) => Value::some(value(e)?.clone()),
-            ExprKind::Tuple(parts) => Value::tuple(all(parts)?),
-            ExprKind::Set(items) => Value::set(all(items)?),
-            _ => return None,
-        })
-    };
-    if let Some(value) = evaluate() {
-        expr.kind = ExprKind::Const(value);
-    }
-    expr
-}
-
-/// The value of the first case whose condition holds, or else that of the last.
-pub fn first_of(mut cases: Vec<(Expr, Expr)>) -> Option<Expr> {
-    let (_, last) = cases.pop()?;
-    Some(cases.into_iter().rfold(last, |rest, (condition, value)| {
-        let (ty, span) = (value.ty.clone(), value.span);
-        node(
-            ExprKind::If(condition.into(), value.into(), rest.into()),
-            ty,
-            span,
-        )
-    }))
 }

@@ -9,7 +9,7 @@ use super::fix::suggest;
 use super::resolver::Resolver;
 use crate::netfile;
 
-const SHAPES: [(&str, Shape); 9] = [
+pub const SHAPES: [(&str, Shape); 9] = [
     ("ring", Shape::Ring),
     ("biring", Shape::Biring),
     ("line", Shape::Line),

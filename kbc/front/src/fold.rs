@@ -2,17 +2,15 @@
 
 use std::borrow::Cow;
 
-use kbc_core::{
-    BinaryOp, Code, Domain, Expr, ExprKind, FoldOp, LocalId, Span, Type, Value, dependence,
-};
+use kbc_core::{BinaryOp, Code, Domain, Expr, ExprKind, FoldOp, LocalId, Span, Type, dependence};
 use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
 
 use super::Result;
-use super::expr::{binary, inner, int, ordered};
+use super::build::{at, binary, int, node, truth};
+use super::expr::{inner, ordered};
 use super::fix::suggest;
-use super::resolver::{Resolver, constant, node};
+use super::resolver::Resolver;
 use super::types::{HOLE, close};
-use super::word::at;
 
 const AGGREGATES: [(&str, FoldOp); 7] = [
     ("any", FoldOp::Any),
@@ -32,15 +30,17 @@ pub fn operator(name: &str) -> Option<FoldOp> {
     found.map(|&(_, op)| op)
 }
 
-fn element_name(ty: &Type) -> &'static str {
-    match ty {
-        Type::Name => "n",
-        Type::Agent | Type::Peer => "a",
-        _ => "x",
-    }
-}
-
 impl Resolver<'_> {
+    /// A local for the elements of a fold that binds no variable in the text.
+    pub fn element(&mut self, ty: Type) -> LocalId {
+        let name = match ty {
+            Type::Name => "n",
+            Type::Agent | Type::Peer => "a",
+            _ => "x",
+        };
+        self.program.add_local(name, ty)
+    }
+
     pub fn aggregate_named(&self, name: &ast::Ident) -> Result<FoldOp> {
         operator(&name.text).ok_or_else(|| {
             let message = format!("unknown aggregate `{}`", name.text);
@@ -52,17 +52,6 @@ impl Resolver<'_> {
             );
             suggest(error, &name.text, AGGREGATES.map(|(word, _)| word))
         })
-    }
-
-    /// `sum(x in D: e)`
-    pub fn named_fold(
-        &mut self,
-        name: &ast::Ident,
-        binder: &ast::Binder,
-        span: Span,
-    ) -> Result<Expr> {
-        let op = self.aggregate_named(name)?;
-        self.fold(op, binder, false, span)
     }
 
     /// `exists` says that the fold is written with that word.
@@ -126,20 +115,11 @@ impl Resolver<'_> {
         Ok(node(kind, ty, span))
     }
 
-    /// `seen.id`, `Nbr.x` or `Agents.x`, as a set.
-    pub fn members(&mut self, group: &ast::Expr, name: &ast::Ident, span: Span) -> Result<Expr> {
-        let (domain, ty) = self.domain(group)?;
-        let local = self.program.add_local(element_name(&ty), ty);
-        let body = self.member_of(self.read(local, span), name, span)?;
-        self.finish_fold(FoldOp::Collect, local, domain, body, span)
-    }
-
     /// An aggregate that binds no variable: over a collection, over a set, or over the agents.
     pub fn aggregate(&mut self, op: FoldOp, argument: &ast::Expr, span: Span) -> Result<Expr> {
-        let each = constant(Value::Bool(true), Type::Bool, span);
-        if op == FoldOp::Count && self.collection(argument).is_some() {
-            let (domain, ty) = self.domain(argument)?;
-            let local = self.program.add_local(element_name(&ty), ty);
+        let each = truth(true, span);
+        if let (FoldOp::Count, Some((domain, ty))) = (op, self.collection(argument)) {
+            let local = self.element(ty);
             return self.finish_fold(op, local, domain, each, span);
         }
         if let Some(aged) = self.argument_of("old", argument) {
@@ -150,7 +130,7 @@ impl Resolver<'_> {
         self.name_elements(&mut elementwise, &mut group);
         if let Some(group) = group {
             let (domain, ty) = self.domain(&group)?;
-            let local = self.program.add_local(element_name(&ty), ty);
+            let local = self.element(ty);
             let body = self.scoped(|r| {
                 r.alias(ELEMENT, r.read(local, span));
                 r.expr(&elementwise)
@@ -170,9 +150,9 @@ impl Resolver<'_> {
     pub fn over_set(&mut self, op: FoldOp, set: Expr, span: Span) -> Result<Expr> {
         let mut ty = inner(&set.ty);
         close(&mut ty);
-        let local = self.program.add_local(element_name(&ty), ty);
+        let local = self.element(ty);
         let body = match op {
-            FoldOp::Count => constant(Value::Bool(true), Type::Bool, span),
+            FoldOp::Count => truth(true, span),
             _ => self.read(local, set.span),
         };
         self.finish_fold(op, local, Domain::Set(set.into()), body, span)

@@ -1,6 +1,6 @@
 //! What may stand in a formula and in an initialiser.
 
-use kbc_core::{Code, Domain, Expr, ExprKind, Extent, FoldOp, Modal, Own, Type, VarId, dependence};
+use kbc_core::{Code, Expr, ExprKind, FoldOp, Modal, Source, Type, VarId, dependence, source};
 use kbc_grammar::ast;
 
 use super::resolver::Resolver;
@@ -53,10 +53,7 @@ impl Resolver<'_> {
         let (operands, body_over_runs) = match &expr.kind {
             K::Not(_) | K::And(_) | K::Or(_) => return each(children, place, over_runs),
             K::Let(..) | K::At(..) => (place, over_runs),
-            K::Fold {
-                op: FoldOp::Any | FoldOp::All,
-                ..
-            } => (place, over_runs),
+            K::Fold { op, .. } if matches!(op, FoldOp::Any | FoldOp::All) => (place, over_runs),
             K::Modal(modal) => {
                 self.check_modal(expr, modal, place, over_runs)?;
                 let arguments = Place::Plain("an action");
@@ -73,43 +70,35 @@ impl Resolver<'_> {
     }
 
     fn check_modal(&self, expr: &Expr, modal: &Modal, place: Place, over_runs: bool) -> Result<()> {
-        let error =
-            |code: Code, message: String, label| code.error(message).label(expr.span, label);
-        match (modal, place) {
+        let error = |code: Code, message: &str, label| code.error(message).label(expr.span, label);
+        Err(match (modal, place) {
             (_, Place::Plain(whose)) => {
                 let message = format!("{whose} cannot speak of knowledge, time or actions");
                 let help = "only a handler can test, under `K[I](..)` or `B[I](..)`";
-                return Err(error(Code::MisplacedModality, message, "this does").help(help));
+                error(Code::MisplacedModality, &message, "this does").help(help)
             }
-            (Modal::Content, Place::Property) => {
-                let message = "`cont(new_info)` can stand only in a handler's test";
-                return Err(error(
-                    Code::MisplacedModality,
-                    message.into(),
-                    "a property has no step of its own",
-                ));
-            }
-            (Modal::Next(_) | Modal::Eventually(_), _) if !over_runs => {
-                let message = "a temporal formula cannot be used as a value";
-                return Err(error(
-                    Code::TemporalValue,
-                    message.into(),
-                    "its truth depends on the rest of the run",
-                )
-                .help("combine it with `!`, `&&`, `||`, `->`, `At`, `exists` and `forall` only"));
-            }
-            _ => {}
-        }
-        Ok(())
+            (Modal::Content, Place::Property) => error(
+                Code::MisplacedModality,
+                "`cont(new_info)` can stand only in a handler's test",
+                "a property has no step of its own",
+            ),
+            _ if expr.is_temporal() && !over_runs => error(
+                Code::TemporalValue,
+                "a temporal formula cannot be used as a value",
+                "its truth depends on the rest of the run",
+            )
+            .help("combine it with `!`, `&&`, `||`, `->`, `At`, `exists` and `forall` only"),
+            _ => return Ok(()),
+        })
     }
 
     pub fn check_initialiser(&self, init: &Expr, of: VarId) -> Result<()> {
         let stray = |e: &Expr| match &e.kind {
             ExprKind::Var { var, .. } => *var >= of,
-            ExprKind::Own { what, .. } => !matches!(what, Own::Id | Own::Input),
-            ExprKind::IsNbr(_) | ExprKind::Weight(_) => false,
-            ExprKind::Fold { domain, .. } if *domain == Domain::Nbr => false,
-            _ => dependence::reads_state(e),
+            _ => {
+                dependence::reads_other_agents(e)
+                    || !matches!(source(e), Source::Nothing | Source::Network)
+            }
         };
         let vars = &self.program.vars;
         let leak = |e: &Expr| matches!(e.kind, ExprKind::Var { var, .. } if vars[var].hidden);
@@ -130,12 +119,12 @@ impl Resolver<'_> {
 
 /// Whether this node compares the step with the one before it.
 pub fn is_about_the_step(expr: &Expr) -> bool {
-    use ExprKind as K;
     match &expr.kind {
-        K::Var { old, .. } | K::Own { old, .. } | K::Seen { old, .. } => *old,
-        K::Neighbour { old, .. } | K::Whole(_, Extent::View { old }) => *old,
-        K::Fold { domain, .. } => *domain == Domain::Seen { old: true },
-        kind => matches!(kind, K::HasView(_) | K::KnewView(_) | K::CameFrom(_)),
+        ExprKind::Var { old, .. } | ExprKind::Own { old, .. } => *old,
+        _ => matches!(
+            source(expr),
+            Source::View { old: true } | Source::Deliveries
+        ),
     }
 }
 

@@ -3,19 +3,17 @@
 use std::borrow::Cow;
 
 use kbc_core::{
-    BinaryOp, Code, Domain, Environment, Expr, ExprKind, FoldOp, Handler, LocalId, Modal, Own,
-    Program, Question, Span, Stmt, StmtKind, Timing, Trigger, Type, Value, dependence,
+    Code, Domain, Environment, Expr, ExprKind, FoldOp, Handler, LocalId, Modal, Own, Program,
+    Question, Span, Stmt, StmtKind, Timing, Trigger, Type, Value, dependence,
 };
 use kbc_grammar::ast::{self, ExprKind as Ast, ItemKind};
 use kbc_runtime::Name;
 
+use super::build::{equal, formula, modal, node, not, own, quantified, value};
 use super::call::arity;
-use super::expr::{binary, not, value};
 use super::global::{is_about_the_step, step_word};
-use super::modal::modal;
-use super::resolver::{Meaning, Resolver, formula, node};
+use super::resolver::{Meaning, Resolver};
 use super::stmt::Site;
-use super::word::own;
 use super::{Result, walk};
 
 /// Whether a statement of a handler, at any depth, calls `function` with arguments that pass.
@@ -37,7 +35,7 @@ fn calls(file: &ast::File, function: &str, passes: fn(&[ast::Expr]) -> bool) -> 
             ast::StmtKind::If(_, then, otherwise) => pending.extend(then.iter().chain(otherwise)),
             ast::StmtKind::For(_, _, body) => pending.extend(body),
             ast::StmtKind::Choose(all) => pending.extend(all.iter().flat_map(|(_, body)| body)),
-            _ => {}
+            ast::StmtKind::Let(_) | ast::StmtKind::Assign(..) => {}
         }
     }
     false
@@ -48,10 +46,12 @@ pub fn has_decide(file: &ast::File) -> bool {
 }
 
 pub fn sends_views(file: &ast::File) -> bool {
-    calls(file, "send", |parts| {
-        (parts.last())
-            .is_some_and(|part| matches!(&part.kind, Ast::Name(word) if word == "new_info"))
-    })
+    calls(file, "send", |parts| parts.last().is_some_and(is_view))
+}
+
+/// Whether this part of a `send` is the sender's view.
+pub fn is_view(part: &ast::Expr) -> bool {
+    matches!(&part.kind, Ast::Name(word) if word == "new_info")
 }
 
 /// Adds a handler that stands nowhere in the text.
@@ -141,25 +141,16 @@ impl Resolver<'_> {
             ));
         }
         let mut earlier = self.program.handlers.iter();
-        match earlier.find(|earlier| earlier.trigger == trigger && earlier.when.is_none()) {
-            Some(earlier) if matches!(trigger, Trigger::Start | Trigger::Step) => Err(self
-                .error(
-                    Code::Duplicate,
-                    *span,
-                    format!("`{name}` already has a handler"),
-                    "this is a second",
-                )
-                .label(earlier.span, "join it to this one")),
-            Some(earlier) => Err(self
-                .error(
-                    Code::Duplicate,
-                    *span,
-                    format!("`{name}` already has a handler"),
-                    "this would never run",
-                )
-                .label(earlier.span, "this one always matches")),
-            None => Ok(trigger),
-        }
+        let Some(earlier) = earlier.find(|h| h.trigger == trigger && h.when.is_none()) else {
+            return Ok(trigger);
+        };
+        let (here, there) = match trigger {
+            Trigger::Start | Trigger::Step => ("this is a second", "join it to this one"),
+            _ => ("this would never run", "this one always matches"),
+        };
+        let message = format!("`{name}` already has a handler");
+        let error = self.error(Code::Duplicate, *span, message, here);
+        Err(error.label(earlier.span, there))
     }
 
     fn fields(&mut self, handler: &ast::Handler, trigger: Trigger) -> Result<Vec<LocalId>> {
@@ -214,13 +205,7 @@ impl Resolver<'_> {
             return Err(self.error(Code::NoSuchNeighbour, from.span, message, silent));
         }
         let (local, span) = (self.program.add_local("sender", Type::Name), name.span);
-        conditions.push(binary(
-            BinaryOp::Eq,
-            self.read(local, span),
-            name,
-            Type::Bool,
-            span,
-        ));
+        conditions.push(equal(self.read(local, span), name, span));
         Ok(local)
     }
 
@@ -256,26 +241,12 @@ impl Resolver<'_> {
             (context.f.as_ref()).map_or((Type::Bool, context.span), |f| (f.ty.clone(), f.span));
         let f = node(ExprKind::F, ty.clone(), span);
         let local = self.program.add_local("v", ty);
-        let is_v = binary(
-            BinaryOp::Eq,
-            f.clone(),
-            self.read(local, span),
-            Type::Bool,
-            span,
-        );
-        let exists = ExprKind::Fold {
-            op: FoldOp::Any,
-            local,
-            domain: Domain::Among(vec![f.clone()]),
-            body: modal(Modal::Believes, is_v, span).into(),
-        };
-        let (holds, which) = (Question::Holds(formula(exists, span)), Question::Value(f));
-        let knows = self.add_test(
-            "knows_f",
-            "exists v: B[I](f == v)".into(),
-            holds,
-            live.into(),
-        )?;
+        let is_v = equal(f.clone(), self.read(local, span), span);
+        let believes = modal(Modal::Believes, is_v, span);
+        let exists = quantified(FoldOp::Any, local, Domain::Among(vec![f.clone()]), believes);
+        let (holds, which) = (Question::Holds(exists), Question::Value(f));
+        let text = "exists v: B[I](f == v)";
+        let knows = self.add_test("knows_f", text.into(), holds, live.into())?;
         let text = "the v such that B[I](f == v)";
         let kind =
             StmtKind::Decide(self.add_test("believed_f", text.into(), which, live.into())?);
@@ -297,7 +268,8 @@ impl Resolver<'_> {
             let itself = match &stmt.kind {
                 StmtKind::Assign { owner, .. } => owner.as_ref().is_none_or(|o| o.ty == Type::Name),
                 StmtKind::For(_, domain, _) => matches!(domain, Domain::Nbr | Domain::Seen { .. }),
-                _ => false,
+                StmtKind::Let(..) | StmtKind::If(..) | StmtKind::Choose(_) => false,
+                StmtKind::Send { .. } | StmtKind::Decide(_) | StmtKind::Halt => true,
             };
             let mut exprs = stmt.exprs().into_iter();
             itself || exprs.any(|e| dependence::relative_part(e, shared_round).is_some())
@@ -310,7 +282,7 @@ impl Resolver<'_> {
         let program = &self.program;
         let is_counterfactual =
             |e: &Expr| matches!(e.kind, ExprKind::Modal(Modal::Counterfactual(..)));
-        let questions = program.tests.iter().map(|test| test.question.expr());
+        let questions = program.questions().into_iter();
         let mut formulas = questions.chain(program.properties.iter().map(|p| &p.formula));
         let counterfactual = formulas.find_map(|e| walk::find(e, &is_counterfactual));
         let mut choice = None;

@@ -5,6 +5,7 @@
 //! what a handler reads into the agent's own facts and lifts the modal parts out as tests.
 
 mod ask;
+mod build;
 mod call;
 mod carry;
 mod context;
@@ -71,7 +72,6 @@ pub fn load(text: &str, defines: &[(String, String)]) -> Loaded<Program> {
 }
 
 /// As [`load_pair_with`], for a program that names no file.
-#[cfg(test)]
 pub fn load_pair(
     spec: &str,
     protocol: &str,
@@ -123,18 +123,19 @@ pub fn syntax_errors(text: &str, source: u8, first: kbc_grammar::Error) -> Vec<D
     if errors.is_empty() {
         errors.push(first);
     }
-    let convert = |error: kbc_grammar::Error| {
-        let mut converted = code_of(error.kind).error(error.message);
-        converted.help = error.help;
-        for (span, label) in error.labels {
-            converted = converted.label(locate(source, span), label);
-        }
-        match error.fix {
-            Some((span, text)) => converted.fix(locate(source, span), text),
-            None => converted,
-        }
-    };
-    errors.into_iter().map(convert).collect()
+    Vec::from_iter(errors.into_iter().map(|error| syntax_error(source, error)))
+}
+
+fn syntax_error(source: u8, error: kbc_grammar::Error) -> Diagnostic {
+    let mut converted = code_of(error.kind).error(error.message);
+    converted.help = error.help;
+    for (span, label) in error.labels {
+        converted = converted.label(locate(source, span), label);
+    }
+    match error.fix {
+        Some((span, text)) => converted.fix(locate(source, span), text),
+        None => converted,
+    }
 }
 
 impl<'a> Source<'a> {

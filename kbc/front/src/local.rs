@@ -1,16 +1,15 @@
 //! The locality rule: a handler reads its agent's own state, and asks what that agent knows.
 
 use kbc_core::{
-    Attribute, Code, Diagnostic, Domain, Expr, ExprKind, Extent, LocalId, Modal, Own, Question,
-    Span, Test, Type, Value, dependence,
+    Attribute, Code, Diagnostic, Domain, Expr, ExprKind, LocalId, Modal, Own, Question, Span, Test,
+    Type, Value, dependence,
 };
 use kbc_runtime::Name;
 
-use super::expr::{value, within};
+use super::build::{modal, node, value, within};
 use super::global::Place;
-use super::modal::modal;
 use super::question::{self, is_open_question, is_own_modality, is_question};
-use super::resolver::{Resolver, node};
+use super::resolver::Resolver;
 use super::types::{close_all, join};
 use super::{Result, naming, pin, walk};
 
@@ -22,15 +21,10 @@ pub fn read_view(expr: &mut Expr) -> bool {
     let ExprKind::At(name, fact) = &mut expr.kind else {
         return false;
     };
-    let (attribute, old) = match (&name.ty, &fact.kind) {
-        (Type::Name, &ExprKind::Own { what: Own::Id, old }) => (Attribute::Id, old),
-        (
-            Type::Name,
-            &ExprKind::Own {
-                what: Own::Input,
-                old,
-            },
-        ) => (Attribute::Input, old),
+    let (attribute, old) = match fact.kind {
+        _ if name.ty != Type::Name => return false,
+        ExprKind::Own { what: Own::Id, old } => (Attribute::Id, old),
+        ExprKind::Own { what, old } if what == Own::Input => (Attribute::Input, old),
         _ => return false,
     };
     let name = walk::take(name).into();
@@ -78,14 +72,10 @@ impl Resolver<'_> {
         if self.is_global(expr) {
             return Err(self.not_local(expr));
         }
-        let bound = match &mut expr.kind {
-            K::Own {
-                what: Own::Id | Own::Input,
-                old,
-            } => {
-                *old = false;
-                None
-            }
+        if let K::Own { what, old } = &mut expr.kind {
+            *old &= !matches!(what, Own::Id | Own::Input);
+        }
+        let bound = match &expr.kind {
             K::Let(local, ..) | K::Fold { local, .. } => Some(*local),
             _ => None,
         };
@@ -109,9 +99,8 @@ impl Resolver<'_> {
         match &expr.kind {
             K::Var { var, .. } => self.program.vars[*var].hidden,
             K::Own { what, .. } => matches!(what, Own::Halted | Own::Crashed),
-            K::Fold { domain, .. } => dependence::is_global_domain(domain),
-            K::Whole(_, extent) => *extent == Extent::Network,
-            kind => matches!(kind, K::Size | K::F | K::Agent(_) | K::At(..) | K::Modal(_)),
+            K::Modal(_) => true,
+            _ => dependence::reads_other_agents(expr),
         }
     }
 
@@ -242,11 +231,8 @@ impl Resolver<'_> {
         let domain = if open { children.len() - 1 } else { 0 };
         let before = hoisted.len();
         (children.into_iter().skip(domain)).try_for_each(|e| self.purify(e, live, hoisted))?;
-        if let ExprKind::Fold {
-            local,
-            domain: Domain::Among(terms),
-            ..
-        } = &mut expr.kind
+        if let ExprKind::Fold { local, domain, .. } = &mut expr.kind
+            && let Domain::Among(terms) = domain
         {
             // The step may have changed a variable since the point at which the terms are read.
             let ty = &self.program.locals[*local].ty;

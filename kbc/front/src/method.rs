@@ -4,10 +4,11 @@ use kbc_core::{BinaryOp, Code, Expr, ExprKind, Span, Type, Value};
 use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
 
 use super::Result;
+use super::build::{constant, equal, formula, node};
 use super::call::arity;
-use super::expr::{binary, inner};
+use super::expr::inner;
 use super::fix::suggest;
-use super::resolver::{Resolver, constant, formula, node};
+use super::resolver::Resolver;
 use super::types::HOLE;
 
 /// Each method, with the number of its arguments.
@@ -117,7 +118,7 @@ impl Resolver<'_> {
             set = self.operate(Op::Sub, set, other, span)?;
         }
         let empty = constant(Value::set(Vec::new()), set.ty.clone(), span);
-        Ok(binary(BinaryOp::Eq, set, empty, Type::Bool, span))
+        Ok(equal(set, empty, span))
     }
 
     fn of_option(

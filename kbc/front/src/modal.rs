@@ -1,21 +1,16 @@
 //! Knowledge, time, actions and counterfactuals.
 
 use kbc_core::{
-    Action, BinaryOp, Code, Deviation, Diagnostic, Expr, ExprKind, MessageId, Modal, Span, Type,
-    VarId,
+    Action, Code, Deviation, Diagnostic, Expr, ExprKind, MessageId, Modal, Span, Type, VarId,
 };
 use kbc_grammar::ast::{self, ExprKind as Ast};
 
 use super::Result;
+use super::build::{as_agent, at, equal, formula, modal, not};
 use super::call::arity;
-use super::expr::{as_agent, binary, not};
 use super::fix::suggest;
-use super::resolver::{Meaning, Resolver, formula};
-use super::word::at;
-
-pub fn modal(operator: fn(Box<Expr>) -> Modal, body: Expr, span: Span) -> Expr {
-    formula(ExprKind::Modal(operator(body.into())), span)
-}
+use super::handler::is_view;
+use super::resolver::{Meaning, Resolver};
 
 impl Resolver<'_> {
     /// `K[who](body)`, `B[who](body)` or `At[who](body)`.
@@ -93,13 +88,7 @@ impl Resolver<'_> {
         let mut name = as_agent(self.typed(&arguments[2], &Type::Name)?);
         name.span = span;
         let named = at(caller, name, span);
-        Ok(binary(
-            BinaryOp::Eq,
-            named,
-            as_agent(called),
-            Type::Bool,
-            span,
-        ))
+        Ok(equal(named, as_agent(called), span))
     }
 
     pub fn counterfactual(
@@ -195,8 +184,7 @@ impl Resolver<'_> {
                     "write `send(n, Msg(..))`, `send(n, new_info)` or `send(n, Msg(..), new_info)`",
                 )
         };
-        let is_view =
-            |part: &ast::Expr| matches!(&part.kind, Ast::Name(word) if word == "new_info");
+
         let (to, message, view) = match arguments {
             [to, view] if is_view(view) => (to, None, Some(view)),
             [to, message] => (to, Some(message), None),
@@ -230,12 +218,7 @@ impl Resolver<'_> {
 
     pub fn message(&self, name: &str, span: ast::Span, also: &[&str]) -> Result<MessageId> {
         self.messages.get(name).copied().ok_or_else(|| {
-            let error = self.error(
-                Code::UnknownMessage,
-                span,
-                format!("unknown message `{name}`"),
-                "not declared",
-            );
+            let error = self.undeclared(Code::UnknownMessage, "message", name, span);
             let error = error.help(format!("declare it, as in `message {name}(x: bool);`"));
             let known = self.messages.keys().chain(also).copied();
             suggest(error, name, known)

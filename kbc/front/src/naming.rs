@@ -3,8 +3,7 @@
 use heck::ToSnakeCase;
 use itertools::Itertools;
 use kbc_core::{
-    Action, Attribute, BinaryOp, Domain, Expr, ExprKind, FoldOp, Modal, Own, Program, Summary,
-    Type, Value,
+    Action, BinaryOp, Domain, Expr, ExprKind, FoldOp, Modal, Own, Program, Summary, Type, Value,
 };
 
 const MOST_WORDS: usize = 8;
@@ -80,11 +79,7 @@ impl Reader<'_> {
                 name, attribute, ..
             } => {
                 self.read(name);
-                self.say(if *attribute == Attribute::Id {
-                    "id"
-                } else {
-                    "input"
-                });
+                self.say(&format!("{attribute:?}"));
             }
             K::Size => self.say("size"),
             K::F => self.say("f"),

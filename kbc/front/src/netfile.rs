@@ -119,14 +119,20 @@ impl Fault {
     }
 }
 
+const LINE_ENDS: [char; 2] = ['\n', '\r'];
+
+/// The length of the first line, without its end.
+fn line_length(text: &str) -> usize {
+    text.find(LINE_ENDS).unwrap_or(text.len())
+}
+
 /// Counted from 1.
 pub fn line_of(text: &str, at: usize) -> usize {
-    let bytes = text.as_bytes();
-    let ends_line = |&i: &usize| match bytes[i] {
-        b'\r' => bytes.get(i + 1) != Some(&b'\n'),
-        byte => byte == b'\n',
-    };
-    (0..at.min(bytes.len())).filter(ends_line).count() + 1
+    let ends_line = |&(end, _): &(usize, _)| !text[end..].starts_with("\r\n");
+    let ends = text
+        .match_indices(LINE_ENDS)
+        .take_while(|&(end, _)| end < at);
+    ends.filter(ends_line).count() + 1
 }
 
 /// A user's text on one line of a terminal, cut if it is long.

@@ -4,8 +4,9 @@ use kbc_core::{BinaryOp, Expr, ExprKind, Span, Type};
 use kbc_grammar::ast::{self, BinaryOp as Op};
 
 use super::Result;
-use super::expr::{as_agent, binary, int, misplaced, not, ordered, value};
-use super::resolver::{Resolver, formula};
+use super::build::{as_agent, binary, formula, int, not, value};
+use super::expr::{misplaced, ordered};
+use super::resolver::Resolver;
 
 impl Resolver<'_> {
     pub fn binary(
@@ -59,6 +60,7 @@ impl Resolver<'_> {
                 return Err(self.mismatch(if a.ty == Type::Bool { &b } else { &a }, "`bool`"));
             }
             Op::Add if on_sets => BinaryOp::Union,
+            Op::Add => BinaryOp::Add,
             Op::Eq => return self.compare(BinaryOp::Eq, a, b, span),
             Op::Ne => return self.compare(BinaryOp::Ne, a, b, span),
             Op::Lt => return self.compare(BinaryOp::Lt, a, b, span),
@@ -72,7 +74,9 @@ impl Resolver<'_> {
             Op::Mul => BinaryOp::Mul,
             Op::Div => BinaryOp::Div,
             Op::Rem => BinaryOp::Rem,
-            _ => BinaryOp::Add,
+            Op::Counterfactual | Op::Iff | Op::Implies | Op::In | Op::Through | Op::Until => {
+                unreachable!("`binary` takes these")
+            }
         };
         use BinaryOp::{Difference, Intersection, Union};
         if !matches!(op, Union | Intersection | Difference) {

@@ -1,24 +1,14 @@
 //! What a protocol inherits from the program that it is checked against.
 
 use kbc_core::{
-    Action, Code, Diagnostic, Expr, ExprKind, Modal, Observation, ObservationId, Own, Program,
-    Stmt, StmtKind, Timing, Trigger, Var, VarId,
+    Action, Code, Expr, ExprKind, Modal, Observation, ObservationId, Own, Program, Stmt, StmtKind,
+    Timing, Trigger, Var, VarId,
 };
 use kbc_grammar::ast;
 
 use super::resolver::{Meaning, Resolver};
 use super::types::join;
 use super::{Result, handler, walk};
-
-pub fn clash(resolver: &Resolver, name: &ast::Ident, parts: &str) -> Diagnostic {
-    let message = format!("`{}` has other {parts} in the program", name.text);
-    resolver.error(
-        Code::Disagreement,
-        name.span,
-        message,
-        "the protocol must declare it alike, or not at all",
-    )
-}
 
 impl<'a> Resolver<'a> {
     pub fn inherit(&mut self, spec: &Resolver<'a>) {
@@ -43,6 +33,14 @@ impl<'a> Resolver<'a> {
         });
     }
 
+    /// Refuses a type that the program has too, unless its `parts` are the `same`.
+    pub fn agrees(&self, name: &ast::Ident, parts: &str, same: bool) -> Result<()> {
+        let message = format!("`{}` has other {parts} in the program", name.text);
+        let label = "the protocol must declare it alike, or not at all";
+        same.then_some(())
+            .ok_or_else(|| self.error(Code::Disagreement, name.span, message, label))
+    }
+
     /// The protocol declares a variable that the program has too.
     pub fn redeclare(&mut self, id: VarId, declared: Var, initialised: bool) -> Result<()> {
         let theirs = &self.program.vars[id];
@@ -50,14 +48,7 @@ impl<'a> Resolver<'a> {
             let is = |var: &Var| format!("is `{}`", self.show(&var.ty));
             (is(&declared), is(theirs))
         } else if theirs.hidden != declared.hidden {
-            let is = |var: &Var| {
-                if var.hidden {
-                    "is hidden"
-                } else {
-                    "is visible"
-                }
-                .to_owned()
-            };
+            let is = |var: &Var| format!("is {}", if var.hidden { "hidden" } else { "visible" });
             (is(&declared), is(theirs))
         } else if theirs.init.is_none() && initialised {
             ("has an initialiser".into(), "starts with any value".into())
@@ -108,17 +99,13 @@ pub fn share_round_zero(spec: &Program, protocol: &mut Program) {
 
 /// Refuses a protocol that lacks something which the program reads from its runs.
 pub fn check(spec: &Program, protocol: &Program) -> Result<()> {
-    let mut reads: Vec<&Expr> = spec.tests.iter().map(|t| t.question.expr()).collect();
+    let mut reads: Vec<&Expr> = spec.questions();
     reads.extend(spec.observations.iter().map(|o| &o.value));
     let environment = spec.environment.iter().flat_map(|e| &e.body);
     environment.for_each(|stmt| collect(stmt, &mut reads));
     let first = |test: &dyn Fn(&Expr) -> bool| reads.iter().find_map(|e| walk::find(e, &test));
 
-    let ghost = |e: &Expr| {
-        variables(e)
-            .into_iter()
-            .find(|&var| protocol.vars[var].ghost)
-    };
+    let ghost = |e: &Expr| variables(e).into_iter().find(|&v| protocol.vars[v].ghost);
     if let Some((read, var)) = first(&|e| ghost(e).is_some()).and_then(|e| Some(e).zip(ghost(e))) {
         let Var { name, ty, .. } = &spec.vars[var];
         return Err(Code::Disagreement
@@ -129,15 +116,7 @@ pub fn check(spec: &Program, protocol: &Program) -> Result<()> {
                 ty.show(&spec.enums)
             )));
     }
-    let is_decision = |e: &Expr| {
-        matches!(
-            e.kind,
-            ExprKind::Own {
-                what: Own::Decision,
-                ..
-            }
-        )
-    };
+    let is_decision = |e: &Expr| e.is_own(Own::Decision);
     match (&spec.decision, &protocol.decision, first(&is_decision)) {
         (Some(a), Some(b), read)
             if join(a, b).is_none() && (read.is_some() || !spec.implicit_decide) =>

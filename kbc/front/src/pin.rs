@@ -3,16 +3,17 @@
 //! `exists v: K[I](f == v)` can only hold for the one value that `f` has here. Such a variable is
 //! *pinned*: it ranges over the terms that it is equated with.
 
+use itertools::Itertools;
 use kbc_core::{
     Action, BinaryOp, Code, Domain, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Type, Value,
 };
 use kbc_grammar::ast;
 
-use super::expr::{not, value, within};
-use super::resolver::{Resolver, constant, formula, node};
+use super::Result;
+use super::build::{at, constant, formula, node, not, value, within};
+use super::resolver::Resolver;
 use super::types::{HOLE, close, join};
 use super::walk::{self, mentions};
-use super::{Result, word};
 
 /// A finite type with more values than this is pinned too, where it can be.
 const FEW: u64 = 16;
@@ -146,15 +147,8 @@ impl Resolver<'_> {
 fn pins(expr: &Expr, v: LocalId, truth: bool, own: bool) -> Option<Vec<Expr>> {
     use ExprKind as K;
     let either = |all: &[&Expr]| {
-        let mut terms = Vec::new();
-        for term in all.iter().map(|e| pins(e, v, truth, own)) {
-            for term in term? {
-                if !terms.last().is_some_and(|last| *last == term) {
-                    terms.push(term);
-                }
-            }
-        }
-        Some(terms)
+        let each: Option<Vec<_>> = all.iter().map(|e| pins(e, v, truth, own)).collect();
+        Some(each?.into_iter().flatten().dedup().collect_vec())
     };
     let usable = |e: &Expr| !mentions(e, v) && !e.is_modal();
     match &expr.kind {
@@ -187,7 +181,7 @@ fn pins(expr: &Expr, v: LocalId, truth: bool, own: bool) -> Option<Vec<Expr>> {
             pins(body, v, truth, own).filter(|terms| !terms.iter().any(|t| mentions(t, *local)))
         }
         K::At(who, body) if truth && usable(who) => {
-            let relative = |term| word::at((**who).clone(), term, expr.span);
+            let relative = |term| at((**who).clone(), term, expr.span);
             Some(
                 pins(body, v, truth, false)?
                     .into_iter()
@@ -204,14 +198,31 @@ fn pins(expr: &Expr, v: LocalId, truth: bool, own: bool) -> Option<Vec<Expr>> {
 }
 
 pub fn may_fail(term: &Expr) -> bool {
-    term.any(&mut |e| match &e.kind {
-        ExprKind::Binary(op, ..) => matches!(op, BinaryOp::Div | BinaryOp::Rem),
-        ExprKind::Fold { op, domain, .. } => {
-            matches!(op, FoldOp::Max | FoldOp::Min) && *domain != Domain::Agents
-        }
-        ExprKind::Own { what, .. } => *what == Own::Decision && e != term,
-        kind => matches!(kind, ExprKind::Unwrap(_)),
-    })
+    term.any(&mut |e| partiality(e) == Some(Partial::Fails) || e.is_own(Own::Decision) && e != term)
+}
+
+#[derive(PartialEq)]
+enum Partial {
+    Fails,
+    IsUndefined,
+}
+
+/// How this node may lack a value, though its operands have theirs.
+fn partiality(expr: &Expr) -> Option<Partial> {
+    use ExprKind as K;
+    match &expr.kind {
+        K::Unwrap(_) | K::Binary(BinaryOp::Div | BinaryOp::Rem, ..) => Some(Partial::Fails),
+        K::Fold { op, domain, .. } => (matches!(op, FoldOp::Max | FoldOp::Min)
+            && *domain != Domain::Agents)
+            .then_some(Partial::Fails),
+        K::At(..) | K::Neighbour { .. } | K::Weight(_) => Some(Partial::IsUndefined),
+        K::Own { what, .. } => (*what == Own::Decision).then_some(Partial::IsUndefined),
+        K::Const(_) | K::Local(_) | K::Var { .. } | K::Observed(..) | K::Seen { .. } => None,
+        K::IsNbr(_) | K::HasView(_) | K::KnewView(_) | K::CameFrom(_) | K::Test(_) => None,
+        K::Whole(..) | K::Known(_) | K::Size | K::F | K::Agent(_) | K::Modal(_) => None,
+        K::Not(_) | K::Negate(_) | K::And(_) | K::Or(_) | K::Binary(..) | K::If(..) => None,
+        K::Let(..) | K::Defined(_) | K::Some(_) | K::Tuple(_) | K::Field(..) | K::Set(_) => None,
+    }
 }
 
 /// A term that may fail is evaluated only where the operands `before` it would let it be.
@@ -219,18 +230,14 @@ fn guarded(term: Expr, before: &[&Expr], truth: bool) -> Expr {
     if before.is_empty() || !may_fail(&term) {
         return term;
     }
-    let (ty, span) = (term.ty.clone(), term.span);
+    let span = term.span;
     let passes = |e: &&Expr| match truth {
         true => (*e).clone(),
         false => not((*e).clone(), span),
     };
     let reached = formula(ExprKind::And(before.iter().map(passes).collect()), span);
-    let nothing = constant(Value::Undefined, ty.clone(), span);
-    node(
-        ExprKind::If(reached.into(), term.into(), nothing.into()),
-        ty,
-        span,
-    )
+    let nothing = constant(Value::Undefined, term.ty.clone(), span);
+    Expr::choice(reached, term, nothing).placed(span)
 }
 
 /// Lets a standard quantifier, as in `exists v: v == x + 1 && ..`, range over a set of its terms.
@@ -238,32 +245,15 @@ pub fn list_candidates(expr: &mut Expr) {
     let ExprKind::Fold { domain, .. } = &mut expr.kind else {
         return;
     };
-    let partial = |e: &Expr| {
-        matches!(
-            e.kind,
-            ExprKind::At(..)
-                | ExprKind::Neighbour { .. }
-                | ExprKind::Weight(_)
-                | ExprKind::Own {
-                    what: Own::Decision,
-                    ..
-                }
-        )
-    };
+    let mut is_partial = |e: &Expr| partiality(e).is_some();
     if let Domain::Among(terms) = domain
         && let Some(first) = terms.first()
-        && !terms
-            .iter()
-            .any(|term| may_fail(term) || term.any(&mut { partial }))
+        && !terms.iter().any(|term| term.any(&mut is_partial))
     {
         let ty = (terms.iter()).fold(first.ty.clone(), |ty, term| {
             join(&ty, &term.ty).unwrap_or(ty)
         });
-        let set = node(
-            ExprKind::Set(std::mem::take(terms)),
-            Type::Set(ty.into()),
-            expr.span,
-        );
-        *domain = Domain::Set(set.into());
+        let (kind, ty) = (ExprKind::Set(std::mem::take(terms)), Type::Set(ty.into()));
+        *domain = Domain::Set(node(kind, ty, expr.span).into());
     }
 }

@@ -1,12 +1,14 @@
 //! `port(k)`, where `k` need not be a constant.
 
-use kbc_core::{BinaryOp, Code, Expr, ExprKind, Type, Value};
+use std::ops::RangeInclusive;
+
+use kbc_core::{Code, Expr, ExprKind, Type, Value};
 use kbc_grammar::ast;
 use kbc_runtime::Name;
 
 use super::Result;
-use super::expr::{binary, first_of, int, value};
-use super::resolver::{Resolver, constant, node};
+use super::build::{constant, equals, first_of, name, node, value};
+use super::resolver::Resolver;
 
 /// The largest network on which a port can be computed.
 const MOST_AGENTS: usize = 64;
@@ -42,8 +44,9 @@ impl Resolver<'_> {
                     if hi < ports.into()
                         && matches!(k.kind, ExprKind::Local(_) | ExprKind::Var { .. }) =>
                 {
-                    let case = |n| (is(&k, n), constant(port(n), Type::Name, span));
-                    Ok(chain((lo as u32..=hi as u32).map(case)))
+                    Ok(by_number(&k, lo as u32..=hi as u32, |n| {
+                        name(Name::Port(n), span)
+                    }))
                 }
                 _ => r.shared("k", k, |k| Ok(checked(&k, ports))),
             }
@@ -51,37 +54,21 @@ impl Resolver<'_> {
     }
 }
 
-fn port(n: u32) -> Value {
-    Value::Name(Name::Port(n))
-}
-
-fn is(k: &Expr, n: u32) -> Expr {
-    binary(
-        BinaryOp::Eq,
-        k.clone(),
-        int(n.into(), k.span),
-        Type::Bool,
-        k.span,
-    )
-}
-
-fn chain(cases: impl Iterator<Item = (Expr, Expr)>) -> Expr {
+/// The `case` for the value that `k` has, or else the last.
+fn by_number(k: &Expr, numbers: RangeInclusive<u32>, case: impl Fn(u32) -> Expr) -> Expr {
+    let cases = numbers.map(|n| (equals(k, n.into()), case(n)));
     first_of(cases.collect()).expect("there is a case")
 }
 
 /// The port numbered `k`. It is an error of the run if there is none.
 fn checked(k: &Expr, ports: u32) -> Expr {
-    let case = |n| {
-        let found = if n < ports {
-            Value::some(port(n))
-        } else {
-            Value::None
-        };
-        (
-            is(k, n),
-            constant(found, Type::Option(Type::Name.into()), k.span),
+    let found = by_number(k, 0..=ports, |n| {
+        let port = (n < ports).then(|| Value::some(Value::Name(Name::Port(n))));
+        constant(
+            port.unwrap_or(Value::None),
+            Type::Option(Type::Name.into()),
+            k.span,
         )
-    };
-    let found = chain((0..=ports).map(case));
+    });
     node(ExprKind::Unwrap(found.into()), Type::Name, k.span)
 }

@@ -7,14 +7,13 @@ mod names;
 #[cfg(test)]
 mod tests;
 
-use expr::{call, ident, name, syntax};
+use expr::{call, ident, member, name};
 use itertools::Itertools;
-use kbc_core::{
-    Expr, ExprKind, Handler, Links, Program, Ranking, Recall, Stmt, StmtKind, Test, Timing,
-    Trigger, Var,
-};
-use kbc_grammar::ast::{self, ExprKind as Ast, ItemKind};
+use kbc_core::{Expr, ExprKind, Handler, Program, Stmt, StmtKind, Test, Trigger};
+use kbc_grammar::ast::{self, ItemKind};
 use names::Writer;
+
+use crate::context::{IDS, LINKS, Options, RANKINGS, RECALLS, TIMINGS};
 
 /// Writes `program` under the comment `header`. Each guard becomes a `def`.
 pub fn program(program: &Program, header: &[String]) -> String {
@@ -62,6 +61,12 @@ fn comment(text: &str) -> String {
     lines.collect()
 }
 
+fn unless_default<T: PartialEq>(options: &Options<T>, value: T) -> Option<ast::Expr> {
+    let place = options.iter().position(|(_, option)| *option == value);
+    let place = place.expect("a program can say what its context is");
+    (place > 0).then(|| name(options[place].0))
+}
+
 fn item(kind: ItemKind) -> String {
     let span = ast::Span::default();
     format!("{}\n", ast::Item { kind, span })
@@ -75,36 +80,21 @@ impl Writer<'_> {
     /// The networks, and whatever else is not the default.
     fn context(&mut self) -> String {
         let context = &self.program.context;
-        let word = |differs: bool, value: &dyn std::fmt::Debug| {
-            differs.then(|| name(&format!("{value:?}").to_lowercase()))
-        };
+        let networks = context.networks.parts.iter().join(" | ");
+        let crashes = (context.crashes > 0).then(|| name(&context.crashes.to_string()));
+        let initially = context.initially.as_ref();
         let settings = [
-            (
-                "networks",
-                Some(name(&context.networks.parts.iter().join(" | "))),
-            ),
-            ("ids", context.distinct_ids.then(|| name("distinct"))),
+            ("networks", Some(name(&networks))),
+            ("ids", unless_default(IDS, context.distinct_ids)),
             ("input", context.input.as_ref().map(|ty| self.ty(ty))),
             ("weights", context.weights.as_ref().map(|ty| self.ty(ty))),
             ("f", context.f.as_ref().map(|f| self.expr(f))),
-            (
-                "timing",
-                word(context.timing != Timing::Async, &context.timing),
-            ),
-            ("links", word(context.links != Links::Fifo, &context.links)),
-            ("crashes", word(context.crashes > 0, &context.crashes)),
-            (
-                "recall",
-                word(context.recall != Recall::Perfect, &context.recall),
-            ),
-            (
-                "ranking",
-                word(context.ranking != Ranking::Characteristic, &context.ranking),
-            ),
-            (
-                "initially",
-                context.initially.as_ref().map(|e| self.expr(e)),
-            ),
+            ("timing", unless_default(TIMINGS, context.timing)),
+            ("links", unless_default(LINKS, context.links)),
+            ("crashes", crashes),
+            ("recall", unless_default(RECALLS, context.recall)),
+            ("ranking", unless_default(RANKINGS, context.ranking)),
+            ("initially", initially.map(|e| self.expr(e))),
         ];
         let mut filter = context.networks.filter.as_ref().map(|e| self.expr(e));
         let settings = settings.into_iter().filter_map(|(key, value)| {
@@ -201,14 +191,12 @@ impl Writer<'_> {
         match &stmt.kind {
             StmtKind::Let(local, value) => S::Let(self.binding(*local, value)),
             StmtKind::Assign { owner, var, value } => {
-                let Var {
-                    name: var, hidden, ..
-                } = &self.program.vars[*var];
+                let var = &self.program.vars[*var];
                 let place = match owner {
-                    Some(owner) => syntax(Ast::Member(self.expr(owner).into(), ident(var))),
-                    None => name(var),
+                    Some(owner) => member(self.expr(owner), &var.name),
+                    None => name(&var.name),
                 };
-                let value = match hidden {
+                let value = match var.hidden {
                     true => self.globally(|w| w.expr(value)),
                     false => self.expr(value),
                 };
@@ -231,12 +219,8 @@ impl Writer<'_> {
             StmtKind::Decide(value) => S::Act(call("decide", vec![self.expr(value)])),
             StmtKind::Halt => S::Act(name("halt")),
             StmtKind::Choose(branches) => {
-                let branches = branches.iter();
-                S::Choose(
-                    branches
-                        .map(|(e, body)| (self.expr(e), self.block(body)))
-                        .collect(),
-                )
+                let branch = |(e, body): &(_, Vec<_>)| (self.expr(e), self.block(body));
+                S::Choose(branches.iter().map(branch).collect())
             }
         }
     }

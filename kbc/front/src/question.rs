@@ -56,12 +56,9 @@ pub fn needs_introspection(expr: &Expr, family: &Family) -> bool {
         || family.is_among(&[Shape::Ring, Shape::Biring]) && family.most == Some(family.least);
     let reads_more = |e: &Expr| match &e.kind {
         K::Modal(modal) => !matches!(modal, Modal::Knows(_) | Modal::Believes(_)),
-        K::Agent(_)
-        | K::Fold {
-            domain: Domain::Agents,
-            ..
-        } => !knows_the_way,
-        K::Fold { .. } | K::IsNbr(_) | K::Weight(_) => false,
+        K::Agent(_) => !knows_the_way,
+        K::Fold { domain, .. } => *domain == Domain::Agents && !knows_the_way,
+        K::IsNbr(_) | K::Weight(_) => false,
         _ => dependence::reads_state(e),
     };
     let reads_network = outside(expr, &over(Domain::Agents))

@@ -3,8 +3,7 @@
 use std::rc::Rc;
 
 use kbc_core::{
-    Code, Context, Diagnostic, EnumId, Expr, ExprKind, Family, Links, LocalId, MessageId,
-    ObservationId, Program, Ranking, Recall, Shape, Span, Timing, Type, Value, VarId,
+    Code, Diagnostic, EnumId, Expr, LocalId, MessageId, ObservationId, Program, Span, Type, VarId,
 };
 use kbc_grammar::ast;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -75,38 +74,14 @@ pub struct Resolver<'a> {
 
 impl<'a> Resolver<'a> {
     pub fn new(source: &'a Source<'a>, assumed_decision: Option<Type>) -> Self {
-        let context = Context {
-            networks: Family::of(Shape::Ring, 2, None),
-            distinct_ids: false,
-            input: None,
-            weights: None,
-            f: None,
-            timing: Timing::Async,
-            links: Links::Fifo,
-            crashes: 0,
-            recall: Recall::Perfect,
-            ranking: Ranking::Characteristic,
-            initially: None,
-            span: locate(source.index, source.file.name.span),
-            tables: Default::default(),
+        let mut program = Program {
+            name: source.file.name.text.clone(),
+            ..Program::default()
         };
+        program.context.span = locate(source.index, source.file.name.span);
         Resolver {
             source,
-            program: Program {
-                name: source.file.name.text.clone(),
-                context,
-                enums: Vec::new(),
-                messages: Vec::new(),
-                vars: Vec::new(),
-                locals: Vec::new(),
-                observations: Vec::new(),
-                handlers: Vec::new(),
-                environment: None,
-                properties: Vec::new(),
-                tests: Vec::new(),
-                decision: None,
-                implicit_decide: false,
-            },
+            program,
             errors: Vec::new(),
             values: FxHashMap::default(),
             enums: FxHashMap::default(),
@@ -143,18 +118,24 @@ impl<'a> Resolver<'a> {
         code.error(message).label(self.span(span), label)
     }
 
+    /// "unknown type `T`", and the like.
+    pub fn undeclared(&self, code: Code, what: &str, name: &str, span: ast::Span) -> Diagnostic {
+        let message = format!("unknown {what} `{name}`");
+        self.error(code, span, message, "not declared")
+    }
+
     /// Runs one piece of work, and notes its error so that the next can go on.
     pub fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Option<T> {
         let spent = |r: &Self| r.nodes > MOST_NODES || r.program.locals.len() > MOST_LOCALS;
         if self.errors.len() >= MOST_ERRORS || !self.errors.is_empty() && spent(self) {
             return None;
         }
-        let note = |errors: &mut Vec<_>, error| {
-            if !errors.contains(&error) {
-                errors.push(error);
-            }
-        };
-        work(self).map_err(|e| note(&mut self.errors, e)).ok()
+        match work(self) {
+            Ok(done) => return Some(done),
+            Err(error) if self.errors.contains(&error) => {}
+            Err(error) => self.errors.push(error),
+        }
+        None
     }
 
     /// The source of an expression, on one line and without comments.
@@ -247,8 +228,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn read(&self, local: LocalId, span: Span) -> Expr {
-        let ty = self.program.locals[local].ty.clone();
-        node(ExprKind::Local(local), ty, span)
+        self.program.local(local).placed(span)
     }
 
     /// Refuses a name that stands twice among `names`.
@@ -267,16 +247,4 @@ impl<'a> Resolver<'a> {
         }
         Ok(())
     }
-}
-
-pub fn node(kind: ExprKind, ty: Type, span: Span) -> Expr {
-    Expr::at(kind, ty, span)
-}
-
-pub fn formula(kind: ExprKind, span: Span) -> Expr {
-    node(kind, Type::Bool, span)
-}
-
-pub fn constant(value: Value, ty: Type, span: Span) -> Expr {
-    node(ExprKind::Const(value), ty, span)
 }

@@ -1,13 +1,13 @@
 //! Statements, of handlers and of the environment.
 
-use kbc_core::{Action, Code, Expr, ExprKind, LocalId, Stmt, StmtKind, Type, dependence};
+use kbc_core::{Action, Code, Expr, LocalId, Stmt, StmtKind, dependence};
 use kbc_grammar::ast::{self, ExprKind as Ast};
 
+use super::build::at;
 use super::call::arity;
 use super::global::Place;
-use super::resolver::{Resolver, node};
+use super::resolver::Resolver;
 use super::types::{HOLE, join};
-use super::word::at;
 use super::{Result, method};
 
 /// Whose statements these are.
@@ -148,7 +148,7 @@ impl Resolver<'_> {
                 return r.stored(value, &ty);
             };
             let span = r.span(place.span);
-            let mut current = node(ExprKind::Var { var, old: false }, ty.clone(), span);
+            let mut current = r.program.var(var).placed(span);
             if let Some(owner) = &owner {
                 current = at(owner.clone(), current, span);
             }
@@ -213,7 +213,7 @@ impl Resolver<'_> {
             self.reads_decision = true;
             self.conform(&mut value, &assumed)?;
         }
-        if value.ty.any(&|ty| matches!(ty, Type::Agent | Type::Peer)) {
+        if super::types::holds_agents(&value.ty) {
             let error = Code::AgentAsValue.error("an agent cannot be a decision");
             return Err(error.label(value.span, "decide its `id` instead"));
         }

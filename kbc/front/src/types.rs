@@ -20,6 +20,10 @@ pub fn has_hole(ty: &Type) -> bool {
     ty.any(&|ty| *ty == HOLE)
 }
 
+pub fn holds_agents(ty: &Type) -> bool {
+    ty.any(&|ty| matches!(ty, Type::Agent | Type::Peer))
+}
+
 /// Combines two types of one shape, with `ints` for their integers.
 fn merge(a: &Type, b: &Type, ints: fn(&Type, &Type) -> Type) -> Option<Type> {
     Some(match (a, b) {
@@ -56,7 +60,8 @@ pub fn close(ty: &mut Type) {
         _ if *ty == HOLE => *ty = Type::Bool,
         Type::Option(inner) | Type::Set(inner) => close(inner),
         Type::Tuple(parts) => parts.iter_mut().for_each(close),
-        _ => {}
+        Type::Bool | Type::Int | Type::Range(..) | Type::Enum(_) => {}
+        Type::Id | Type::Name | Type::Agent | Type::Peer => {}
     }
 }
 
@@ -236,12 +241,7 @@ impl Resolver<'_> {
             "Name" => Ok(Type::Name),
             "Id" => self.need_ids("`Id`", span).map(|()| Type::Id),
             _ => {
-                let error = self.error(
-                    Code::UnknownType,
-                    span,
-                    format!("unknown type `{name}`"),
-                    "not declared",
-                );
+                let error = self.undeclared(Code::UnknownType, "type", name, span);
                 let known = self.enums.keys().copied().chain(["bool", "Id", "Name"]);
                 Err(suggest(error.help(TYPES), name, known))
             }

@@ -4,8 +4,9 @@ use kbc_core::{Span, Value};
 use kbc_grammar::ast::{self, ExprKind as Ast};
 
 use super::Result;
+use super::build::constant;
 use super::call::FUNCTIONS;
-use super::resolver::{Resolver, constant};
+use super::resolver::Resolver;
 use super::types::HOLE;
 use super::word::WORDS;
 

@@ -3,8 +3,9 @@
 use kbc_core::{Code, Expr, ExprKind, Extent, Span, Stop, Type, Whole, dependence, semantics};
 use kbc_grammar::ast;
 
+use super::build::node;
 use super::global::Place;
-use super::resolver::{Resolver, node};
+use super::resolver::Resolver;
 use super::types::HOLE;
 use super::{Result, local, walk};
 

@@ -7,9 +7,9 @@ use kbc_core::{
 use kbc_grammar::ast::{self, ExprKind as Ast};
 use kbc_runtime::Name;
 
-use super::expr::{as_agent, value};
+use super::build::{as_agent, at, constant, node, own, value};
 use super::fix::suggest;
-use super::resolver::{Bound, Meaning, Resolver, constant, formula, node};
+use super::resolver::{Bound, Meaning, Resolver};
 use super::types::HOLE;
 use super::{Result, call, walk};
 
@@ -25,19 +25,6 @@ pub const WORDS: [&str; 31] = [
 /// Whether a declaration or a local of this name would hide a built-in word or function.
 pub fn is_builtin(name: &str) -> bool {
     WORDS.contains(&name) || call::FUNCTIONS.contains(&name)
-}
-
-/// `body`, relative to a name or an agent.
-pub fn at(who: Expr, body: Expr, span: Span) -> Expr {
-    if value(&who) == Some(&Value::Name(Name::I)) {
-        return body;
-    }
-    let ty = body.ty.clone();
-    node(ExprKind::At(who.into(), body.into()), ty, span)
-}
-
-pub fn own(what: Own, ty: Type, span: Span) -> Expr {
-    node(ExprKind::Own { what, old: false }, ty, span)
 }
 
 impl Resolver<'_> {
@@ -88,10 +75,7 @@ impl Resolver<'_> {
                     ))
             }
             Some(_) if self.constant => Err(self.not_constant(span)),
-            Some(Meaning::Var(var)) => {
-                let ty = self.program.vars[var].ty.clone();
-                Ok(node(ExprKind::Var { var, old: false }, ty, span))
-            }
+            Some(Meaning::Var(var)) => Ok(self.program.var(var).placed(span)),
             Some(Meaning::Observation(observation)) => self.observation(observation, at),
             None => self.variant_or_builtin(name, hint, at),
         }
@@ -140,8 +124,7 @@ impl Resolver<'_> {
 
     pub fn qualified_variant(&self, outer: &ast::Ident, name: &ast::Ident) -> Result<Expr> {
         let Some(&id) = self.enums.get(&*outer.text) else {
-            let message = format!("unknown enum `{}`", outer.text);
-            let error = self.error(Code::UnknownType, outer.span, message, "not declared");
+            let error = self.undeclared(Code::UnknownType, "enum", &outer.text, outer.span);
             return Err(suggest(error, &outer.text, self.enums.keys().copied()));
         };
         let mut meanings = self.variants.get(&*name.text).into_iter().flatten();
@@ -188,10 +171,7 @@ impl Resolver<'_> {
             }
             "round" => Ok(own(Own::Round, Type::Int, span)),
             "some_new_info" => Ok(flag(Own::SomeNewInfo)),
-            "all_known" => {
-                let (summary, old) = (Summary::AllKnown, false);
-                Ok(formula(ExprKind::Seen { summary, old }, span))
-            }
+            "all_known" => Ok(Expr::seen(Summary::AllKnown, Type::Bool).placed(span)),
             "size" => Ok(node(ExprKind::Size, Type::Int, span)),
             "f" => match &context.f {
                 Some(f) => Ok(node(ExprKind::F, f.ty.clone(), span)),
@@ -221,12 +201,7 @@ impl Resolver<'_> {
     pub fn unknown_name(&self, name: &str, at: ast::Span) -> Diagnostic {
         let declared = self.values.keys().chain(self.variants.keys()).copied();
         let locals = self.scope.iter().map(|(local, _)| &**local);
-        let error = self.error(
-            Code::UnknownName,
-            at,
-            format!("unknown name `{name}`"),
-            "not declared",
-        );
+        let error = self.undeclared(Code::UnknownName, "name", name, at);
         match name {
             "_" => error.help("there is no wildcard here: write the value, or the condition"),
             "degree" => error.help("an agent has `count(Nbr)` outgoing links"),
@@ -321,10 +296,12 @@ impl Resolver<'_> {
         Ok(who)
     }
 
-    /// `owner.name`
+    /// `owner.name`. Of `seen`, `Nbr` or `Agents` it is a set.
     pub fn member(&mut self, owner: &ast::Expr, name: &ast::Ident, span: Span) -> Result<Expr> {
-        if self.collection(owner).is_some() {
-            return self.members(owner, name, span);
+        if let Some((domain, ty)) = self.collection(owner) {
+            let local = self.element(ty);
+            let body = self.member_of(self.read(local, span), name, span)?;
+            return self.finish_fold(FoldOp::Collect, local, domain, body, span);
         }
         let owner = self.hinted(owner, &Type::Name)?;
         self.member_of(owner, name, span)

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::listing::{Attributes, Listing, unescape};
-use super::{DEEPEST, Fault, Result, shown};
+use super::{DEEPEST, Fault, Result, line_length, shown};
 
 /// A key, where it stands, and its value unless that is a list.
 type Entry<'t> = (&'t str, usize, Option<Cow<'t, str>>);
@@ -67,9 +67,7 @@ impl<'t> Parser<'t> {
     fn token(&mut self) -> Result<(&'t str, usize)> {
         let mut rest = self.text[self.next..].trim_start();
         while rest.starts_with('#') {
-            rest = rest
-                .trim_start_matches(|c| c != '\n' && c != '\r')
-                .trim_start();
+            rest = rest[line_length(rest)..].trim_start();
         }
         let at = self.text.len() - rest.len();
         let length = match rest.bytes().next() {

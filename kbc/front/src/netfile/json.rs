@@ -50,12 +50,8 @@ pub fn read(text: &str, listing: &mut Listing) -> Result<()> {
         let ends = (end(&["source", "from"])?, end(&["target", "to"])?);
         let mut weight = None;
         for (key, value) in fields {
-            listing.link_attribute(
-                &mut weight,
-                &key,
-                &document.plain(value),
-                document.at(value),
-            );
+            let (text, at) = (document.plain(value), document.at(value));
+            listing.link_attribute(&mut weight, &key, &text, at);
         }
         listing.link(ends, !directed, weight, at)?;
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use indexmap::{IndexMap, IndexSet};
 use kbc_runtime::Network;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::names::composed;
 use super::{Fault, Result, shown};
@@ -54,6 +54,7 @@ pub struct Link {
     pub at: u32,
 }
 
+#[derive(Default)]
 pub struct Listing {
     pub nodes: IndexMap<Box<str>, Node, FxBuildHasher>,
     pub links: Vec<Link>,
@@ -68,18 +69,29 @@ pub struct Listing {
 impl Listing {
     pub fn new(weight_key: &str) -> Listing {
         Listing {
-            nodes: IndexMap::default(),
-            links: Vec::new(),
-            texts: IndexSet::default(),
-            declared: 0,
             weight_key: weight_key.trim().into(),
-            numeric_keys: Vec::new(),
-            notes: Vec::new(),
+            ..Listing::default()
         }
     }
 
     pub fn text(&self, text: Text) -> &str {
         &self.texts[text.index as usize]
+    }
+
+    /// What `read` makes of a text. `known` keeps that, so each distinct text is read once.
+    pub fn read<T: Clone>(
+        &self,
+        text: Text,
+        known: &mut FxHashMap<u32, T>,
+        read: impl FnOnce(&str) -> Result<T>,
+    ) -> Result<T> {
+        if let Some(value) = known.get(&text.index) {
+            return Ok(value.clone());
+        }
+        let at = Some(text.at as usize);
+        let value = read(self.text(text)).map_err(|fault| Fault { at, ..fault })?;
+        known.insert(text.index, value.clone());
+        Ok(value)
     }
 
     /// An empty value is none.

@@ -14,18 +14,6 @@ use kbc_runtime::{Context, Edge, Error, Id, Name, Network, Shape};
 
 use super::{Fault, Result, Wanted, shown};
 
-const SHAPES: [Shape; 9] = [
-    Shape::Ring,
-    Shape::Biring,
-    Shape::Line,
-    Shape::Star,
-    Shape::Complete,
-    Shape::Single,
-    Shape::Tree,
-    Shape::Graph,
-    Shape::Digraph,
-];
-
 pub const FORMS: &str = "give a file, or a shape with ids (ring:3,1,4), with a size (ring:1000) or \
     with links (graph:1-2,2-3); the shapes are ring, biring, line, star, complete, single, tree, \
     graph and digraph";
@@ -41,7 +29,9 @@ fn is_general(shape: Shape) -> bool {
 /// The shape that a literal begins with.
 pub fn shape(text: &str) -> Option<Shape> {
     let name = text.split(':').next()?.trim();
-    (SHAPES.into_iter()).find(|shape| shape.to_string().eq_ignore_ascii_case(name))
+    let mut shapes = crate::family::SHAPES.into_iter();
+    let (_, shape) = shapes.find(|(word, _)| word.eq_ignore_ascii_case(name))?;
+    Some(shape.to_runtime())
 }
 
 pub fn parse(text: &str, wanted: &Wanted, seed: u64) -> Result<Network> {
@@ -211,12 +201,8 @@ pub fn print(network: &Network, show: impl Fn(i64) -> String) -> String {
     };
     let written = links.iter().map(|way| {
         let ((from, to), (here, there)) = (way.ends, way.names);
-        let weight = weight(way).map(|weight| format!("={}", show(weight)));
-        let (here, there, weight) = (
-            port(from, here),
-            port(to, there),
-            weight.unwrap_or_default(),
-        );
+        let weight = weight(way).map_or(String::new(), |weight| format!("={}", show(weight)));
+        let (here, there) = (port(from, here), port(to, there));
         format!("{}{here}-{}{there}{weight}", ids[from], ids[to])
     });
     let mentioned = links.iter().flat_map(|way| [way.ends.0, way.ends.1]);

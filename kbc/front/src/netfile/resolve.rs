@@ -3,9 +3,9 @@
 use itertools::Itertools;
 use kbc_core::{FileLink, NetworkFile, Value};
 use kbc_runtime::{Error, Id, Network};
+use rustc_hash::FxHashMap;
 
 use super::listing::{Listing, Node, Text};
-use super::values::Values;
 use super::{Fault, Places, Read, Result, Wanted, line_of, shown};
 
 struct Resolver<'a> {
@@ -146,15 +146,17 @@ impl Resolver<'_> {
         let Some(ty) = self.wanted.input else {
             return Ok(None);
         };
-        let mut values = Values::new(self.listing, self.wanted, ty);
+        let (known, read) = (&mut FxHashMap::default(), |text: &str| {
+            self.wanted.value("input", text, ty)
+        });
+        let value = |text| self.listing.read(text, known, read);
         let texts = self.of_all("input", |node| node.attributes.input)?;
-        (texts.map(|texts| texts.into_iter().map(|t| values.input(t)).collect())).transpose()
+        (texts.map(|texts| texts.into_iter().map(value).collect())).transpose()
     }
 
     /// One link for each pair of neighbours, in the order of the pairs.
     fn links(&mut self) -> Result<(Vec<FileLink>, Places)> {
-        let listing = self.listing;
-        let mut values = (self.wanted.weights).map(|ty| Values::new(listing, self.wanted, ty));
+        let (listing, wanted, known) = (self.listing, self.wanted, &mut FxHashMap::default());
         let agent = |node: u32| listing.nodes[node as usize].rank.unwrap_or(0) as usize;
         let (mut listed, mut loops, mut repeats) = (Vec::new(), Vec::new(), Vec::new());
         for link in &listing.links {
@@ -163,8 +165,9 @@ impl Resolver<'_> {
                 loops.push(at);
                 continue;
             }
-            let weight = values.as_mut().zip(link.weight);
-            let weight = weight.map(|(all, text)| all.weight(text)).transpose()?;
+            let weight = link.weight.filter(|_| wanted.weights.is_some());
+            let weight = weight.map(|text| listing.read(text, known, |text| wanted.weight(text)));
+            let weight = weight.transpose()?;
             let ways = [link.two_way || from < to, link.two_way || from > to];
             listed.push(((from.min(to), from.max(to)), ways, Way { weight, at }));
         }

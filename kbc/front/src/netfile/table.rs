@@ -60,10 +60,8 @@ pub fn read(text: &str, listing: &mut Listing, wanted: &Wanted) -> Result<()> {
         && wanted.reading.weight.is_none()
         && let Some(column) = layout.likely_weights(&sample)
     {
-        let name = shown(&std::mem::replace(
-            &mut layout.header[column],
-            "weight".into(),
-        ));
+        let name = shown(&layout.header[column]);
+        layout.header[column] = "weight".into();
         (listing.notes).push(format!("took the column `{name}` for the weights"));
     }
     let kinds = (layout.header.iter()).position(|name| name.eq_ignore_ascii_case("type"));
@@ -222,12 +220,12 @@ fn layout(sample: &[Row]) -> Layout {
 
 /// The columns of the two ends, if this row names them.
 fn named_ends(row: &Row) -> Option<(usize, usize)> {
-    let plain = |field: &str| {
-        field
-            .to_lowercase()
-            .replace(|c: char| !c.is_alphanumeric(), "")
-    };
-    let names: Vec<String> = row.fields.iter().map(|field| plain(field)).collect();
+    let is_sign = |c: char| !c.is_alphanumeric();
+    let names = Vec::from_iter(
+        row.fields
+            .iter()
+            .map(|field| field.to_lowercase().replace(is_sign, "")),
+    );
     let column = |name: &str| names.iter().position(|own| own == name);
     let ends = (ENDS.iter()).find_map(|(from, to)| column(from).zip(column(to)))?;
     // A comment is prose, unless it begins as a header does.

@@ -1,64 +1,16 @@
 //! Inputs and weights, from their text.
 
 use kbc_core::{Type, Value};
-use rustc_hash::FxHashMap;
 
-use super::listing::{Listing, Text, is_number};
+use super::listing::is_number;
 use super::{Fault, Result, Wanted, shown};
 
 /// The most values of a type of weights that are not integers.
 const MOST_VALUES: u64 = 1 << 16;
 
-/// Reads each distinct text once.
-pub struct Values<'a> {
-    listing: &'a Listing,
-    wanted: &'a Wanted<'a>,
-    ty: &'a Type,
-    inputs: FxHashMap<u32, Value>,
-    weights: FxHashMap<u32, i64>,
-}
-
-impl<'a> Values<'a> {
-    pub fn new(listing: &'a Listing, wanted: &'a Wanted<'a>, ty: &'a Type) -> Values<'a> {
-        Values {
-            listing,
-            wanted,
-            ty,
-            inputs: FxHashMap::default(),
-            weights: FxHashMap::default(),
-        }
-    }
-
-    pub fn input(&mut self, text: Text) -> Result<Value> {
-        let (wanted, ty) = (self.wanted, self.ty);
-        let read = |text: &str| wanted.value("input", text, ty);
-        cached(&mut self.inputs, self.listing, text, read)
-    }
-
-    pub fn weight(&mut self, text: Text) -> Result<i64> {
-        let read = |text: &str| self.wanted.weight(text);
-        cached(&mut self.weights, self.listing, text, read)
-    }
-}
-
-fn cached<T: Clone>(
-    known: &mut FxHashMap<u32, T>,
-    listing: &Listing,
-    text: Text,
-    read: impl FnOnce(&str) -> Result<T>,
-) -> Result<T> {
-    if let Some(value) = known.get(&text.index) {
-        return Ok(value.clone());
-    }
-    let at = Some(text.at as usize);
-    let value = read(listing.text(text)).map_err(|fault| Fault { at, ..fault })?;
-    known.insert(text.index, value.clone());
-    Ok(value)
-}
-
 impl Wanted<'_> {
     /// A value as a program spells it, or as other tools do: `True`, `3.0`, `1e3`.
-    fn value(&self, what: &str, text: &str, ty: &Type) -> Result<Value> {
+    pub fn value(&self, what: &str, text: &str, ty: &Type) -> Result<Value> {
         let (lower, number) = (text.to_ascii_lowercase(), whole(text));
         let value = match (ty, number) {
             (Type::Bool, _) if lower == "true" || lower == "false" => Value::Bool(lower == "true"),

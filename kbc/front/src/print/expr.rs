@@ -1,8 +1,8 @@
 //! Typed expressions, back to syntax.
 
 use kbc_core::{
-    Action, Attribute, BinaryOp, Domain, Expr, ExprKind, Extent, LocalId, MessageId, Modal, Own,
-    Summary, Type, Value,
+    Action, Attribute, BinaryOp, Expr, ExprKind, Extent, LocalId, MessageId, Modal, Own, Summary,
+    Type, Value,
 };
 use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
 use kbc_runtime::Name;
@@ -44,6 +44,10 @@ pub fn aged(old: bool, expr: ast::Expr) -> ast::Expr {
     if old { call("old", vec![expr]) } else { expr }
 }
 
+fn within(binding: ast::Binding, body: ast::Expr) -> ast::Expr {
+    syntax(Ast::Let(binding.into(), body.into()))
+}
+
 fn indexed(operator: &str, who: ast::Expr, body: ast::Expr) -> ast::Expr {
     syntax(Ast::Indexed(ident(operator), who.into(), body.into()))
 }
@@ -74,25 +78,29 @@ impl Writer<'_> {
             Type::Option(inner) => generic("Option", inner),
             Type::Set(inner) => generic("Set", inner),
             Type::Tuple(parts) => syntax(Ast::Tuple(parts.iter().map(|t| self.ty(t)).collect())),
-            _ => self.word(&ty.show(&[])),
+            Type::Bool | Type::Id | Type::Name | Type::Agent | Type::Peer => {
+                self.word(&ty.show(&[]))
+            }
         }
     }
 
     fn value(&self, value: &Value, ty: &Type) -> ast::Expr {
-        match (value, ty) {
-            (Value::Bool(truth), _) => syntax(Ast::Bool(*truth)),
-            (Value::Int(n), _) => int(*n),
-            (Value::Name(Name::Port(k)), _) => call("port", vec![int(i64::from(*k))]),
-            (Value::Enum(index), Type::Enum(id)) => self.variant(*id, *index),
-            (Value::Some(inner), Type::Option(ty)) => call("Some", vec![self.value(inner, ty)]),
-            (Value::Set(items), Type::Set(ty)) => {
-                syntax(Ast::Set(items.iter().map(|v| self.value(v, ty)).collect()))
-            }
-            (Value::Tuple(parts), Type::Tuple(types)) => {
-                let parts = parts.iter().zip(types).map(|(v, ty)| self.value(v, ty));
-                syntax(Ast::Tuple(parts.collect()))
-            }
-            _ => self.word(&value.show(ty, &self.program.enums)),
+        let typed = value.parts().iter().zip(ty.parts().iter().cycle());
+        let parts = Vec::from_iter(typed.map(|(part, ty)| self.value(part, ty)));
+        match value {
+            Value::Bool(truth) => syntax(Ast::Bool(*truth)),
+            Value::Int(n) => int(*n),
+            Value::Name(Name::Port(k)) => call("port", vec![int(i64::from(*k))]),
+            Value::Enum(index) if let Type::Enum(id) = ty => self.variant(*id, *index),
+            Value::Some(_) => call("Some", parts),
+            Value::Set(_) => syntax(Ast::Set(parts)),
+            Value::Tuple(_) => syntax(Ast::Tuple(parts)),
+            Value::Name(_)
+            | Value::None
+            | Value::Undefined
+            | Value::Enum(_)
+            | Value::Id(_)
+            | Value::Agent(_) => self.word(&value.show(ty, &self.program.enums)),
         }
     }
 
@@ -148,18 +156,17 @@ impl Writer<'_> {
             K::And(all) => joined(Ast::And, self.each(all), true),
             K::Or(all) => self.or(all),
             K::Binary(op, a, b) => self.binary(*op, a, b),
-            K::If(a, b, c) => syntax(Ast::If(
-                self.expr(a).into(),
-                self.expr(b).into(),
-                self.expr(c).into(),
-            )),
-            K::Let(local, value, body) => self.scoped(|w| {
-                syntax(Ast::Let(
-                    w.binding(*local, value).into(),
-                    w.expr(body).into(),
-                ))
-            }),
-            K::Defined(inner) => self.defined(inner),
+            K::If(a, b, c) => {
+                let [a, b, c] = [a, b, c].map(|e| self.expr(e).into());
+                syntax(Ast::If(a, b, c))
+            }
+            K::Let(local, value, body) => {
+                self.scoped(|w| within(w.binding(*local, value), w.expr(body)))
+            }
+            K::Defined(inner) if let K::Neighbour { name, old, .. } = &inner.kind => {
+                infix(Op::In, self.expr(name), aged(*old, self.word("seen")))
+            }
+            K::Defined(inner) => self.apply("defined", inner),
             K::Some(inner) => self.apply("Some", inner),
             K::Unwrap(inner) => self.apply("unwrap", inner),
             K::Tuple(parts) => syntax(Ast::Tuple(self.each(parts))),
@@ -212,7 +219,7 @@ impl Writer<'_> {
             Attribute::Id => Own::Id,
             Attribute::Input => Own::Input,
         };
-        let fact = Expr::new(ExprKind::Own { what, old: false }, Type::Id);
+        let fact = Expr::own(what, Type::Id);
         let written = self.expr(who);
         // Where the fact is also observed, the plain form means the reading. In a formula, and
         // without ids or views, it means the fact itself.
@@ -231,23 +238,8 @@ impl Writer<'_> {
         // Under `old`, the name would be aged too.
         let n = self.fresh("n");
         let body = viewed(self.relative(name(&n), &fact));
-        let binding = ast::Binding {
-            name: ident(&n),
-            ty: None,
-            value: written,
-        };
-        syntax(Ast::Let(binding.into(), body.into()))
-    }
-
-    fn defined(&mut self, inner: &Expr) -> ast::Expr {
-        match &inner.kind {
-            ExprKind::Neighbour { name, old, .. } => infix(
-                Op::In,
-                self.expr(name),
-                self.domain(&Domain::Seen { old: *old }),
-            ),
-            _ => self.apply("defined", inner),
-        }
+        let (name, ty, value) = (ident(&n), None, written);
+        within(ast::Binding { name, ty, value }, body)
     }
 
     /// `body`, relative to `who`.
@@ -255,16 +247,12 @@ impl Writer<'_> {
         match &body.kind {
             ExprKind::Modal(Modal::Knows(known)) => indexed("K", who, self.expr(known)),
             ExprKind::Modal(Modal::Believes(believed)) => indexed("B", who, self.expr(believed)),
-            kind => match (kind, self.expr(body)) {
-                (
-                    ExprKind::Var { .. } | ExprKind::Own { .. },
-                    ast::Expr {
-                        kind: Ast::Name(fact),
-                        ..
-                    },
-                ) => member(who, &fact),
-                (_, body) => indexed("At", who, body),
-            },
+            ExprKind::Var { .. } | ExprKind::Own { .. }
+                if let Ast::Name(fact) = self.expr(body).kind =>
+            {
+                member(who, &fact)
+            }
+            _ => indexed("At", who, self.expr(body)),
         }
     }
 
@@ -374,10 +362,8 @@ impl Writer<'_> {
     ) -> ast::Expr {
         let mut arguments = vec![self.expr(to)];
         if let Some((message, fields)) = payload {
-            arguments.push(call(
-                &self.program.messages[*message].name,
-                self.each(fields),
-            ));
+            let message = &self.program.messages[*message];
+            arguments.push(call(&message.name, self.each(fields)));
         }
         arguments.extend(new_info.then(|| name("new_info")));
         call("send", arguments)

@@ -80,17 +80,17 @@ impl<'a> Writer<'a> {
         self.values.contains(name) || self.types.contains(name)
     }
 
-    pub fn fresh(&self, prescription: &str) -> String {
+    pub fn fresh(&self, stem: &str) -> String {
         let taken = |name: &String| {
             self.is_declared(name) || is_builtin(name) || self.scope.iter().any(|(_, n)| n == name)
         };
-        let numbered = (2..).map(|n| format!("{prescription}{n}"));
-        let mut names = std::iter::once(prescription.to_owned()).chain(numbered);
+        let numbered = (2..).map(|n| format!("{stem}{n}"));
+        let mut names = std::iter::once(stem.to_owned()).chain(numbered);
         names.find(|name| !taken(name)).unwrap_or_default()
     }
 
-    fn declare(&mut self, prescription: &str) -> String {
-        let name = self.fresh(prescription);
+    fn declare(&mut self, stem: &str) -> String {
+        let name = self.fresh(stem);
         self.values.insert(name.clone());
         name
     }

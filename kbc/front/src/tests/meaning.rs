@@ -230,7 +230,7 @@ fn empty_values_take_the_type_of_their_use() {
          on step { let nothing = None; v = if x > 0 { (nothing, {}) } else { (None, v.1 - {}) }; }",
     );
     let holds_bool = |ty: &Type| matches!(ty, Type::Option(t) | Type::Set(t) if **t == Type::Bool);
-    assert!(!program.reads(|e| crate::e.ty.any(&holds_bool)));
+    assert!(!program.reads(|e| e.ty.any(&holds_bool)));
     assert_eq!(
         program.vars[2].init.as_ref().unwrap().ty,
         program.vars[2].ty

@@ -54,11 +54,11 @@ fn mutated_programs_load_or_are_refused() {
         match load(&text, &[]) {
             Ok(program) if program.implicit_decide => {}
             Ok(program) => {
-                let written = kb::program(&program, &[]);
+                let written = crate::print::program(&program, &[]);
                 let again = loaded(&written);
                 assert_eq!(again.tests.len(), program.tests.len(), "{written}");
                 if program.is_standard() {
-                    assert_eq!(kb::program(&again, &[]), written);
+                    assert_eq!(crate::print::program(&again, &[]), written);
                 }
                 accepted += usize::from(mutant != samples[round % samples.len()]);
             }
@@ -161,7 +161,7 @@ fn the_deepest_programs_fit_a_small_stack() {
         let program = loaded(&format!(
             "on step {{ decide(id); if {condition} {{ halt; }} }}"
         ));
-        assert!(kb::program(&program, &[]).contains("halt;"));
+        assert!(crate::print::program(&program, &[]).contains("halt;"));
     }
     let chain = nested(250, "if x == 0 { halt; } else ", "{}", "");
     assert_eq!(

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::netfile::{Fault, Result};
+use crate::netfile::{Fault, Result, line_length};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Token<'t> {
@@ -70,7 +70,7 @@ impl<'t> Lexer<'t> {
             let rest = self.rest().trim_start();
             self.next = self.text.len() - rest.len();
             if rest.starts_with("//") || rest.starts_with('#') {
-                self.next += rest.find(['\n', '\r']).unwrap_or(rest.len());
+                self.next += line_length(rest);
             } else if let Some(comment) = rest.strip_prefix("/*") {
                 let open = || Fault::at(self.next, "this comment is never closed");
                 self.next += comment.find("*/").ok_or_else(open)? + 4;
