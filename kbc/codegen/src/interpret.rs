@@ -3,11 +3,12 @@
 //! The steps are those of [`semantics`]. Values are drawn from the seed in the same order as in
 //! generated code, so the two give the same trace.
 
+mod adapter;
 mod needs;
-mod stage;
 
 use std::fmt;
 
+use adapter::{Access, Adapter};
 use itertools::Itertools;
 use kbc_core::semantics::{self, Delivery, Event, Payload};
 use kbc_core::{
@@ -15,7 +16,6 @@ use kbc_core::{
 };
 use kbc_runtime as runtime;
 use kbc_runtime::{Agent, Chart, Draw, Fault, Protocol, Step, World};
-use stage::{Scene, Stage};
 
 pub use needs::Needs;
 
@@ -113,20 +113,17 @@ fn fault(stop: Stop) -> Fault {
 }
 
 fn any_value(ty: &Type, enums: &[Enum], draw: &mut Draw) -> Value {
+    let any = |ty: &Type, draw: &mut Draw| any_value(ty, enums, draw);
     match ty {
         Type::Bool => Value::Bool(draw.bool()),
         Type::Range(lo, hi) => Value::Int(draw.int(*lo..=*hi)),
         Type::Enum(_) => draw.one_of(&ty.values(enums, &[], &[])),
-        Type::Option(inner) => {
-            (draw.option(|draw| any_value(inner, enums, draw))).map_or(Value::None, Value::some)
+        Type::Option(inner) => (draw.option(|d| any(inner, d))).map_or(Value::None, Value::some),
+        Type::Set(inner) => Value::set(Vec::from_iter(draw.set(|d| any(inner, d)))),
+        Type::Tuple(parts) => Value::tuple(parts.iter().map(|ty| any(ty, draw)).collect()),
+        Type::Int | Type::Id | Type::Name | Type::Agent | Type::Peer => {
+            unreachable!("inputs, and variables without an initialiser, have finite types")
         }
-        Type::Set(inner) => Value::set(Vec::from_iter(
-            draw.set(|draw| any_value(inner, enums, draw)),
-        )),
-        Type::Tuple(parts) => {
-            Value::tuple(parts.iter().map(|ty| any_value(ty, enums, draw)).collect())
-        }
-        _ => unreachable!("inputs, and variables without an initialiser, have finite types"),
     }
 }
 
@@ -214,9 +211,9 @@ impl<'p> Protocol for Interpreter<'p> {
             vars: vars.collect(),
             ..State::default()
         };
-        let mut stage = Stage::new(program, Scene::Birth(me, &mut state));
-        let result = semantics::initialise(program, &mut stage, 0);
-        stage.finish(result)?;
+        let mut adapter = Adapter::new(program, Access::Init(me, &mut state));
+        let result = semantics::initialise(program, &mut adapter, 0);
+        adapter.finish(result)?;
         Ok(state)
     }
 
@@ -225,12 +222,12 @@ impl<'p> Protocol for Interpreter<'p> {
         me: &Agent<Self>,
         delivery: &runtime::Delivery<Self::Message>,
     ) -> Result<Option<usize>, Fault> {
-        let stage = Stage::new(self.program, Scene::Resting(me));
+        let adapter = Adapter::new(self.program, Access::ReadAgent(me));
         let payload = delivery.message.as_ref().map(|message| &message.value);
         let (from, new_info) = (delivery.from, delivery.new_info);
-        let taken = semantics::matching_handler(self.program, &stage, 0, from, payload, new_info);
+        let taken = semantics::matching_handler(self.program, &adapter, 0, from, payload, new_info);
         // 0 stands for no handler.
-        Ok(stage
+        Ok(adapter
             .finish(taken)?
             .map(|handler| handler.map_or(0, |index| index + 1)))
     }
@@ -263,18 +260,18 @@ impl<'p> Protocol for Interpreter<'p> {
             _ => return Err(Fault::new("the runtime has a kind of step that kbc lacks")),
         };
         let agent = me.world().map_or(0, |(_, agent)| agent);
-        let mut stage = Stage::new(self.program, Scene::Acting(me));
-        let result = semantics::step(self.program, &mut stage, agent, event);
-        stage.finish(result)
+        let mut adapter = Adapter::new(self.program, Access::Step(me));
+        let result = semantics::step(self.program, &mut adapter, agent, event);
+        adapter.finish(result)
     }
 
     fn initially(&self, world: &World<Self>, agent: usize) -> Result<bool, Fault> {
         match &self.program.context.initially {
             Some(formula) if agent == 0 || self.needs.initially_at_each => {
-                let stage = Stage::new(self.program, Scene::Watching(world));
+                let adapter = Adapter::new(self.program, Access::ReadWorld(world));
                 let mut env = semantics::new_env(self.program);
-                let result = semantics::holds(self.program, &stage, agent, formula, &mut env);
-                stage.finish(result)
+                let result = semantics::holds(self.program, &adapter, agent, formula, &mut env);
+                adapter.finish(result)
             }
             _ => Ok(true),
         }
@@ -282,9 +279,9 @@ impl<'p> Protocol for Interpreter<'p> {
 
     fn observe(&self, world: &mut World<Self>, agent: usize) -> Result<(), Fault> {
         if !self.program.observations.is_empty() {
-            let stage = Stage::new(self.program, Scene::Watching(world));
-            let readings = semantics::observe(self.program, &stage, agent);
-            world[agent].state.readings = stage.finish(readings)?;
+            let adapter = Adapter::new(self.program, Access::ReadWorld(world));
+            let readings = semantics::observe(self.program, &adapter, agent);
+            world[agent].state.readings = adapter.finish(readings)?;
         }
         Ok(())
     }
@@ -293,8 +290,8 @@ impl<'p> Protocol for Interpreter<'p> {
         if self.program.environment.is_none() {
             return Ok(());
         }
-        let mut stage = Stage::new(self.program, Scene::Environment(world));
-        let result = semantics::environment(self.program, &mut stage, agents);
-        stage.finish(result)
+        let mut adapter = Adapter::new(self.program, Access::Environment(world));
+        let result = semantics::environment(self.program, &mut adapter, agents);
+        adapter.finish(result)
     }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use kbc_core::{BinaryOp, Domain, Expr, ExprKind, Extent, Own, Program, Type, Value, VarId};
+use kbc_core::dependence::relative_part;
+use kbc_core::{BinaryOp, Expr, ExprKind, Own, Program, Type, Value, VarId};
 
 pub struct Needs {
     /// It has hidden variables, observations or an environment.
@@ -25,7 +26,7 @@ impl Needs {
             if let ExprKind::Var { var, old: true } = expr.kind {
                 old_vars.insert(var);
             }
-            reads += usize::from(is_round(expr));
+            reads += usize::from(expr.is_own(Own::Round));
             if let Some(round) = compared_round(expr) {
                 comparisons += 1;
                 last = last.max(round);
@@ -47,13 +48,10 @@ impl Needs {
             old_vars,
             tree_depth: (program.context.view_depth())
                 .filter(|_| program.sends_views() && !program.context.tells_apart()),
-            initially_at_each: program.context.initially.as_ref().is_some_and(is_relative),
+            initially_at_each: (program.context.initially.as_ref())
+                .is_some_and(|e| relative_part(e, false).is_some()),
         }
     }
-}
-
-fn is_round(expr: &Expr) -> bool {
-    matches!(expr.kind, ExprKind::Own { what, .. } if what == Own::Round)
 }
 
 /// If this compares `round` with a bounded value, or caps it at one, a round after which the
@@ -63,26 +61,13 @@ fn compared_round(expr: &Expr) -> Option<u64> {
     let ExprKind::Binary(Eq | Ne | Lt | Le | Gt | Ge | Min, a, b) = &expr.kind else {
         return None;
     };
-    let (round, other) = if is_round(a) { (a, b) } else { (b, a) };
+    let (round, other) = if a.is_own(Own::Round) { (a, b) } else { (b, a) };
     match (&other.kind, &other.ty) {
-        (ExprKind::Const(Value::Int(most)), _) | (_, Type::Range(_, most)) if is_round(round) => {
+        (ExprKind::Const(Value::Int(most)), _) | (_, Type::Range(_, most))
+            if round.is_own(Own::Round) =>
+        {
             Some(u64::try_from(*most).unwrap_or(0))
         }
         _ => None,
-    }
-}
-
-/// Whether the value may depend on the agent that it is taken relative to.
-fn is_relative(expr: &Expr) -> bool {
-    use ExprKind as K;
-    match &expr.kind {
-        K::At(who, _) | K::Agent(who) => who.ty != Type::Agent || is_relative(who),
-        K::Var { .. } | K::Own { .. } | K::Seen { .. } | K::Neighbour { .. } | K::IsNbr(_) => true,
-        K::Weight(_) | K::Known(_) | K::Whole(_, Extent::View { .. }) => true,
-        K::Fold {
-            domain: Domain::Nbr | Domain::Seen { .. },
-            ..
-        } => true,
-        _ => expr.children().into_iter().any(is_relative),
     }
 }

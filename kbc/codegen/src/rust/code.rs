@@ -131,6 +131,12 @@ impl Code {
         only_group(&self.tokens, Delimiter::Brace).unwrap_or_else(|| self.tokens.clone())
     }
 
+    /// As the value of a block that begins with these statements.
+    pub fn after(&self, statements: TokenStream) -> Code {
+        let inside = self.unbraced();
+        Code::new(Binds::Loosely, quote!({ #statements #inside })).partial(self.is_partial)
+    }
+
     pub fn is(&self, word: &str) -> bool {
         is_word(&self.tokens, word)
     }

@@ -14,20 +14,12 @@ fn truth(value: bool) -> Code {
     Code::atom(quote!(#value))
 }
 
-fn call(receiver: &Code, method: TokenStream) -> Code {
-    let receiver = receiver.receiver();
-    Code::atom(quote!(#receiver.#method()))
-}
-
 fn is_some(option: &Code, positive: bool) -> Code {
-    call(
-        option,
-        if positive {
-            quote!(is_some)
-        } else {
-            quote!(is_none)
-        },
-    )
+    let option = option.receiver();
+    Code::atom(match positive {
+        true => quote!(#option.is_some()),
+        false => quote!(#option.is_none()),
+    })
 }
 
 fn signed(code: Code, positive: bool) -> Code {
@@ -141,7 +133,8 @@ impl Emitter<'_> {
                 ExprKind::Const(Value::None) => return is_some(&left, !equal),
                 ExprKind::Const(Value::Set(items)) if !items.is_empty() => {}
                 ExprKind::Const(Value::Set(_)) | ExprKind::Set(_) if is_literal(b) => {
-                    return signed(call(&left, quote!(is_empty)), equal);
+                    let set = left.receiver();
+                    return signed(Code::atom(quote!(#set.is_empty())), equal);
                 }
                 _ => {}
             }
@@ -161,10 +154,8 @@ impl Emitter<'_> {
                     false => (&right, &left),
                 };
                 if !other.is_partial && !can_fail(other) {
-                    let (value, other) = (
-                        self.scope.clone().fresh("value"),
-                        other.operand(Binds::Prefix),
-                    );
+                    let value = self.scope.clone().fresh("value");
+                    let other = other.operand(Binds::Prefix);
                     let test = match left.is_partial {
                         true => quote!(#value #symbol #other),
                         false => quote!(#other #symbol #value),

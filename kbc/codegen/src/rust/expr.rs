@@ -1,7 +1,7 @@
 //! Expressions.
 
 use kbc_core::{
-    Attribute, BinaryOp, Domain, Expr, ExprKind, Extent, LocalId, Own, Summary, Type, Value,
+    Attribute, BinaryOp, Domain, Expr, ExprKind, LocalId, Own, Summary, Type, Value, dependence,
 };
 use kbc_runtime::Name;
 use proc_macro2::TokenStream;
@@ -13,12 +13,10 @@ use super::{Emitter, Who};
 
 /// Whether the node itself, apart from its children, reads other agents.
 pub fn reads_world(expr: &Expr) -> bool {
-    use ExprKind as K;
-    match &expr.kind {
-        K::Fold { domain, .. } => matches!(domain, Domain::Agents | Domain::Names | Domain::Ids),
-        K::Whole(_, extent) => *extent == Extent::Network,
-        kind => matches!(kind, K::Size | K::F | K::Agent(_) | K::At(..)),
-    }
+    // The terms of an `Among` say for themselves what they read.
+    let is_among =
+        matches!(&expr.kind, ExprKind::Fold { domain, .. } if matches!(domain, Domain::Among(_)));
+    dependence::reads_other_agents(expr) && !is_among
 }
 
 impl Emitter<'_> {
@@ -40,19 +38,14 @@ impl Emitter<'_> {
         use ExprKind as K;
         if matches!(self.who, Who::Me) && reads_world(expr) {
             let (lets, value) = self.in_world(|this| this.expr(expr).owned());
-            let inside = value.unbraced();
-            return Code::new(Binds::Loosely, quote!({ #lets #inside })).partial(value.is_partial);
+            return value.after(lets);
         }
         let me = self.me();
-        let mut about = |method: TokenStream, name: &Expr| {
-            let name = self.value(name);
-            Code::atom(quote!(#me.#method(#name)))
-        };
         match &expr.kind {
-            K::IsNbr(name) => about(quote!(is_nbr), name),
-            K::HasView(name) => about(quote!(has_view), name),
-            K::KnewView(name) => about(quote!(knew_view), name),
-            K::CameFrom(name) => about(quote!(came_from), name),
+            K::IsNbr(n) => self.apply(n, |n| quote!(#me.is_nbr(#n))),
+            K::HasView(n) => self.apply(n, |n| quote!(#me.has_view(#n))),
+            K::KnewView(n) => self.apply(n, |n| quote!(#me.knew_view(#n))),
+            K::CameFrom(n) => self.apply(n, |n| quote!(#me.came_from(#n))),
             K::Const(value) => self.constant(value, &expr.ty, false),
             K::Local(local) => self.locals[local].code.clone(),
             K::Var { var, old } => {
@@ -108,21 +101,12 @@ impl Emitter<'_> {
             K::Modal(_) => unreachable!("standard code has no modalities"),
 
             K::Not(_) | K::And(_) | K::Or(_) | K::Defined(_) => self.condition(expr, true),
-            K::Negate(operand) => {
-                let operand = self.value(operand);
-                Code::atom(quote!(ops::sub(0, #operand)?))
-            }
+            K::Negate(e) => self.apply(e, |e| quote!(ops::sub(0, #e)?)),
             K::Binary(op, a, b) => self.binary(expr, *op, a, b),
             K::If(test, then, other) => self.conditional(test, then, other),
             K::Let(local, bound, body) => self.binding(*local, bound, body),
-            K::Some(inner) => {
-                let inner = self.value(inner);
-                Code::atom(quote!(Some(#inner)))
-            }
-            K::Unwrap(option) => {
-                let option = self.value(option);
-                Code::atom(quote!(ops::unwrap(#option)?))
-            }
+            K::Some(e) => self.apply(e, |e| quote!(Some(#e))),
+            K::Unwrap(e) => self.apply(e, |e| quote!(ops::unwrap(#e)?)),
             K::Tuple(parts) => Code::atom(tuple(&self.each(parts))),
             K::Field(whole, index) => self.expr(whole).field(*index, &expr.ty),
             K::Set(items) if items.is_empty() => {
@@ -141,6 +125,11 @@ impl Emitter<'_> {
         }
     }
 
+    /// A call that takes the value of `operand`.
+    fn apply(&mut self, operand: &Expr, call: impl FnOnce(Code) -> TokenStream) -> Code {
+        Code::atom(call(self.value(operand)))
+    }
+
     pub fn each(&mut self, all: &[Expr]) -> Vec<Code> {
         all.iter().map(|expr| self.value(expr)).collect()
     }
@@ -149,10 +138,8 @@ impl Emitter<'_> {
     pub fn in_world(&mut self, write: impl FnOnce(&mut Self) -> Code) -> (TokenStream, Code) {
         let value = self.relative_to(Who::At(quote!(agent)), write);
         let (world, agent) = (parameter("world", &value), parameter("agent", &value));
-        (
-            quote!(let (#world, #agent) = ops::known(me.world())?;),
-            value,
-        )
+        let lets = quote!(let (#world, #agent) = ops::known(me.world())?;);
+        (lets, value)
     }
 
     pub fn seen(&self, old: bool) -> TokenStream {
@@ -225,9 +212,7 @@ impl Emitter<'_> {
         });
         let binder = pattern(&other, &value);
         if !agent.is_partial {
-            let inside = value.unbraced();
-            let block = quote!({ let #binder = #agent; #inside });
-            return Code::new(Binds::Loosely, block).partial(value.is_partial);
+            return value.after(quote!(let #binder = #agent;));
         }
         // A formula is false of an agent that is not there, and any other value is undefined.
         let is_formula = body.ty == Type::Bool;
@@ -317,8 +302,7 @@ impl Emitter<'_> {
         if !mentions(&body, &name) && !can_fail(&value) {
             return body;
         }
-        let (binder, is_partial) = (pattern(&name, &body), body.is_partial);
-        let inside = body.owned().unbraced();
-        Code::new(Binds::Loosely, quote!({ let #binder = #value; #inside })).partial(is_partial)
+        let binder = pattern(&name, &body);
+        body.owned().after(quote!(let #binder = #value;))
     }
 }

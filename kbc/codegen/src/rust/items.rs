@@ -7,8 +7,10 @@ use quote::{format_ident, quote};
 use syn::Ident;
 
 use super::names::spelling;
-use super::types::{any_part, is_copy};
+use super::types::is_copy;
 use super::{Emitter, quoting};
+
+const DERIVES: [&str; 5] = ["Clone", "Copy", "Debug", "PartialEq", "Eq"];
 
 /// A variant: its name in the program, its name in Rust, and the types of its fields.
 type Variant<'a> = (&'a str, &'a Ident, Vec<TokenStream>);
@@ -100,17 +102,9 @@ impl Emitter<'_> {
 
     fn user_enum(&self, id: usize, impls: &str) -> TokenStream {
         let (name, idents) = &self.names.enums[id];
-        let mut derives = vec![
-            "Clone",
-            "Copy",
-            "Debug",
-            "PartialEq",
-            "Eq",
-            "PartialOrd",
-            "Ord",
-        ];
+        let mut derives = [&DERIVES[..], &["PartialOrd", "Ord"]].concat();
         let mut input = self.program.context.input.iter();
-        if input.any(|ty| any_part(ty, &|ty| *ty == Type::Enum(id))) {
+        if input.any(|ty| ty.any(&|ty| *ty == Type::Enum(id))) {
             derives.insert(3, "Default");
         }
         let is_made = |variant| has_path(impls, &format!("{name} :: {variant}"));
@@ -124,7 +118,7 @@ impl Emitter<'_> {
 
     fn messages(&self, impls: &str) -> TokenStream {
         let (program, name) = (self.program, &self.names.message);
-        let mut derives = vec!["Clone", "Copy", "Debug", "PartialEq", "Eq"];
+        let mut derives = DERIVES.to_vec();
         let mut fields = program.messages.iter().flat_map(|message| &message.fields);
         if !fields.all(|(_, ty)| is_copy(ty)) {
             derives.remove(1);

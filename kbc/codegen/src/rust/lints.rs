@@ -67,28 +67,6 @@ fn is_literal(expr: &Expr) -> bool {
     }
 }
 
-/// What a tree of `&&`, `||` and `!` is made of.
-#[derive(Default)]
-struct Atoms<'a> {
-    leaves: Vec<&'a Expr>,
-    negations: Vec<&'a syn::ExprUnary>,
-}
-
-fn atoms<'a>(expr: &'a Expr, found: &mut Atoms<'a>) {
-    match expr {
-        Expr::Paren(inner) => atoms(&inner.expr, found),
-        Expr::Unary(not) => {
-            found.negations.push(not);
-            atoms(&not.expr, found);
-        }
-        Expr::Binary(binary) if is_connective(binary) => {
-            atoms(&binary.left, found);
-            atoms(&binary.right, found);
-        }
-        _ => found.leaves.push(expr),
-    }
-}
-
 /// The two sides of a statement that is an assignment.
 fn assignment(stmt: &Stmt) -> Option<(String, String)> {
     match stmt {
@@ -130,6 +108,22 @@ impl Lints {
         }
     }
 
+    /// Collects what a tree of `&&`, `||` and `!` is made of.
+    fn atoms<'a>(&mut self, expr: &'a Expr, found: &mut Vec<&'a Expr>) {
+        match expr {
+            Expr::Paren(inner) => self.atoms(&inner.expr, found),
+            Expr::Unary(not) => {
+                self.note(has_opposite(not), &["nonminimal_bool"]);
+                self.atoms(&not.expr, found);
+            }
+            Expr::Binary(binary) if is_connective(binary) => {
+                self.atoms(&binary.left, found);
+                self.atoms(&binary.right, found);
+            }
+            _ => found.push(expr),
+        }
+    }
+
     fn connectives(&mut self, atoms: &[&Expr]) {
         // Clippy sees `a < b` and `b <= a` as one atom.
         let subject = |atom: &&Expr| match atom {
@@ -163,17 +157,10 @@ impl<'a> Visit<'a> for Lints {
     fn visit_expr(&mut self, expr: &'a Expr) {
         match expr {
             _ if is_logic(expr) => {
-                let mut found = Atoms::default();
-                atoms(expr, &mut found);
-                self.connectives(&found.leaves);
-                self.note(
-                    found.negations.into_iter().any(has_opposite),
-                    &["nonminimal_bool"],
-                );
-                return found
-                    .leaves
-                    .into_iter()
-                    .for_each(|atom| self.visit_expr(atom));
+                let mut found = Vec::new();
+                self.atoms(expr, &mut found);
+                self.connectives(&found);
+                return found.into_iter().for_each(|atom| self.visit_expr(atom));
             }
             Expr::Binary(binary) => {
                 let sides = [&*binary.left, &*binary.right];
@@ -267,20 +254,11 @@ impl<'a> Visit<'a> for Lints {
 
     fn visit_item_enum(&mut self, item: &'a syn::ItemEnum) {
         let own = item.ident.to_string();
-        let names = || {
-            item.variants
-                .iter()
-                .map(|variant| variant.ident.to_string())
-        };
-        let words = |name: String| {
-            name.to_snake_case()
-                .split('_')
-                .map(String::from)
-                .collect_vec()
-        };
-        let alike = names().map(|name| words(name).first().cloned()).all_equal()
-            || names().map(|name| words(name).pop()).all_equal()
-            || names().any(|name| name.starts_with(&own) || name.ends_with(&own));
+        let names = Vec::from_iter(item.variants.iter().map(|v| v.ident.to_string()));
+        let snakes = names.iter().map(|name| name.to_snake_case()).collect_vec();
+        let alike = snakes.iter().map(|n| n.split('_').next()).all_equal()
+            || snakes.iter().map(|n| n.rsplit('_').next()).all_equal()
+            || (names.iter()).any(|name| name.starts_with(&own) || name.ends_with(&own));
         self.note(item.variants.len() >= 3 && alike, &["enum_variant_names"]);
         let is_large = |variant: &syn::Variant| text(&variant.fields).matches(',').count() > 6;
         self.note(item.variants.iter().any(is_large), &["large_enum_variant"]);

@@ -69,21 +69,20 @@ fn home(name: &str) -> Option<(&'static str, bool)> {
 pub struct Scope(BTreeSet<String>);
 
 impl Scope {
-    /// A snake-case name like `prescription` that is not yet taken.
-    pub fn fresh(&mut self, prescription: &str) -> Ident {
-        let name = letter_first(ascii(prescription).to_snake_case(), "x");
+    /// A snake-case name like `stem` that is not yet taken.
+    pub fn fresh(&mut self, stem: &str) -> Ident {
+        let name = letter_first(ascii(stem).to_snake_case(), "x");
         format_ident!("{}", self.claim(name, "_"))
     }
 
     /// A camel-case one, marked.
-    fn fresh_type(&mut self, prescription: &str) -> Ident {
-        let prescription = ascii(prescription);
-        let is_camel = prescription.starts_with(|c: char| c.is_ascii_uppercase())
-            && !prescription.contains('_');
+    fn fresh_type(&mut self, stem: &str) -> Ident {
+        let stem = ascii(stem);
+        let is_camel = stem.starts_with(|c: char| c.is_ascii_uppercase()) && !stem.contains('_');
         let name = if is_camel {
-            prescription
+            stem
         } else {
-            prescription.to_upper_camel_case()
+            stem.to_upper_camel_case()
         };
         format_ident!("{MARK}{}", self.claim(letter_first(name, "X"), ""))
     }

@@ -160,7 +160,8 @@ impl Emitter<'_> {
             }
             Type::Option(inner) => (quote!(option), self.entry(inner)),
             Type::Set(inner) => (quote!(set), self.entry(inner)),
-            _ => return quote!(#entry.int()),
+            Type::Int | Type::Range(..) => return quote!(#entry.int()),
+            Type::Name | Type::Agent | Type::Peer => unreachable!("a network has no such value"),
         };
         quote!(#entry.#method(|#entry| #inner))
     }

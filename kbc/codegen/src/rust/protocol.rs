@@ -2,26 +2,23 @@
 
 use kbc_core::{ExprKind, Links, Timing, Trigger};
 use proc_macro2::{Literal, TokenStream};
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
+use syn::parse_quote;
 
 use super::code::{Code, closure, mentions, parameter};
 use super::condition::connect;
 use super::{Emitter, Who};
 
-/// A method of the trait. Parameters that the body does not use have no name.
-fn method(
-    name: &str,
-    parameters: &[(&str, TokenStream)],
-    result: TokenStream,
-    body: Option<TokenStream>,
-) -> Option<TokenStream> {
-    let (name, body) = (format_ident!("{name}"), body?);
-    let parameters = parameters.iter().map(|(name, ty)| {
-        let name = parameter(name, &body);
-        quote!(#name: #ty)
-    });
-    let result = (!result.is_empty()).then(|| quote!(-> #result));
-    Some(quote!(fn #name(&self, #(#parameters),*) #result { #body }))
+/// A method of the trait, if it has a body. Parameters that the body does not use have no name.
+fn method(signature: TokenStream, body: Option<TokenStream>) -> Option<TokenStream> {
+    let (mut signature, body): (syn::Signature, _) = (parse_quote!(fn #signature), body?);
+    for input in &mut signature.inputs {
+        if let syn::FnArg::Typed(input) = input {
+            *input.pat =
+                syn::Pat::Verbatim(parameter(&input.pat.to_token_stream().to_string(), &body));
+        }
+    }
+    Some(quote!(#signature { #body }))
 }
 
 impl Emitter<'_> {
@@ -35,88 +32,60 @@ impl Emitter<'_> {
         let state = or_unit(self.has_state(), &self.names.state);
         let message = or_unit(!program.messages.is_empty(), &self.names.message);
 
-        let done = || quote!(Result<(), Fault>);
-        let draw = || ("draw", quote!(&mut Draw));
-        let acting = || ("me", quote!(&mut Step<Self>));
-        let delivery = || ("delivery", quote!(&Delivery<#message>));
-        let world = || ("world", quote!(&mut World<Self>));
-        let agent = || ("agent", quote!(usize));
         let fingerprint = format!("{:#034x}", kbc_front::fingerprint(program));
         let fingerprint = fingerprint.parse().expect("it is a number");
         let mut own = Vec::new();
+        let drawn = program.context.input.as_ref().map(|ty| self.drawn(ty));
+        let (done, me) = (quote!(Result<(), Fault>), quote!(me: &mut Step<Self>));
+        let (world, delivery) = (
+            quote!(world: &mut World<Self>),
+            quote!(delivery: &Delivery<#message>),
+        );
         let methods = [
-            method("context", &[], quote!(Context), Some(self.context())),
-            method("fingerprint", &[], quote!(u128), Some(fingerprint)),
+            method(quote!(context(&self) -> Context), Some(self.context())),
+            method(quote!(fingerprint(&self) -> u128), Some(fingerprint)),
             method(
-                "passes",
-                &[("world", quote!(&Chart<#input>))],
-                quote!(Result<bool, Fault>),
+                quote!(passes(&self, world: &Chart<#input>) -> Result<bool, Fault>),
                 self.passes(),
             ),
             method(
-                "stated_inputs",
-                &[("file", quote!(&str))],
-                quote!(Option<Vec<#input>>),
+                quote!(stated_inputs(&self, file: &str) -> Option<Vec<#input>>),
                 self.stated_inputs(),
             ),
             method(
-                "same_input",
-                &[("a", quote!(&#input)), ("b", quote!(&#input))],
-                quote!(bool),
+                quote!(same_input(&self, a: &#input, b: &#input) -> bool),
                 self.same_input(),
             ),
+            method(quote!(draw_input(&self, draw: &mut Draw) -> #input), drawn),
             method(
-                "draw_input",
-                &[draw()],
-                input.clone(),
-                program.context.input.as_ref().map(|ty| self.drawn(ty)),
-            ),
-            method(
-                "init",
-                &[
-                    ("me", quote!(&Agent<Self, ()>)),
-                    ("preset", quote!(&#preset)),
-                    draw(),
-                ],
-                quote!(Result<#state, Fault>),
+                quote!(init(&self, me: &Agent<Self, ()>, preset: &#preset, draw: &mut Draw)
+                    -> Result<#state, Fault>),
                 Some(self.method(Who::Me, Self::init)),
             ),
             method(
-                "accepts",
-                &[("me", quote!(&Agent<Self>)), delivery()],
-                quote!(Result<Option<usize>, Fault>),
+                quote!(accepts(&self, me: &Agent<Self>, #delivery) -> Result<Option<usize>, Fault>),
                 self.accepts(),
             ),
+            method(quote!(remember(&self, state: &mut #state)), self.remember()),
             method(
-                "remember",
-                &[("state", quote!(&mut #state))],
-                quote!(),
-                self.remember(),
+                quote!(on_start(&self, #me) -> #done),
+                self.on(Trigger::Start),
             ),
-            method("on_start", &[acting()], done(), self.on(Trigger::Start)),
             method(
-                "on_message",
-                &[acting(), delivery()],
-                done(),
+                quote!(on_message(&self, #me, #delivery) -> #done),
                 self.on_message(&mut own),
             ),
-            method("on_step", &[acting()], done(), self.on(Trigger::Step)),
+            method(quote!(on_step(&self, #me) -> #done), self.on(Trigger::Step)),
             method(
-                "initially",
-                &[("world", quote!(&World<Self>)), agent()],
-                quote!(Result<bool, Fault>),
+                quote!(initially(&self, world: &World<Self>, agent: usize) -> Result<bool, Fault>),
                 self.global(Self::initially),
             ),
             method(
-                "observe",
-                &[world(), agent()],
-                done(),
+                quote!(observe(&self, #world, agent: usize) -> #done),
                 self.global(Self::observe),
             ),
             method(
-                "environment",
-                &[world(), ("agents", quote!(&[usize]))],
-                done(),
+                quote!(environment(&self, #world, agents: &[usize]) -> #done),
                 self.global(Self::environment),
             ),
         ];
@@ -240,24 +209,20 @@ impl Emitter<'_> {
     }
 
     fn observe(&mut self) -> Option<TokenStream> {
-        let observations = self.program.observations.iter();
-        let readings =
-            observations
-                .zip(self.names.observations.clone())
-                .map(|(observation, field)| {
-                    let read = |this: &mut Self| this.expr(&observation.value).optional().owned();
-                    let value = self.nested(|this| {
-                        if !observation.per_neighbour {
-                            return read(this);
-                        }
-                        let other = this.scope.fresh("other");
-                        let reading = this.relative_to(Who::At(quote!(#other)), read);
-                        let reading = closure(&other, reading.ok());
-                        Code::atom(quote!(world.around(agent, #reading)?))
-                    });
-                    quote!(world[agent].state.#field = #value;)
-                });
-        let readings: TokenStream = readings.collect();
+        let (fields, mut readings) = (self.names.observations.clone(), TokenStream::new());
+        for (observation, field) in self.program.observations.iter().zip(fields) {
+            let read = |this: &mut Self| this.expr(&observation.value).optional().owned();
+            let value = self.nested(|this| {
+                if !observation.per_neighbour {
+                    return read(this);
+                }
+                let other = this.scope.fresh("other");
+                let reading = this.relative_to(Who::At(quote!(#other)), read);
+                let reading = closure(&other, reading.ok());
+                Code::atom(quote!(world.around(agent, #reading)?))
+            });
+            readings.extend(quote!(world[agent].state.#field = #value;));
+        }
         (!readings.is_empty()).then(|| quote!(#readings Ok(())))
     }
 

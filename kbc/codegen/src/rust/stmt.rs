@@ -155,10 +155,8 @@ impl Emitter<'_> {
         let (mut tests, mut arms) = (Vec::new(), Vec::new());
         for (place, (test, body)) in branches.iter().enumerate() {
             tests.push(self.condition(test, true));
-            let (place, body) = (
-                Literal::usize_unsuffixed(place),
-                self.statements(body, is_last),
-            );
+            let place = Literal::usize_unsuffixed(place);
+            let body = self.statements(body, is_last);
             arms.push(quote!(Some(#place) => { #body }));
         }
         let chooser = match self.who {

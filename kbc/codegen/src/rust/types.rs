@@ -9,23 +9,13 @@ use super::Emitter;
 use super::code::{Binds, Code};
 use super::names::closed;
 
-/// Whether this type, or one inside it, satisfies `test`.
-pub fn any_part(ty: &Type, test: &impl Fn(&Type) -> bool) -> bool {
-    test(ty)
-        || match ty {
-            Type::Option(inner) | Type::Set(inner) => any_part(inner, test),
-            Type::Tuple(parts) => parts.iter().any(|part| any_part(part, test)),
-            _ => false,
-        }
-}
-
 /// A seen agent holds an input, which may be a set.
 pub fn is_copy(ty: &Type) -> bool {
-    !any_part(ty, &|ty| matches!(ty, Type::Set(_) | Type::Peer))
+    !ty.any(&|ty| matches!(ty, Type::Set(_) | Type::Peer))
 }
 
 fn has_range(ty: &Type) -> bool {
-    any_part(ty, &|ty| matches!(ty, Type::Range(..)))
+    ty.any(&|ty| matches!(ty, Type::Range(..)))
 }
 
 fn is_within(narrow: &Type, wide: &Type) -> bool {
@@ -102,6 +92,8 @@ impl Emitter<'_> {
             let inner = self.ty(inner);
             (!inferred).then(|| quote!(::<#inner>))
         };
+        let typed = value.parts().iter().zip(ty.parts().iter().cycle());
+        let parts = Vec::from_iter(typed.map(|(part, ty)| self.constant(part, ty, inferred)));
         Code::atom(match (value, ty) {
             (Value::Bool(truth), _) => quote!(#truth),
             (Value::Int(n), _) => return int(*n),
@@ -126,29 +118,20 @@ impl Emitter<'_> {
                 let hint = hint(inner);
                 quote!(None #hint)
             }
-            (Value::Some(value), Type::Option(inner)) => {
-                let value = self.constant(value, inner, inferred);
-                quote!(Some(#value))
-            }
+            (Value::Some(_), _) => quote!(Some(#(#parts)*)),
             (Value::Set(items), Type::Set(inner)) if items.is_empty() => {
                 let hint = hint(inner);
                 quote!(BTreeSet #hint::new())
             }
-            (Value::Set(items), Type::Set(inner)) => {
-                let items = items.iter().map(|v| self.constant(v, inner, inferred));
-                quote!(BTreeSet::from([#(#items),*]))
-            }
-            (Value::Tuple(items), Type::Tuple(parts)) => {
-                let items = items.iter().zip(parts);
-                tuple(&Vec::from_iter(
-                    items.map(|(v, ty)| self.constant(v, ty, inferred)),
-                ))
-            }
+            (Value::Set(_), _) => quote!(BTreeSet::from([#(#parts),*])),
+            (Value::Tuple(_), _) => tuple(&parts),
             (Value::Undefined, _) => {
                 let hint = hint(ty);
                 return Code::atom(quote!(None #hint)).partial(true);
             }
-            _ => unreachable!("{value:?} is no constant of the type {ty:?}"),
+            (Value::Agent(_) | Value::Enum(_) | Value::None, _) => {
+                unreachable!("{value:?} is no constant of the type {ty:?}")
+            }
         })
     }
 
@@ -202,9 +185,12 @@ impl Emitter<'_> {
                 quote!(draw.set(|draw| #inner))
             }
             Type::Tuple(parts) => tuple(&Vec::from_iter(parts.iter().map(|ty| self.drawn(ty)))),
-            _ => {
+            Type::Enum(_) => {
                 let values = self.values(ty).0;
                 quote!(draw.one_of(&#values))
+            }
+            Type::Int | Type::Id | Type::Name | Type::Agent | Type::Peer => {
+                unreachable!("only values of finite types are drawn")
             }
         }
     }
@@ -239,7 +225,7 @@ impl Emitter<'_> {
         match &expr.kind {
             ExprKind::Var { var, .. } => Some(self.program.vars[*var].ty.clone()),
             ExprKind::Local(local) => self.locals.get(local)?.declared.clone(),
-            ExprKind::Own { what, .. } if *what == Own::Input => self.program.context.input.clone(),
+            _ if expr.is_own(Own::Input) => self.program.context.input.clone(),
             _ => None,
         }
     }
@@ -286,6 +272,7 @@ fn admits(ty: &Type, part: Option<TokenStream>) -> TokenStream {
             });
             quote!(#(#tests)&&*)
         }
-        _ => quote!(true),
+        Type::Bool | Type::Int | Type::Enum(_) => quote!(true),
+        Type::Id | Type::Name | Type::Agent | Type::Peer => quote!(true),
     }
 }

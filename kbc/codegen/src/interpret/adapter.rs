@@ -4,43 +4,43 @@ use std::cell::OnceCell;
 
 use kbc_core::semantics::{Actor, Outgoing, Situation};
 use kbc_core::{Attribute, ObservationId, Own, Program, Summary, Value, VarId};
-use kbc_runtime::{Agent, Chart, Fault, Name, Step, World};
+use kbc_runtime::{Agent, Chart, Fault, Id, Name, Seen, Step, World};
 
 use super::{Interpreter, Spelled, State};
 
 /// As much of a run as the runtime shows at one moment.
-pub enum Scene<'a, 's, 'p> {
-    Birth(&'a Agent<Interpreter<'p>, ()>, &'a mut State),
-    Resting(&'a Agent<Interpreter<'p>>),
-    Acting(&'a mut Step<'s, Interpreter<'p>>),
-    Watching(&'a World<Interpreter<'p>>),
+pub enum Access<'a, 's, 'p> {
+    Init(&'a Agent<Interpreter<'p>, ()>, &'a mut State),
+    ReadAgent(&'a Agent<Interpreter<'p>>),
+    Step(&'a mut Step<'s, Interpreter<'p>>),
+    ReadWorld(&'a World<Interpreter<'p>>),
     Environment(&'a mut World<Interpreter<'p>>),
 }
 
-pub struct Stage<'a, 's, 'p> {
+pub struct Adapter<'a, 's, 'p> {
     program: &'p Program,
-    scene: Scene<'a, 's, 'p>,
+    access: Access<'a, 's, 'p>,
     /// The first thing that the runtime refused.
     fault: OnceCell<Fault>,
 }
 
 /// Evaluates `$body` with `$me` bound to an agent, whose type differs while it has no state.
 macro_rules! read {
-    ($stage:ident, $agent:expr, |$me:ident| $body:expr) => {
-        match $stage.agent($agent) {
+    ($adapter:ident, $agent:expr, |$me:ident| $body:expr) => {
+        match $adapter.agent($agent) {
             Ok($me) => $body,
             Err(($me, _)) => $body,
         }
     };
 }
 
-type Unborn<'a, 'p> = (&'a Agent<Interpreter<'p>, ()>, &'a State);
+type Uninitialised<'a, 'p> = (&'a Agent<Interpreter<'p>, ()>, &'a State);
 
-impl<'a, 's, 'p> Stage<'a, 's, 'p> {
-    pub fn new(program: &'p Program, scene: Scene<'a, 's, 'p>) -> Self {
-        Stage {
+impl<'a, 's, 'p> Adapter<'a, 's, 'p> {
+    pub fn new(program: &'p Program, access: Access<'a, 's, 'p>) -> Self {
+        Adapter {
             program,
-            scene,
+            access,
             fault: OnceCell::new(),
         }
     }
@@ -57,21 +57,21 @@ impl<'a, 's, 'p> Stage<'a, 's, 'p> {
     }
 
     fn world(&self) -> Option<&World<Interpreter<'p>>> {
-        match &self.scene {
-            Scene::Birth(..) | Scene::Resting(_) => None,
-            Scene::Acting(step) => Some(step.world()?.0),
-            Scene::Watching(world) => Some(world),
-            Scene::Environment(world) => Some(world),
+        match &self.access {
+            Access::Init(..) | Access::ReadAgent(_) => None,
+            Access::Step(step) => Some(step.world()?.0),
+            Access::ReadWorld(world) => Some(world),
+            Access::Environment(world) => Some(world),
         }
     }
 
-    fn agent(&self, agent: usize) -> Result<&Agent<Interpreter<'p>>, Unborn<'_, 'p>> {
-        Ok(match &self.scene {
-            Scene::Birth(me, state) => return Err((me, state)),
-            Scene::Resting(me) => me,
-            Scene::Acting(step) => step.world().map_or(step, |(world, _)| &world[agent]),
-            Scene::Watching(world) => &world[agent],
-            Scene::Environment(world) => &world[agent],
+    fn agent(&self, agent: usize) -> Result<&Agent<Interpreter<'p>>, Uninitialised<'_, 'p>> {
+        Ok(match &self.access {
+            Access::Init(me, state) => return Err((me, state)),
+            Access::ReadAgent(me) => me,
+            Access::Step(step) => step.world().map_or(step, |(world, _)| &world[agent]),
+            Access::ReadWorld(world) => &world[agent],
+            Access::Environment(world) => &world[agent],
         })
     }
 
@@ -80,25 +80,30 @@ impl<'a, 's, 'p> Stage<'a, 's, 'p> {
             .map_or_else(|(_, state)| state, |me| &me.state)
     }
 
-    fn id(&self, id: Option<kbc_runtime::Id>) -> Value {
-        let id = id.filter(|_| self.program.context.distinct_ids);
-        id.map_or(Value::Undefined, Value::Id)
+    fn view(&self, agent: usize, old: bool) -> Seen<'_, Value> {
+        read!(self, agent, |me| if old {
+            me.old_seen()
+        } else {
+            me.seen()
+        })
     }
 
-    fn act(&mut self, action: impl FnOnce(&mut Step<Interpreter<'p>>) -> Result<(), Fault>) {
-        let result = match &mut self.scene {
-            Scene::Acting(step) => action(step),
-            _ => Err(Fault::new("only an agent can send, decide or halt")),
-        };
-        self.or_note(result);
+    fn id(&self, id: Id) -> Value {
+        match self.program.context.distinct_ids {
+            true => Value::Id(id),
+            false => Value::Undefined,
+        }
+    }
+
+    fn step(&mut self) -> &mut Step<'s, Interpreter<'p>> {
+        match &mut self.access {
+            Access::Step(step) => step,
+            _ => unreachable!("only a handler can send, decide or halt"),
+        }
     }
 }
 
-fn view<'a, 'p, S>(me: &'a Agent<Interpreter<'p>, S>, old: bool) -> kbc_runtime::Seen<'a, Value> {
-    if old { me.old_seen() } else { me.seen() }
-}
-
-impl Situation for Stage<'_, '_, '_> {
+impl Situation for Adapter<'_, '_, '_> {
     fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
         let state = self.state(agent);
         let vars = if old { &state.old } else { &state.vars };
@@ -107,15 +112,12 @@ impl Situation for Stage<'_, '_, '_> {
 
     fn own(&self, agent: usize, what: Own, old: bool) -> Value {
         read!(self, agent, |me| {
-            let decision = || {
-                if old {
-                    me.old_decision()
-                } else {
-                    me.decision()
-                }
+            let decision = || match old {
+                true => me.old_decision(),
+                false => me.decision(),
             };
             match what {
-                Own::Id => self.id(Some(me.id())),
+                Own::Id => self.id(me.id()),
                 Own::Input => me.input(),
                 Own::Decided => Value::Bool(decision().is_some()),
                 Own::Decision => decision().map_or(Value::Undefined, |d| d.value),
@@ -140,29 +142,29 @@ impl Situation for Stage<'_, '_, '_> {
     }
 
     fn summary(&self, agent: usize, summary: Summary, old: bool) -> Value {
-        let seen = read!(self, agent, |me| view(me, old));
+        let seen = self.view(agent, old);
         match summary {
-            Summary::MaxId => self.id(Some(seen.max_id())),
-            Summary::MinId => self.id(Some(seen.min_id())),
+            Summary::MaxId => self.id(seen.max_id()),
+            Summary::MinId => self.id(seen.min_id()),
             Summary::Count => Value::Int(self.or_note(seen.checked_count())),
             Summary::AllKnown => Value::Bool(seen.all_known()),
         }
     }
 
     fn seen(&self, agent: usize, old: bool) -> Vec<(Value, Value)> {
-        let seen = read!(self, agent, |me| view(me, old));
+        let seen = self.view(agent, old);
         let agents = match self.program.context.distinct_ids {
             true => seen.agents().collect(),
             false => self.or_note(seen.sorted()),
         };
         agents
             .into_iter()
-            .map(|(id, input)| (self.id(Some(id)), input))
+            .map(|(id, input)| (self.id(id), input))
             .collect()
     }
 
     fn neighbour(&self, agent: usize, name: Name, attribute: Attribute, old: bool) -> Value {
-        let seen = read!(self, agent, |me| view(me, old));
+        let seen = self.view(agent, old);
         match attribute {
             Attribute::Id => seen.id_of(name).map_or(Value::Undefined, Value::Id),
             Attribute::Input => seen.input_of(name).unwrap_or_default(),
@@ -186,7 +188,7 @@ impl Situation for Stage<'_, '_, '_> {
     }
 
     fn chart(&self, _: &Program, agent: usize, old: bool) -> Chart<Value> {
-        read!(self, agent, |me| view(me, old)).chart()
+        self.view(agent, old).chart()
     }
 
     fn came_from(&self, agent: usize, name: Name) -> bool {
@@ -206,13 +208,15 @@ impl Situation for Stage<'_, '_, '_> {
     }
 }
 
-impl Actor for Stage<'_, '_, '_> {
+impl Actor for Adapter<'_, '_, '_> {
     fn assign(&mut self, agent: usize, var: VarId, value: Value) {
-        let state = match &mut self.scene {
-            Scene::Birth(_, state) => state,
-            Scene::Acting(step) => &mut step.state,
-            Scene::Environment(world) => &mut world[agent].state,
-            Scene::Resting(_) | Scene::Watching(_) => unreachable!("expressions assign nothing"),
+        let state = match &mut self.access {
+            Access::Init(_, state) => state,
+            Access::Step(step) => &mut step.state,
+            Access::Environment(world) => &mut world[agent].state,
+            Access::ReadAgent(_) | Access::ReadWorld(_) => {
+                unreachable!("expressions assign nothing")
+            }
         };
         state.vars[var] = value;
     }
@@ -220,34 +224,30 @@ impl Actor for Stage<'_, '_, '_> {
     fn send(&mut self, _: usize, message: Outgoing) {
         let program = self.program;
         let payload = message.payload.map(|value| Spelled { value, program });
-        self.act(|step| match payload {
+        let step = self.step();
+        let sent = match payload {
             Some(payload) if message.new_info => step.send_with_new_info(message.to, payload),
             Some(payload) => step.send(message.to, payload),
             None => step.send_new_info(message.to),
-        });
+        };
+        self.or_note(sent);
     }
 
     fn decide(&mut self, _: usize, value: Value) {
         let program = self.program;
-        self.act(|step| {
-            step.decide(Spelled { value, program });
-            Ok(())
-        });
+        self.step().decide(Spelled { value, program });
     }
 
     fn halt(&mut self, _: usize) {
-        self.act(|step| {
-            step.halt();
-            Ok(())
-        });
+        self.step().halt();
     }
 
     fn choose(&mut self, among: usize) -> usize {
         let enabled = vec![true; among];
-        let picked = match &mut self.scene {
-            Scene::Acting(step) => step.choose(&enabled),
-            Scene::Environment(world) => world.choose(&enabled),
-            _ => None,
+        let picked = match &mut self.access {
+            Access::Step(step) => step.choose(&enabled),
+            Access::Environment(world) => world.choose(&enabled),
+            Access::Init(..) | Access::ReadAgent(_) | Access::ReadWorld(_) => None,
         };
         picked.unwrap_or(0)
     }
