@@ -76,6 +76,7 @@ impl Relation {
 /// An agent in the layer with some number.
 pub type Spot = (Seat, usize);
 
+#[derive(Default)]
 pub struct Alike {
     at_start: bool,
     /// The values that are read straight off some bits.
@@ -89,21 +90,13 @@ impl Alike {
     pub fn new(spec: &Program, protocol: &Program) -> Alike {
         Alike {
             at_start: spec.reads_own(Own::AtStart) || protocol.reads_own(Own::AtStart),
-            open: RefCell::default(),
-            histories: RefCell::default(),
-            present: RefCell::default(),
+            ..Alike::default()
         }
     }
 
     pub fn note_open(&self, value: &Sym) {
         self.open.borrow_mut().insert(value.clone());
     }
-}
-
-/// The same part of each, where `wanted` holds of it.
-fn side_by_side(a: &Record, b: &Record, wanted: impl Fn(Part) -> bool) -> Vec<(Sym, Sym)> {
-    let parts = a.0.keys().merge(b.0.keys()).dedup().filter(|p| wanted(**p));
-    parts.map(|&part| (a.get(part), b.get(part))).collect()
 }
 
 impl System<'_> {
@@ -132,7 +125,7 @@ impl System<'_> {
             let mut relation = self.history(here.0, there.0, here.1);
             if self.protocol.environment.is_some() {
                 let is_var = |part| matches!(part, Part::Var(_)) && self.is_visible(part);
-                relation.refine(&self.space, &side_by_side(a, b, is_var));
+                relation.refine(&self.space, &a.beside(b, is_var));
             }
             relation
         } else {
@@ -149,7 +142,7 @@ impl System<'_> {
     /// The two can read the same.
     fn first_relation(&self, here: Spot, there: Spot) -> Relation {
         let [a, b] = [here, there].map(|(seat, layer)| &self.layers[layer].agents[seat]);
-        let values = side_by_side(a, b, |part| self.is_visible(part));
+        let values = a.beside(b, |part| self.is_visible(part));
         let mut shared = Vec::new();
         for (value, _) in values.iter().filter(|(here, there)| here == there) {
             let is_bit = matches!(value, Sym::Truth(set) if set.nodes() == 3);
@@ -188,7 +181,7 @@ impl System<'_> {
             let mut relation = history[now - 1].clone();
             let read = |layer: usize| {
                 let [a, b] = [a, b].map(|seat| self.memorable(&self.layers[layer], seat));
-                side_by_side(&a, &b, visible)
+                a.beside(&b, visible)
             };
             if !relation.is_empty() {
                 let allowed = |layer| [a, b].map(|seat| self.allowed_at((seat, layer)));
@@ -201,7 +194,7 @@ impl System<'_> {
                 if self.protocol.chooses() {
                     let (scene, acts) = (self.scene(now - 1), &self.rounds[now - 1].acts);
                     let [a, b] = [a, b].map(|seat| scene.at(seat).effects(&acts[seat]));
-                    news.extend(side_by_side(&a, &b, visible));
+                    news.extend(a.beside(&b, visible));
                 }
                 relation.refine(&self.space, &news);
             }

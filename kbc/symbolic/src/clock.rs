@@ -37,13 +37,8 @@ impl Time {
     }
 
     pub fn of(value: &Value) -> Option<Time> {
-        match value {
-            Value::Tuple(parts) => match parts[..] {
-                [Value::Undefined, Value::Int(first), Value::Int(step)] => {
-                    Some(Time { first, step })
-                }
-                _ => None,
-            },
+        match *value.parts() {
+            [Value::Undefined, Value::Int(first), Value::Int(step)] => Some(Time { first, step }),
             _ => None,
         }
     }

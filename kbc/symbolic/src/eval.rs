@@ -60,6 +60,11 @@ impl<'s> Scene<'s> {
         Scene { seat, ..self }
     }
 
+    /// For a place where a formula's value is used, so that neither assumption is safe.
+    pub fn exact(self) -> Scene<'s> {
+        Scene { hope: None, ..self }
+    }
+
     pub fn read(&self, part: Part, old: bool) -> Sym {
         let changes = self.changes.filter(|_| !old);
         let changed = changes.and_then(|changes| changes.get(&(self.seat, part)));
@@ -70,11 +75,9 @@ impl<'s> Scene<'s> {
     /// Whether a part that only the agent itself changes passes a test. Turning the answer is
     /// cheaper than turning the part.
     fn is_such(&self, part: Part, old: bool, test: impl Fn(&Value) -> bool) -> Sym {
-        let (system, world) = (self.system, None);
-        let leader = Scene {
-            world,
-            ..self.at(system.layout.leader(self.seat).0)
-        };
+        let system = self.system;
+        let mut leader = self.at(system.layout.leader(self.seat).0);
+        leader.world = None;
         let passes = system.space.such_that(&leader.read(part, old), test);
         self.seen(Sym::truth(system.turned(&passes, self.seat)))
     }
@@ -103,12 +106,7 @@ impl<'s> Scene<'s> {
     /// The list, with one more item at its end.
     pub fn appended(&self, list: &Sym, item: &Sym, care: &Set) -> Try<Sym> {
         self.system.space.zip(list, item, care, |list, item| {
-            let before = if let Value::Tuple(all) = list {
-                &all[..]
-            } else {
-                &[]
-            };
-            Ok(Value::tuple([before, &[settled(item)?]].concat()))
+            Ok(Value::tuple([list.parts(), &[settled(item)?]].concat()))
         })
     }
 
@@ -138,10 +136,7 @@ impl<'s> Scene<'s> {
         } else if care.is_empty() {
             return Ok(Sym::UNDEFINED);
         }
-        let exact = Scene {
-            hope: None,
-            ..*self
-        };
+        let exact = self.exact();
         let value = |e: &Expr, env: &mut Env| exact.eval(e, env, care);
         let of_name = |e: &Expr, env: &mut Env, of: &dyn Fn(Name) -> Sym| {
             self.by_cases(&value(e, env)?, care, |name, runs| match name {
@@ -151,13 +146,14 @@ impl<'s> Scene<'s> {
                 }
             })
         };
+        let binary = |op, a: Sym, b: Sym| space.binary(op, &a, &b, care, expr.span);
         let list = |all: &[Expr], env: &mut Env| {
             let empty = Sym::Const(Value::tuple(Vec::new()));
             (all.iter()).try_fold(empty, |list, e| {
                 self.appended(&list, &exact.definite(e, env, care)?, care)
             })
         };
-        let truth = |truth| Sym::Const(Value::Bool(truth));
+
         Ok(match &expr.kind {
             K::Const(constant) => Sym::Const(constant.clone()),
             K::Local(local) => self.seen(env[*local].clone()),
@@ -167,7 +163,7 @@ impl<'s> Scene<'s> {
             K::Observed(id, Some(n)) => {
                 of_name(n, env, &|n| self.read(Part::Reading(*id, n), true))?
             }
-            K::IsNbr(n) => of_name(n, env, &|n| truth(layout.nbr(self.seat).contains(&n)))?,
+            K::IsNbr(n) => of_name(n, env, &|n| Sym::bool(layout.nbr(self.seat).contains(&n)))?,
             K::CameFrom(n) => of_name(n, env, &|n| {
                 Sym::truth(space.defined(&self.read(Part::Message(n, 0), true)))
             })?,
@@ -186,7 +182,7 @@ impl<'s> Scene<'s> {
                 .resolve(self.seat, who)
             {
                 Some(other) => self.at(other).eval(body, env, runs),
-                None if body.ty == Type::Bool => Ok(truth(false)),
+                None if body.ty == Type::Bool => Ok(Sym::bool(false)),
                 None => Ok(Sym::UNDEFINED),
             })?,
             K::Modal(modal) => Sym::truth(self.modal(modal, expr, env, care)?),
@@ -200,16 +196,8 @@ impl<'s> Scene<'s> {
                 let holds = |e: &Expr, runs: &Set| self.holds(e, env, runs);
                 Sym::truth(self.until(matches!(expr.kind, K::Or(_)), parts, care, holds)?)
             }
-            K::Negate(e) => space.binary(
-                BinaryOp::Sub,
-                &Sym::int(0),
-                &value(e, env)?,
-                care,
-                expr.span,
-            )?,
-            K::Binary(op, a, b) => {
-                space.binary(*op, &value(a, env)?, &value(b, env)?, care, expr.span)?
-            }
+            K::Negate(e) => binary(BinaryOp::Sub, Sym::int(0), value(e, env)?)?,
+            K::Binary(op, a, b) => binary(*op, value(a, env)?, value(b, env)?)?,
             K::If(condition, then, otherwise) => {
                 let condition = exact.holds(condition, env, care)?;
                 let (yes, no) = (space.and(care, &condition), space.without(care, &condition));
@@ -241,7 +229,10 @@ impl<'s> Scene<'s> {
                 Value::Tuple(parts) => Ok(parts[*index].clone()),
                 _ => Err(undefined(e.span)),
             })?,
-            K::Set(items) => space.map(&list(items, env)?, care, as_set)?,
+            K::Set(items) => {
+                let as_set = |list: &Value| Ok(Value::set(list.parts().to_vec()));
+                space.map(&list(items, env)?, care, as_set)?
+            }
             K::Fold {
                 op,
                 local,
@@ -313,7 +304,7 @@ impl<'s> Scene<'s> {
                 })?
             }
             Own::AtStart => self.read(Part::AtStart, true),
-            Own::SomeNewInfo => Sym::Const(Value::Bool(true)),
+            Own::SomeNewInfo => Sym::bool(true),
             Own::Halted => is(HALTED),
             Own::Crashed => is(CRASHED),
         })
@@ -330,12 +321,4 @@ impl<'s> Scene<'s> {
         watcher(*self, id, env, care, &answer)?;
         Ok(answer)
     }
-}
-
-/// The set of a list's items.
-fn as_set(list: &Value) -> Try<Value> {
-    Ok(match list {
-        Value::Tuple(items) => Value::set(items.to_vec()),
-        other => other.clone(),
-    })
 }

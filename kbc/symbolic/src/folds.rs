@@ -16,30 +16,20 @@ impl Scene<'_> {
     /// The values of a domain in order, each with the runs in which it is one.
     pub fn items(&self, domain: &Domain, env: &mut Env, care: &Set) -> Try<Vec<(Value, Set)>> {
         let (space, layout) = (&self.system.space, &self.system.layout);
-        let exact = Scene {
-            hope: None,
-            ..*self
-        };
+        let exact = self.exact();
         let (net, mut items) = (layout.net(self.seat), BTreeMap::<Value, Set>::new());
         let mut add = |value: Value, runs: &Set| {
             let known = items.entry(value).or_insert(space.none.clone());
             *known = space.or(known, runs);
         };
-        let always = |value| (value, space.all.clone());
-        let names = |all: &[_]| all.iter().map(|&name| always(Value::Name(name))).collect();
+        let always =
+            |all: Vec<Value>| Ok(all.into_iter().map(|v| (v, space.all.clone())).collect());
+        let names = |all: &[_]| always(all.iter().copied().map(Value::Name).collect());
         match domain {
-            Domain::Agents => {
-                return Ok((0..net.size() as u32)
-                    .map(Value::Agent)
-                    .map(always)
-                    .collect());
-            }
-            Domain::Nbr => return Ok(names(layout.nbr(self.seat))),
-            Domain::Names => return Ok(names(&net.topology.names)),
-            Domain::Values(ty) => {
-                let values = ty.values(&self.program.enums, &[], &[]);
-                return Ok(values.into_iter().map(always).collect());
-            }
+            Domain::Agents => return always((0..net.size() as u32).map(Value::Agent).collect()),
+            Domain::Nbr => return names(layout.nbr(self.seat)),
+            Domain::Names => return names(&net.topology.names),
+            Domain::Values(ty) => return always(ty.values(&self.program.enums, &[], &[])),
             Domain::Range(from, to) => {
                 let lo = exact.definite(from, env, care)?;
                 let hi = exact.definite(to, env, care)?;
@@ -53,18 +43,14 @@ impl Scene<'_> {
                     _ => Ok(Value::tuple(vec![lo.clone(), hi.clone()])),
                 })?;
                 for (ends, runs) in space.split(&ranges, care) {
-                    if let Value::Tuple(ends) = ends
-                        && let [Value::Int(lo), Value::Int(hi)] = ends[..]
-                    {
+                    if let [Value::Int(lo), Value::Int(hi)] = *ends.parts() {
                         (lo..=hi).for_each(|n| add(Value::Int(n), &runs));
                     }
                 }
             }
             Domain::Set(set) => {
                 for (set, runs) in space.split(&exact.definite(set, env, care)?, care) {
-                    if let Value::Set(members) = set {
-                        members.iter().for_each(|member| add(member.clone(), &runs));
-                    }
+                    set.parts().iter().for_each(|item| add(item.clone(), &runs));
                 }
             }
             Domain::Among(candidates) => {
@@ -93,20 +79,10 @@ impl Scene<'_> {
                     self.holds(body, env, runs)
                 })
             };
-            return Ok(Sym::truth(self.until(
-                op == FoldOp::Any,
-                items,
-                care,
-                holds,
-            )?));
+            let truth = self.until(op == FoldOp::Any, items, care, holds)?;
+            return Ok(Sym::truth(truth));
         }
-        let (exact, mut terms) = (
-            Scene {
-                hope: None,
-                ..*self
-            },
-            Vec::new(),
-        );
+        let (exact, mut terms) = (self.exact(), Vec::new());
         for (item, counts) in items {
             let runs = space.and(care, &counts);
             let term = with(env, local, Sym::Const(item), |env| match op {
@@ -143,17 +119,15 @@ impl Scene<'_> {
     pub fn sum(&self, op: FoldOp, terms: Vec<(Sym, Set)>, care: &Set, span: Span) -> Try<Sym> {
         let (space, sums) = (&self.system.space, &self.system.sums);
         let is_count = op == FoldOp::Count;
-        let zero = if is_count {
-            Value::Bool(false)
-        } else {
-            Value::Int(0)
+        let zero = match is_count {
+            true => Sym::bool(false),
+            false => Sym::int(0),
         };
         let is_small = (terms.iter()).all(|(term, counts)| term.nodes() + counts.nodes() <= SMALL);
         // Large terms tend to be related, and in the runs that are cared for more so.
         let runs = if is_small { &space.all } else { care };
-        let counted = |(term, counts): &(Sym, Set)| {
-            space.select(&space.and(runs, counts), term, &Sym::Const(zero.clone()))
-        };
+        let counted =
+            |(term, counts): &(Sym, Set)| space.select(&space.and(runs, counts), term, &zero);
         let terms = Vec::from_iter(terms.iter().map(counted));
         if let Some(known) = sums.get(&terms) {
             return Ok(known);

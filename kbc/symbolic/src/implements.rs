@@ -6,8 +6,8 @@ use itertools::Itertools;
 use kbc_core::actions::compare;
 use kbc_core::semantics::{Outgoing, Payload};
 use kbc_core::{
-    Actions, Evidence, Expr, ExprKind, LocalId, Mismatch, Modal, Problem, Reason, Result, StmtKind,
-    Value, Verdict, unreplayable,
+    Actions, Evidence, ExprKind, Mismatch, Modal, Problem, Reason, Result, StmtKind, Value,
+    Verdict, unreplayable,
 };
 
 use super::clock::first_lap;
@@ -20,14 +20,8 @@ use super::system::System;
 use super::values::{Sym, Try};
 
 pub fn check(problem: &Problem) -> Result<Verdict<Mismatch>> {
-    let Problem {
-        spec,
-        protocol,
-        bound,
-        budget,
-        ..
-    } = *problem;
-    let mut system = System::new(spec, protocol, &spec.questions(), bound, budget)?;
+    let (spec, protocol, budget) = (problem.spec, problem.protocol, problem.budget);
+    let mut system = System::new(spec, protocol, &spec.questions(), problem.bound, budget)?;
     while system.advance()? {}
     let mismatch = system.settle(|| {
         for (net, moment) in itertools::iproduct!(system.met().collect_vec(), 0..system.moments()) {
@@ -53,11 +47,7 @@ impl Scene<'_> {
         let (system, space, spec) = (self.system, &self.system.space, self.program);
         let asked = RefCell::new(Vec::new());
         let note: Watcher = &|_, test, env, care, answer| {
-            let scope = spec.tests[test].scope.iter();
-            let locals = scope
-                .map(|&local| (local, env[local].clone()))
-                .collect_vec();
-            (asked.borrow_mut()).push((test, locals, care.clone(), answer.clone()));
+            (asked.borrow_mut()).push((test, env.to_vec(), care.clone(), answer.clone()));
             Ok(())
         };
         let ready = space.and(runs, &system.is_ready(self.layer, self.seat));
@@ -68,11 +58,8 @@ impl Scene<'_> {
         let wanted = self.effects(&Step::new(scene, &mut []).act(&ready)?);
         let done = self.effects(&system.rounds[system.index(self.moment)].acts[self.seat]);
 
-        let parts = wanted.0.keys().merge(done.0.keys()).dedup();
-        let same = (parts.filter(|&&part| self.is_compared(part)))
-            .fold(ready.clone(), |same, &part| {
-                space.same(&same, &wanted.get(part), &done.get(part))
-            });
+        let pairs = wanted.beside(&done, |part| self.is_compared(part));
+        let same = (pairs.iter()).fold(ready.clone(), |same, (a, b)| space.same(&same, a, b));
         let Some(world) = space.without(&ready, &same).pick(false) else {
             return Ok(None);
         };
@@ -80,24 +67,14 @@ impl Scene<'_> {
         let difference = compare(spec, system.protocol, &wanted, &done);
         let (kind, performed) = difference.ok_or_else(|| unreplayable("the two do the same"))?;
         let value = |value: &Sym| first_lap(value.at(&world));
-        let asked = asked
-            .take()
-            .into_iter()
-            .filter(|(_, _, runs, _)| runs.has(&world));
         let mut reasons = Vec::new();
-        for (test, locals, _, answer) in asked {
-            let locals = locals
-                .iter()
-                .map(|(local, v)| (*local, value(v)))
-                .collect_vec();
-            let evidence = self.evidence(spec.tests[test].question.expr(), &locals, &world)?;
-            let answer = value(&answer);
-            reasons.push(Reason {
-                test,
-                locals,
-                answer,
-                evidence,
-            });
+        for (test, env, runs, answer) in asked.take() {
+            if runs.has(&world) {
+                let env = env.iter().map(value).collect_vec();
+                let mut reason = Reason::new(spec, test, &env, value(&answer));
+                reason.evidence = self.evidence(&reason, &world)?;
+                reasons.push(reason);
+            }
         }
         Ok(Some(Mismatch {
             kind,
@@ -109,18 +86,14 @@ impl Scene<'_> {
     }
 
     /// Why a test that is one `K` or `B` about the present has its answer in one run.
-    fn evidence(
-        &self,
-        question: &Expr,
-        locals: &[(LocalId, Value)],
-        world: &Valuation,
-    ) -> Try<Option<Evidence>> {
+    fn evidence(&self, reason: &Reason, world: &Valuation) -> Try<Option<Evidence>> {
+        let question = self.program.tests[reason.test].question.expr();
         let (system, space) = (self.system, &self.system.space);
         let ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) = &question.kind else {
             return Ok(None);
         };
         let mut env = new_env(self.program);
-        for (local, value) in locals {
+        for (local, value) in &reason.locals {
             env[*local] = Sym::Const(value.clone());
         }
         let failures =
@@ -143,11 +116,12 @@ impl Scene<'_> {
     /// Whether the program has actions of this kind.
     fn is_compared(&self, part: Part) -> bool {
         let spec = self.program;
-        spec.any_stmt(|stmt| match (&stmt.kind, part) {
-            (StmtKind::Assign { var, .. }, Part::Var(other)) => *var == other,
-            (StmtKind::Decide(_), Part::Decision) => !spec.implicit_decide,
-            (StmtKind::Send { .. }, Part::Message(..)) | (StmtKind::Halt, Part::Phase) => true,
-            _ => false,
+        spec.any_stmt(|stmt| match &stmt.kind {
+            StmtKind::Assign { var, .. } => part == Part::Var(*var),
+            StmtKind::Decide(_) => part == Part::Decision && !spec.implicit_decide,
+            StmtKind::Send { .. } => matches!(part, Part::Message(..)),
+            StmtKind::Halt => part == Part::Phase,
+            StmtKind::Let(..) | StmtKind::If(..) | StmtKind::For(..) | StmtKind::Choose(_) => false,
         })
     }
 

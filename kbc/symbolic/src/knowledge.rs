@@ -99,10 +99,9 @@ impl<'s> Scene<'s> {
         let (mut left, mut answer) = (care.clone(), None);
         for moment in (0..=self.moment).rev() {
             let scene = self.when(moment);
-            let present = if self.is_timeless() {
-                &space.all
-            } else {
-                &scene.layer.runs[net].present
+            let present = match self.is_timeless() {
+                true => &space.all,
+                false => &scene.layer.runs[net].present,
             };
             let runs = space.and(&left, present);
             if !runs.is_empty() {
@@ -121,17 +120,11 @@ impl<'s> Scene<'s> {
     fn answer(&self, question: &Question, env: &mut Env, care: &Set) -> Try<Set> {
         let system = self.system;
         let (leader, by) = system.layout.leader(self.seat);
-        let values = question.free.iter().map(|&local| env[local].clone());
-        let may_change = system.answers.formulas.borrow()[question.number].2;
-        let (moment, hope) = ((self.moment, self.time), self.hope.filter(|_| may_change));
-        let asked = (
-            question.number,
-            values.collect(),
-            leader,
-            moment,
-            self.depth,
-            hope,
-        );
+        let (number, depth, moment) = (question.number, self.depth, (self.moment, self.time));
+        let values = Vec::from_iter(question.free.iter().map(|&local| env[local].clone()));
+        let may_change = system.answers.formulas.borrow()[number].2;
+        let hope = self.hope.filter(|_| may_change);
+        let asked = (number, values, leader, moment, depth, hope);
         if let Some(known) = system.answers.known.borrow().get(&asked) {
             return Ok(system.turned(known, self.seat));
         }
@@ -156,24 +149,24 @@ impl<'s> Scene<'s> {
         let net = system.layout.net(self.seat);
         match question.modal {
             Modal::Everyone(_) | Modal::Common(_) => {
-                let mut doubts = self.failures(body, env, self.considered())?;
-                // A chain of doubts leads from each of these to a run in which the body fails.
+                let mut refuting = self.failures(body, env, self.considered())?;
+                // A chain of indistinguishable situations leads from each of these to a run in which the body fails.
                 let mut may_grow = matches!(question.modal, Modal::Common(_));
                 while may_grow {
                     space.check()?;
-                    let (before, mut wider) = (doubts.clone(), FxHashMap::default());
-                    for (&(seat, moment), doubts) in &mut doubts {
+                    let (before, mut wider) = (refuting.clone(), FxHashMap::default());
+                    for (&(seat, moment), refuting) in &mut refuting {
                         let scene = self.when(moment).at(seat);
                         let someone = wider.entry((system.layout.net_of(seat), moment));
-                        let someone = someone.or_insert_with(|| scene.someone_doubts(&before));
-                        *doubts = space.or(doubts, &space.and(&scene.situations(), someone));
+                        let someone = someone.or_insert_with(|| scene.someone_considers(&before));
+                        *refuting = space.or(refuting, &space.and(&scene.situations(), someone));
                     }
-                    may_grow = doubts != before;
+                    may_grow = refuting != before;
                 }
-                Ok(space.not(&self.someone_doubts(&doubts)))
+                Ok(space.not(&self.someone_considers(&refuting)))
             }
             Modal::Distributed(_) => {
-                let mut doubted = space.none.clone();
+                let mut refuted = space.none.clone();
                 for moment in self.moments() {
                     let (scene, mut pairs) = (self.when(moment), space.all.clone());
                     let mut inputs = Vec::new();
@@ -191,24 +184,27 @@ impl<'s> Scene<'s> {
                     let runs = care.map_or(space.all.clone(), |care| pooled.targets(space, care));
                     let fails =
                         self.failures(body, env, [((self.seat, scene.moment), runs)].into())?;
-                    doubted = space.or(
-                        &doubted,
-                        &pooled.sources(space, &fails[&(self.seat, moment)]),
-                    );
+                    let sources = pooled.sources(space, &fails[&(self.seat, moment)]);
+                    refuted = space.or(&refuted, &sources);
                 }
-                Ok(space.not(&doubted))
+                Ok(space.not(&refuted))
             }
-            _ => Ok(space.not(&self.doubts(&self.possible_failures(body, env, care)?))),
+            Modal::Knows(_) | Modal::Believes(_) => {
+                Ok(space.not(&self.considers(&self.possible_failures(body, env, care)?)))
+            }
+            Modal::Next(_)
+            | Modal::Eventually(_)
+            | Modal::Does(_)
+            | Modal::Counterfactual(..)
+            | Modal::Content => unreachable!("this is no operator about knowledge"),
         }
     }
 
     /// Where the body fails, among the situations that this leader considers in some runs. Without
     /// those runs, there may be more.
     pub fn possible_failures(&self, body: &Expr, env: &mut Env, care: Option<&Set>) -> Try<Sets> {
-        let (mut considered, peers) = (
-            self.considered(),
-            self.system.peers(self.seat).collect_vec(),
-        );
+        let mut considered = self.considered();
+        let peers = self.system.peers(self.seat).collect_vec();
         considered.retain(|&(seat, moment), runs| {
             let relation = peers.contains(&seat).then(|| self.relation(seat, moment));
             if let Some((relation, care)) = relation.as_ref().zip(care) {
@@ -246,13 +242,8 @@ impl<'s> Scene<'s> {
     fn failures(&self, body: &Expr, env: &mut Env, mut situations: Sets) -> Try<Sets> {
         let space = &self.system.space;
         for (&(seat, moment), runs) in &mut situations {
-            let (depth, cut) = (self.depth + 1, self.system.scene(moment).cut);
-            let scene = Scene {
-                seat,
-                depth,
-                cut,
-                ..self.when(moment)
-            };
+            let mut scene = self.when(moment).at(seat);
+            (scene.depth, scene.cut) = (self.depth + 1, self.system.scene(moment).cut);
             *runs = space.and(runs, &scene.situations());
             *runs = space.without(runs, &scene.holds(body, env, runs)?);
         }
@@ -260,33 +251,30 @@ impl<'s> Scene<'s> {
     }
 
     fn relation(&self, seat: Seat, moment: usize) -> Relation {
-        let system = self.system;
-        system.relation(
-            (self.seat, system.index(self.moment)),
-            (seat, system.index(moment)),
-        )
+        let [here, there] = [self.moment, moment].map(|moment| self.system.index(moment));
+        self.system.relation((self.seat, here), (seat, there))
     }
 
     /// The runs in which this leader cannot rule out one of the situations.
-    fn doubts(&self, situations: &Sets) -> Set {
+    fn considers(&self, situations: &Sets) -> Set {
         let (space, layout) = (&self.system.space, &self.system.layout);
-        let mut doubts = space.none.clone();
+        let mut refuting = space.none.clone();
         for (&(seat, moment), runs) in situations {
             if !runs.is_empty() && layout.nbr(seat) == layout.nbr(self.seat) {
-                doubts = space.or(&doubts, &self.relation(seat, moment).sources(space, runs));
+                refuting = space.or(&refuting, &self.relation(seat, moment).sources(space, runs));
             }
         }
-        doubts
+        refuting
     }
 
     /// The same, for any agent of this network that has not crashed.
-    fn someone_doubts(&self, situations: &Sets) -> Set {
+    fn someone_considers(&self, situations: &Sets) -> Set {
         let (system, space) = (self.system, &self.system.space);
         let (mut someone, mut leader) = (space.none.clone(), space.none.clone());
         for seat in system.layout.net(self.seat).seats.clone() {
             if system.layout.leader(seat).0 == seat {
                 let crashed = system.crashed(self.layer, seat);
-                leader = space.without(&self.at(seat).doubts(situations), &crashed);
+                leader = space.without(&self.at(seat).considers(situations), &crashed);
             }
             someone = space.or(&someone, &system.turned(&leader, seat));
         }

@@ -55,7 +55,7 @@ impl Layout {
             }
         }
         let first_bits = bits_of(protocol).max(1);
-        let has_luck = protocol.chooses()
+        let is_nondeterministic = protocol.chooses()
             || protocol.environment.is_some()
             || context.crashes > 0
             || context.links == Links::Lossy;
@@ -63,7 +63,7 @@ impl Layout {
             nets,
             net_of,
             open: open_in_order(protocol),
-            bits: most_bits.min(first_bits + if has_luck { MOST_BITS } else { 0 }),
+            bits: most_bits.min(first_bits + if is_nondeterministic { MOST_BITS } else { 0 }),
         })
     }
 

@@ -12,11 +12,8 @@ use super::values::{Sym, Try, undefined};
 
 /// A message is one value: a tuple of its kind and then its fields.
 pub fn kind_of(message: &Value) -> Option<(MessageId, &[Value])> {
-    match message {
-        Value::Tuple(parts) => match &parts[..] {
-            [Value::Int(kind), fields @ ..] => Some((*kind as usize, fields)),
-            _ => None,
-        },
+    match message.parts() {
+        [Value::Int(kind), fields @ ..] => Some((*kind as usize, fields)),
         _ => None,
     }
 }
@@ -87,14 +84,10 @@ impl Scene<'_> {
     fn accept(&self, from: Name, messages: &[(Sym, Set)], me: &mut Record) -> Try<()> {
         let (space, program) = (&self.system.space, self.program);
         let (mut env, mut blocked) = (new_env(program), space.none.clone());
-        let may_wait = program
-            .handlers
-            .iter()
-            .any(|handler| handler.when.is_some());
+        let may_wait = program.handlers.iter().any(|h| h.when.is_some());
         for (message, runs) in messages {
             let mut waits = space.and(runs, &blocked);
-            let (mut open, mut matching_handler) =
-                (space.without(runs, &blocked), Sym::Const(Value::None));
+            let (mut open, mut taken_by) = (space.without(runs, &blocked), Sym::Const(Value::None));
             let mut named = space.none.clone();
             for (index, handler) in program.handlers.iter().enumerate().filter(|_| may_wait) {
                 let mut matches = space.and(&open, &bind(space, handler, from, message, &mut env)?);
@@ -102,8 +95,7 @@ impl Scene<'_> {
                 if let Some(when) = &handler.when {
                     matches = space.and(&matches, &self.holds(when, &mut env, &matches)?);
                 }
-                matching_handler =
-                    space.select(&matches, &Sym::int(index as i64), &matching_handler);
+                taken_by = space.select(&matches, &Sym::int(index as i64), &taken_by);
                 open = space.without(&open, &matches);
             }
             waits = space.or(&waits, &space.and(&open, &named));
@@ -114,7 +106,7 @@ impl Scene<'_> {
             me.push(space, (Part::Waiting, from), &waits, message);
             me.push(space, (Part::Message, from), &taken, message);
             if may_wait {
-                me.push(space, (Part::Handler, from), &taken, &matching_handler);
+                me.push(space, (Part::Handler, from), &taken, &taken_by);
             }
         }
         Ok(())

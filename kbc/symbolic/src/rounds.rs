@@ -21,8 +21,16 @@ impl System<'_> {
     }
 
     pub fn is_ready(&self, layer: &Layer, seat: Seat) -> Set {
+        self.in_phase(layer, seat, |phase| *phase <= READY)
+    }
+
+    pub fn crashed(&self, layer: &Layer, seat: Seat) -> Set {
+        self.in_phase(layer, seat, |phase| *phase == CRASHED)
+    }
+
+    fn in_phase(&self, layer: &Layer, seat: Seat, test: impl Fn(&Value) -> bool) -> Set {
         let phase = layer.agents[self.layout.leader(seat).0].get(Part::Phase);
-        self.turned(&self.space.such_that(&phase, |phase| *phase <= READY), seat)
+        self.turned(&self.space.such_that(&phase, test), seat)
     }
 
     pub fn first_layer(&self) -> Try<Layer> {
@@ -52,13 +60,12 @@ impl System<'_> {
             }
         }
         for seat in layout.leaders() {
-            let phase = if self.first_round == 0 {
-                STARTING
-            } else {
-                READY
+            let phase = match self.first_round {
+                0 => STARTING,
+                _ => READY,
             };
             layer.agents[seat].set(Part::Phase, Sym::Const(phase));
-            layer.agents[seat].set(Part::AtStart, Sym::Const(Value::Bool(true)));
+            layer.agents[seat].set(Part::AtStart, Sym::bool(true));
             let mut step = Step::new(self.before_start(&layer, seat), &mut []);
             for (id, var) in protocol.vars.iter().enumerate() {
                 if let Some(init) = &var.init {
@@ -159,12 +166,7 @@ impl System<'_> {
         me.0.retain(|part, _| !matches!(part, Part::Message(..) | Part::Handler(..)));
         me.update(space, Part::Phase, &was_ready, &Sym::Const(READY));
         if scene.time.first > 0 {
-            me.update(
-                space,
-                Part::AtStart,
-                &was_ready,
-                &Sym::Const(Value::Bool(false)),
-            );
+            me.update(space, Part::AtStart, &was_ready, &Sym::bool(false));
         }
         for (part, value) in &act.actions.0 {
             if !matches!(part, Part::Message(..)) {
@@ -179,23 +181,11 @@ impl System<'_> {
             stops = space.or(&stops, &crashes);
         }
         if self.tells_rounds {
-            me.update(
-                space,
-                Part::StoppedIn,
-                &stops,
-                &Sym::Const(scene.time.value()),
-            );
+            let now = Sym::Const(scene.time.value());
+            me.update(space, Part::StoppedIn, &stops, &now);
         }
         to.agents[seat] = me;
         Ok(())
-    }
-
-    pub fn crashed(&self, layer: &Layer, seat: Seat) -> Set {
-        let phase = layer.agents[self.layout.leader(seat).0].get(Part::Phase);
-        self.turned(
-            &self.space.such_that(&phase, |phase| *phase == CRASHED),
-            seat,
-        )
     }
 
     fn limit_crashes(&self, scene: Scene, net: usize, to: &mut Layer) -> Try<()> {
@@ -219,19 +209,15 @@ impl System<'_> {
         let (mut used, first) = (to.used.clone(), net.seats.start);
         let (layer, index) = (&*to, self.layout.net_of(first));
         let mut step = Step::new(Scene { layer, ..scene }, &mut used);
-        for seat in net
-            .leaders()
-            .take(if environment.relative { net.size() } else { 1 })
-        {
+        let times = if environment.relative { net.size() } else { 1 };
+        for seat in net.leaders().take(times) {
             let stepped = match environment.relative {
                 true => self.is_ready(scene.layer, seat),
                 false => scene.layer.runs[index].going.clone(),
             };
             step.move_to(seat);
-            step.block(
-                &environment.body,
-                &self.space.and(&layer.runs[index].allowed, &stepped),
-            )?;
+            let runs = self.space.and(&layer.runs[index].allowed, &stepped);
+            step.block(&environment.body, &runs)?;
             (round.choices).extend(step.act.choices.drain(..).map(|choice| (seat, choice)));
         }
         let changes = step.changes;

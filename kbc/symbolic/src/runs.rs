@@ -1,5 +1,7 @@
 //! One run, read off the bits.
 
+use std::ops::Range;
+
 use itertools::Itertools;
 use kbc_core::network::{model_id, ranked};
 use kbc_core::{Move, Network, Run, Value};
@@ -61,12 +63,7 @@ impl System<'_> {
         }
     }
 
-    pub fn moves(
-        &self,
-        net: usize,
-        world: &Valuation,
-        moments: std::ops::Range<usize>,
-    ) -> Vec<Move> {
+    pub fn moves(&self, net: usize, world: &Valuation, moments: Range<usize>) -> Vec<Move> {
         let goes_on = |&moment: &usize| self.scene(moment).layer.runs[net].going.has(world);
         let moments = moments.take_while(goes_on);
         moments
@@ -82,13 +79,8 @@ impl System<'_> {
             let choices = round.acts[leader(seat)].choices.iter();
             choices.map(move |choice| (seat, choice))
         });
-        let by_environment = seats().flat_map(|seat| {
-            let choices = round
-                .choices
-                .iter()
-                .filter(move |(by, _)| *by == leader(seat));
-            choices.map(move |(_, choice)| (seat, choice))
-        });
+        let by_environment = itertools::iproduct!(seats(), &round.choices)
+            .filter_map(|(seat, (by, choice))| (*by == leader(seat)).then_some((seat, choice)));
         let choices = by_agents
             .chain(by_environment)
             .filter_map(|(seat, choice)| match self.value_for(choice, seat, world) {

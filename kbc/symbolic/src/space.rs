@@ -1,6 +1,6 @@
 //! Operations on sets, within a budget.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::hash::Hash;
 use std::rc::Rc;
 
@@ -59,8 +59,7 @@ pub struct Space<'a> {
     held: Rc<Cell<u64>>,
     steps: Cell<u64>,
     most_steps: u64,
-    spent: RefCell<Option<Stop>>,
-    is_spent: Cell<bool>,
+    spent: OnceCell<Stop>,
     results: Cache<(Op, [Set; 3]), Set>,
     turns: Cache<(Set, usize), Set>,
 }
@@ -88,28 +87,22 @@ impl<'a> Space<'a> {
             none: of(&leaves[..1]),
             held,
             steps: Cell::new(0),
-            spent: RefCell::new(None),
-            is_spent: Cell::new(false),
+            spent: OnceCell::new(),
             results: Cache::default(),
             turns: Cache::default(),
         }
     }
 
     pub fn check(&self) -> Result<()> {
-        self.spent.borrow().clone().map_or(Ok(()), Err)
+        self.spent.get().cloned().map_or(Ok(()), Err)
     }
 
     pub fn nodes_held(&self) -> u64 {
         self.held.get()
     }
 
-    fn spend(&self, stop: Stop) {
-        self.spent.borrow_mut().get_or_insert(stop);
-        self.is_spent.set(true);
-    }
-
     pub fn outgrow(&self) {
-        self.spend(Stop::GaveUp(Limit::Diagrams(self.budget.states)));
+        _ = (self.spent).set(Stop::GaveUp(Limit::Diagrams(self.budget.states)));
     }
 
     /// Counts one step of an operation that began at `start`, and says whether it may go on.
@@ -119,14 +112,14 @@ impl<'a> Space<'a> {
         self.steps.set(steps);
         if steps.is_multiple_of(1 << 12) {
             if let Err(stop) = self.budget.check_time() {
-                self.spend(stop);
+                _ = self.spent.set(stop);
             } else if steps > self.most_steps
                 || steps.saturating_sub(start) / STEPS_PER_STATE > self.budget.states
             {
                 self.outgrow();
             }
         }
-        !self.is_spent.get()
+        self.spent.get().is_none()
     }
 
     fn set(&self, bdd: &Bdd) -> Set {
@@ -134,7 +127,7 @@ impl<'a> Space<'a> {
             self.outgrow();
         }
         match bdd.as_bool() {
-            _ if self.is_spent.get() => self.none.clone(),
+            _ if self.spent.get().is_some() => self.none.clone(),
             Some(truth) => self.constant(truth),
             None => Set::new(bdd, &self.held),
         }

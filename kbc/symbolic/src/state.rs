@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
 use kbc_core::{ObservationId, Value, VarId};
 use kbc_runtime::Name;
 
@@ -56,6 +57,15 @@ impl Record {
     /// Sets it in some runs only.
     pub fn update(&mut self, space: &Space, part: Part, runs: &Set, value: &Sym) {
         self.set(part, space.select(runs, value, &self.get(part)));
+    }
+
+    /// The same part of each, where `wanted` holds of it.
+    pub fn beside(&self, other: &Record, wanted: impl Fn(Part) -> bool) -> Vec<(Sym, Sym)> {
+        let parts = self.0.keys().merge(other.0.keys()).dedup().copied();
+        let parts = parts.filter(|&part| wanted(part));
+        parts
+            .map(|part| (self.get(part), other.get(part)))
+            .collect()
     }
 
     pub fn queue(&self, queue: Queue, name: Name) -> impl Iterator<Item = &Sym> {

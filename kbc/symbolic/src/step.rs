@@ -43,27 +43,22 @@ impl<'s, 'u> Step<'s, 'u> {
             let Part::Message(from, place) = *part else {
                 continue;
             };
-            let matching_handler = scene.read(Part::Handler(from, place), true);
+            let taken_by = scene.read(Part::Handler(from, place), true);
             let mut untaken = ready.clone();
             for (index, handler) in program.handlers.iter().enumerate() {
-                let takes = |matching_handler: &Value| {
-                    [Value::Undefined, Value::Int(index as i64)].contains(matching_handler)
-                };
+                let takers = [Value::Undefined, Value::Int(index as i64)];
+                let takes = space.such_that(&taken_by, |handler| takers.contains(handler));
                 let named = bind(space, handler, from, message, &mut self.env)?;
-                let runs = space.and(
-                    &space.and(&untaken, &named),
-                    &space.such_that(&matching_handler, takes),
-                );
+                let runs = space.and(&space.and(&untaken, &named), &takes);
                 untaken = space.without(&untaken, &runs);
                 self.block(&handler.body, &runs)?;
             }
         }
-        let is_start = scene.time.first == 0;
-        if let Some(handler) = program.handler(if is_start {
-            Trigger::Start
-        } else {
-            Trigger::Step
-        }) {
+        let trigger = match scene.time.first {
+            0 => Trigger::Start,
+            _ => Trigger::Step,
+        };
+        if let Some(handler) = program.handler(trigger) {
             self.block(&handler.body, ready)?;
         }
         Ok(self.act)
@@ -75,14 +70,9 @@ impl<'s, 'u> Step<'s, 'u> {
     }
 
     fn with_scene<T>(&mut self, work: impl FnOnce(Scene, &mut [Sym]) -> T) -> T {
-        let changes = Some(&self.changes);
-        work(
-            Scene {
-                changes,
-                ..self.scene
-            },
-            &mut self.env,
-        )
+        let mut scene = self.scene;
+        scene.changes = Some(&self.changes);
+        work(scene, &mut self.env)
     }
 
     fn eval(&mut self, expr: &Expr, care: &Set) -> Try<Sym> {
@@ -222,6 +212,7 @@ impl<'s, 'u> Step<'s, 'u> {
             enabled.push(runs);
         }
         let number = |n: usize| Value::Int(n as i64);
+        let is = |sym: &Sym, branch| space.such_that(sym, |value| *value == number(branch));
         let mut taken = Sym::UNDEFINED;
         for (branch, runs) in enabled.iter().enumerate().rev() {
             taken = space.select(runs, &Sym::Const(number(branch)), &taken);
@@ -232,16 +223,11 @@ impl<'s, 'u> Step<'s, 'u> {
             let named = system.open(self.chooser, &options, self.used)?;
             let (mut before, mut answer) = (Sym::int(0), Sym::UNDEFINED);
             for (branch, runs) in enabled.iter().enumerate() {
-                let is_named = space.such_that(&named, |named| *named == number(branch));
-                taken = space.select(
-                    &space.and(runs, &is_named),
-                    &Sym::Const(number(branch)),
-                    &taken,
-                );
+                let runs = space.and(runs, &is(&named, branch));
+                taken = space.select(&runs, &Sym::Const(number(branch)), &taken);
             }
             for (branch, runs) in enabled.iter().enumerate() {
-                let is_taken = space.such_that(&taken, |taken| *taken == number(branch));
-                answer = space.select(&space.and(&several, &is_taken), &before, &answer);
+                answer = space.select(&space.and(&several, &is(&taken, branch)), &before, &answer);
                 let more = space.map(&before, care, |n| match n {
                     Value::Int(n) => Ok(Value::Int(n + 1)),
                     other => Ok(other.clone()),
@@ -251,10 +237,7 @@ impl<'s, 'u> Step<'s, 'u> {
             self.act.choices.push(answer);
         }
         for (branch, (_, body)) in branches.iter().enumerate() {
-            self.block(
-                body,
-                &space.such_that(&taken, |taken| *taken == number(branch)),
-            )?;
+            self.block(body, &is(&taken, branch))?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use kbc_core::{
-    Bound, Budget, Expr, ExprKind, Limit, Own, Program, Result, Stop, Trigger, Value, empty_model,
+    Bound, Budget, Expr, Limit, Own, Program, Result, Stop, Trigger, Value, empty_model,
 };
 
 use super::alike::Alike;
@@ -64,12 +64,9 @@ pub fn largest(protocol: &Program, formulas: &[&Expr], bound: Bound) -> usize {
 }
 
 fn depth(protocol: &Program, formulas: &[&Expr]) -> usize {
-    let tests = protocol.tests.iter().filter(|_| !protocol.is_standard());
-    let questions = tests.map(|test| test.question.expr());
-    let depths = questions
-        .chain(formulas.iter().copied())
-        .map(Expr::modal_depth);
-    depths.max().unwrap_or(0)
+    let questions = (protocol.questions().into_iter()).filter(|_| !protocol.is_standard());
+    let all = questions.chain(formulas.iter().copied());
+    all.map(Expr::modal_depth).max().unwrap_or(0)
 }
 
 impl<'a> System<'a> {
@@ -81,20 +78,8 @@ impl<'a> System<'a> {
         bound: Bound,
         budget: &'a Budget,
     ) -> Result<System<'a>> {
-        let (family, largest) = (
-            &protocol.context.networks,
-            largest(protocol, formulas, bound),
-        );
-        let layout = Layout::new(protocol, family.least..=largest, budget)?;
-        let mut is_round = |e: &Expr| {
-            matches!(
-                e.kind,
-                ExprKind::Own {
-                    what: Own::Round,
-                    ..
-                }
-            )
-        };
+        let largest = largest(protocol, formulas, bound);
+        let layout = Layout::new(protocol, protocol.context.networks.least..=largest, budget)?;
         let mut exprs = [spec, protocol].into_iter().flat_map(every_expr);
         let mut system = System {
             protocol,
@@ -106,7 +91,7 @@ impl<'a> System<'a> {
             closed: None,
             unrolled: Cell::new(None),
             first_round: i64::from(protocol.handler(Trigger::Start).is_none()),
-            tells_rounds: exprs.any(|e| e.any(&mut is_round)),
+            tells_rounds: exprs.any(|e| e.any(&mut |e| e.is_own(Own::Round))),
             knows: depth(protocol, formulas) > 0,
             alike: Alike::new(spec, protocol),
             answers: Answers::default(),

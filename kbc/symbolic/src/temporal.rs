@@ -35,13 +35,13 @@ impl Scene<'_> {
                     None => space.or(&met, &end.beyond(&space.without(care, &met))?),
                 })
             }
-            Modal::Does(action) => Scene {
-                hope: None,
-                ..*self
-            }
-            .does(action, env, care),
+            Modal::Does(action) => self.exact().does(action, env, care),
             Modal::Counterfactual(..) | Modal::Content => Err(undefined(formula.span)),
-            _ => self.knowledge(modal, formula, env, care),
+            Modal::Knows(_)
+            | Modal::Believes(_)
+            | Modal::Everyone(_)
+            | Modal::Common(_)
+            | Modal::Distributed(_) => self.knowledge(modal, formula, env, care),
         }
     }
 
@@ -79,15 +79,10 @@ impl Scene<'_> {
             let done = space.and(&ready, &space.defined(&performed));
             Ok(space.same(&done, &performed, &space.map(value, &done, settled)?))
         };
+        let mut sets = |part, value| has(&actions.get(part), &self.eval(value, env, &ready)?);
         match action {
-            Action::Decide(value) => has(
-                &actions.get(Part::Decision),
-                &self.eval(value, env, &ready)?,
-            ),
-            Action::Assign(var, value) => has(
-                &actions.get(Part::Var(*var)),
-                &self.eval(value, env, &ready)?,
-            ),
+            Action::Decide(value) => sets(Part::Decision, value),
+            Action::Assign(var, value) => sets(Part::Var(*var), value),
             Action::Halt => Ok(space.defined(&turned(&actions.get(Part::Phase)))),
             Action::Skip => {
                 let own = self.program.vars.len();

@@ -48,7 +48,11 @@ impl Sym {
     pub const UNDEFINED: Sym = Sym::Const(Value::Undefined);
 
     pub fn truth(set: Set) -> Sym {
-        (set.as_bool()).map_or(Sym::Truth(set), |truth| Sym::Const(Value::Bool(truth)))
+        (set.as_bool()).map_or(Sym::Truth(set), Sym::bool)
+    }
+
+    pub fn bool(truth: bool) -> Sym {
+        Sym::Const(Value::Bool(truth))
     }
 
     pub fn int(n: i64) -> Sym {
@@ -196,7 +200,7 @@ impl Space<'_> {
         }
     }
 
-    /// A snag counts only if it is met in a run that is cared for.
+    /// An error counts only if it is met in a run that is cared for.
     pub fn attempt<T>(&self, outcome: Try<T>, set: &Set, care: &Set) -> Try<Option<T>> {
         let Err(error) = outcome else {
             return outcome.map(Some);
