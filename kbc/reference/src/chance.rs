@@ -1,10 +1,10 @@
 //! What a step leaves open: the branches of `choose`, crashes and losses.
 
-use kbc_core::{Budget, Limit, Result, Stop};
+use kbc_core::{Budget, Choices, Limit, Result, Stop};
 
 /// How those things came out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Luck {
+pub struct Outcome {
     pub choices: Vec<usize>,
     pub crashes: Vec<usize>,
     /// Senders, each with a place among its sends.
@@ -15,17 +15,16 @@ pub struct Luck {
 #[derive(Default)]
 pub struct Chance {
     /// The outcome to follow as far as it is possible, when a run is replayed.
-    given: Option<Luck>,
-    /// Otherwise, each pick with the number of its alternatives: an odometer.
-    picks: Vec<(usize, usize)>,
-    used: usize,
-    pub luck: Luck,
+    given: Option<Outcome>,
+    /// Otherwise, the picks that are being tried.
+    pub picks: Choices,
+    pub outcome: Outcome,
 }
 
 impl Chance {
-    pub fn following(luck: Luck) -> Chance {
+    pub fn following(outcome: Outcome) -> Chance {
         Chance {
-            given: Some(luck),
+            given: Some(outcome),
             ..Chance::default()
         }
     }
@@ -40,43 +39,28 @@ impl Chance {
         loop {
             results.push(attempt(&mut chance)?);
             check_room(budget, results.len())?;
-            let mut picks = chance.picks;
-            while picks.pop_if(|(pick, among)| *pick + 1 >= *among).is_some() {}
-            let Some((pick, _)) = picks.last_mut() else {
+            if !chance.picks.advance() {
                 return Ok(results);
-            };
-            *pick += 1;
-            chance = Chance {
-                picks,
-                ..Chance::default()
-            };
+            }
+            chance.outcome = Outcome::default();
         }
-    }
-
-    /// A number below `among`, which is not 0.
-    pub fn pick(&mut self, among: usize) -> usize {
-        if self.used == self.picks.len() {
-            self.picks.push((0, among));
-        }
-        self.used += 1;
-        self.picks[self.used - 1].0
     }
 
     pub fn choose(&mut self, among: usize) -> usize {
         let choice = match &self.given {
             Some(given) => {
-                let wanted = given.choices.get(self.luck.choices.len());
+                let wanted = given.choices.get(self.outcome.choices.len());
                 wanted.copied().filter(|&c| c < among).unwrap_or(0)
             }
-            None => self.pick(among),
+            None => self.picks.pick(among),
         };
-        self.luck.choices.push(choice);
+        self.outcome.choices.push(choice);
         choice
     }
 
     pub fn crashes(&mut self, agent: usize) -> bool {
         let crashes = self.happens(|given| given.crashes.contains(&agent));
-        self.luck.crashes.extend(crashes.then_some(agent));
+        self.outcome.crashes.extend(crashes.then_some(agent));
         crashes
     }
 
@@ -84,10 +68,10 @@ impl Chance {
         self.happens(|given| given.lost.contains(&(agent, place)))
     }
 
-    fn happens(&mut self, in_luck: impl FnOnce(&Luck) -> bool) -> bool {
+    fn happens(&mut self, in_outcome: impl FnOnce(&Outcome) -> bool) -> bool {
         match &self.given {
-            Some(given) => in_luck(given),
-            None => self.pick(2) == 1,
+            Some(given) => in_outcome(given),
+            None => self.picks.pick(2) == 1,
         }
     }
 }

@@ -3,71 +3,51 @@
 use itertools::Itertools;
 use kbc_core::{Evidence, Mismatch, Reason, Result, Run, TestId, Value};
 
-use super::implements::Shadow;
 use super::renaming::{ids_in, to_ranks};
 use super::replay::Replay;
 use super::system::{Model, PointId};
 use super::violation::require;
+use crate::prescription::GhostState;
+use crate::system::LocalState;
 
-/// A test and its locals at a local state, up to the renaming of ids. It compares only with
-/// others from the same model.
+/// A test, the class of a local state, and the locals up to the renaming of ids. It compares only
+/// with others from the same model.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Asked {
-    test: TestId,
-    class: usize,
-    locals: Vec<Value>,
-}
+pub struct Asked(TestId, usize, Vec<Value>);
 
 impl Model<'_> {
     /// What is asked by a reason's test, for an agent at the end of a run, and the true answer.
     pub fn rule(&self, run: &Run, agent: usize, reason: &Reason) -> Result<(Asked, Value)> {
-        let Reason {
-            test, ref locals, ..
-        } = *reason;
-        let point = self.ready_at_end(&self.own_run(run)?, agent)?;
+        let (test, locals) = (reason.test, &reason.locals);
+        let point = self.ready_at_end(&self.runs.own_run(run)?, agent)?;
         let answer = self.answer(point, agent, test, &mut self.env_with(locals))?;
-        let (state, values) = (
-            self.local_state(point, agent),
-            locals.iter().map(|(_, value)| value),
-        );
+        let LocalState { class, met } = self.local_state(point, agent);
+        let values = locals.iter().map(|(_, value)| value);
         let bound = ids_in(values.clone());
-        let rename = to_ranks(&state.met, &bound);
-        let (class, locals) = (
-            state.class,
-            values.map(|value| value.map_ids(&rename)).collect(),
-        );
-        Ok((
-            Asked {
-                test,
-                class,
-                locals,
-            },
-            answer,
-        ))
+        let locals = values.map(|value| value.map_ids(&to_ranks(&met, &bound)));
+        Ok((Asked(test, class, locals.collect()), answer))
     }
 
     /// Fails unless the protocol and the program differ as the mismatch says, for its reasons.
     pub fn confirm_mismatch(&self, mismatch: &Mismatch) -> Result<()> {
-        let (replay, agent) = (self.own_run(&mismatch.run)?, mismatch.agent);
+        let (replay, agent) = (self.runs.own_run(&mismatch.run)?, mismatch.agent);
         let point = self.ready_at_end(&replay, agent)?;
-        let mut possible = vec![vec![Shadow::default(); mismatch.run.network.size()]];
+        let mut possible = vec![vec![GhostState::default(); mismatch.run.network.size()]];
         for (moves, transition) in replay.transitions.iter().enumerate() {
             let from = self.add(replay.after(moves).clone())?;
-            let after = possible.iter().map(|shadows| {
-                self.shadows_after(shadows, &self.prescriptions(from, shadows)?, transition)
+            let after = possible.iter().map(|ghosts| {
+                self.ghosts_after(ghosts, &self.prescriptions(from, ghosts)?, transition)
             });
             possible = after.flatten_ok().collect::<Result<Vec<_>>>()?;
             possible = possible.into_iter().unique().collect();
         }
         let mut differs = false;
-        for shadows in &possible {
-            let prescriptions = self.prescriptions(point, shadows)?;
-            let mut all = self
-                .differences(point, agent, &prescriptions[&agent])?
-                .into_iter();
-            differs |= all.any(|(kind, performed, _)| {
-                kind == mismatch.kind && performed == mismatch.performed
-            });
+        for ghosts in &possible {
+            let prescriptions = self.prescriptions(point, ghosts)?;
+            let all = (self.runs).differences(replay.last(), agent, &prescriptions[agent])?;
+            differs |= all
+                .iter()
+                .any(|d| (d.0, &d.1) == (mismatch.kind, &mismatch.performed));
         }
         require(differs, "the program does not differ in that way")?;
 
@@ -80,7 +60,7 @@ impl Model<'_> {
                 future,
             }) = &reason.evidence
             {
-                let there = self.ready_at_end(&self.own_run(run)?, *other)?;
+                let there = self.ready_at_end(&self.runs.own_run(run)?, *other)?;
                 let class = |point, agent| self.local_state(point, agent).class;
                 let alike = class(point, agent) == class(there, *other);
                 require(alike, "the agent can rule out the doubt")?;

@@ -7,9 +7,9 @@ use kbc_core::{
 };
 
 use super::act::{Change, Named, is_private};
+use super::evaluator::Evaluator;
 use super::point::{Agent, Point};
 use super::runs::{Runs, Transition};
-use super::scene::Scene;
 use super::system::{Model, PointId};
 use super::truth::{At, subformulas};
 
@@ -28,14 +28,13 @@ impl<'a> Deviations<'a> {
 
     /// Whether some left side drops actions of this kind. `do(skip)` drops every kind.
     fn may_drop(&self, program: &Program, performed: &Performed) -> bool {
-        self.0.iter().any(|side| match (&side.action, performed) {
-            (Action::Skip, _) => !is_private(performed, program.vars.len()),
+        self.0.iter().any(|side| match &side.action {
+            Action::Skip => !is_private(performed, program.vars.len()),
             _ if side.does => false,
-            (Action::Assign(x, _), Performed::Assign(y, _)) => x == y,
-            (Action::Send { .. }, Performed::Send(_))
-            | (Action::Decide(_), Performed::Decide(_))
-            | (Action::Halt, Performed::Halt) => true,
-            _ => false,
+            Action::Assign(x, _) => matches!(performed, Performed::Assign(y, _) if x == y),
+            Action::Send { .. } => matches!(performed, Performed::Send(_)),
+            Action::Decide(_) => matches!(performed, Performed::Decide(_)),
+            Action::Halt => *performed == Performed::Halt,
         })
     }
 }
@@ -48,8 +47,8 @@ pub fn named(
     action: &Action,
     env: &mut Env,
 ) -> Result<Named> {
-    let scene = Scene::new(program, point);
-    let mut value = |expr: &Expr| semantics::eval(program, &scene, agent, expr, env);
+    let evaluator = Evaluator::new(program, point);
+    let mut value = |expr: &Expr| semantics::eval(program, &evaluator, agent, expr, env);
     Ok(Named::Performed(match action {
         Action::Send {
             to,
@@ -120,41 +119,42 @@ impl At<'_> {
         env: &mut Env,
     ) -> Result<Option<PointId>> {
         let (model, point) = (self.model, self.model.point(self.point));
-        let closest = closest_point(&model.runs, model.spec, &point, agent, antecedent, env)?;
+        let closest = model.runs.closest(&point, agent, antecedent, env)?;
         closest.map(|closest| model.add(closest)).transpose()
     }
 }
 
-/// What [`At::closest`] finds, outside any model.
-pub fn closest_point(
-    runs: &Runs,
-    spec: &Program,
-    point: &Point,
-    agent: usize,
-    antecedent: &[Deviation],
-    env: &mut Env,
-) -> Result<Option<Point>> {
-    let me = &point.agents[agent];
-    if !me.is_ready() {
-        return Ok(antecedent.iter().all(|d| !d.does).then(|| point.clone()));
+impl Runs<'_> {
+    /// What [`At::closest`] finds, outside any model.
+    pub fn closest(
+        &self,
+        point: &Point,
+        agent: usize,
+        antecedent: &[Deviation],
+        env: &mut Env,
+    ) -> Result<Option<Point>> {
+        let me = &point.agents[agent];
+        if !me.is_ready() {
+            return Ok(antecedent.iter().all(|d| !d.does).then(|| point.clone()));
+        }
+        let (mut wanted, mut changes) = (Vec::new(), Vec::new());
+        for Deviation { does, action } in antecedent {
+            let action = named(self.spec, point, agent, action, env)?;
+            changes.push(match action.clone() {
+                Named::Performed(performed) if !does => Change::Drop(performed),
+                action if is_possible(self.spec, me, &action) => Change::Do(action),
+                _ => return Ok(None),
+            });
+            wanted.push((action, *does));
+        }
+        changes.sort_by_key(order_of_changes);
+        let mut closest = point.clone();
+        closest.agents[agent].update(|me| me.changes.extend(changes));
+        // An antecedent that contradicts itself holds in no world.
+        let act = self.acts(&closest, agent)?.remove(0);
+        let holds = wanted.iter().all(|(a, does)| act.includes(a) == *does);
+        Ok(holds.then_some(closest))
     }
-    let (mut wanted, mut changes) = (Vec::new(), Vec::new());
-    for Deviation { does, action } in antecedent {
-        let action = named(spec, point, agent, action, env)?;
-        changes.push(match action.clone() {
-            Named::Performed(performed) if !does => Change::Drop(performed),
-            action if is_possible(spec, me, &action) => Change::Do(action),
-            _ => return Ok(None),
-        });
-        wanted.push((action, *does));
-    }
-    changes.sort_by_key(order_of_changes);
-    let mut closest = point.clone();
-    closest.agents[agent].update(|me| me.changes.extend(changes));
-    // An antecedent that contradicts itself holds in no world.
-    let act = runs.acts(&closest, agent)?.remove(0);
-    let holds = wanted.iter().all(|(a, does)| act.includes(a) == *does);
-    Ok(holds.then_some(closest))
 }
 
 /// Drops come first. The order in which additions are written does not matter.

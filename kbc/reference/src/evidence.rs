@@ -2,38 +2,14 @@
 
 use std::cell::RefCell;
 
-use kbc_core::semantics::{self, Env};
 use kbc_core::{
-    Action, Evidence, Expr, ExprKind, LocalId, Modal, Move, Reason, Result, TestId, Value,
+    Action, Evidence, ExprKind, LocalId, Modal, Move, Reason, Result, Value, semantics,
 };
 
 use super::knowledge::Attitude;
-use super::scene::Judge;
 use super::system::{Model, PointId, Which};
-use super::truth::{At, Claim};
-
-/// Evaluates a test, and notes the last knowledge or belief in it: the one that settles it.
-struct Noting<'m> {
-    at: &'m At<'m>,
-    last: RefCell<Option<(Attitude, Claim)>>,
-}
-
-impl Judge for Noting<'_> {
-    fn modal(&self, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool> {
-        let asked = match &formula.kind {
-            ExprKind::Modal(Modal::Knows(body)) => Some((Attitude::Knows, body)),
-            ExprKind::Modal(Modal::Believes(body)) => Some((Attitude::Believes, body)),
-            _ => None,
-        };
-        let claim = asked.map(|(attitude, body)| (attitude, self.at.inside(body, env)));
-        self.last.replace(claim);
-        self.at.modal(agent, formula, env)
-    }
-
-    fn test(&self, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
-        self.at.test(agent, test, env)
-    }
-}
+use super::truth::Claim;
+use crate::evaluator::Modals;
 
 impl Model<'_> {
     pub(super) fn env_with(&self, locals: &[(LocalId, Value)]) -> Vec<Value> {
@@ -52,16 +28,24 @@ impl Model<'_> {
     ) -> Result<Option<Evidence>> {
         let scope = self.scope_of_tests(point, agent);
         let at = self.at(point, &scope);
-        let noting = Noting {
-            at: &at,
-            last: RefCell::default(),
+        // The last knowledge or belief that is evaluated is the one that settles the test.
+        let last = RefCell::new(None);
+        let modals: Modals = &|agent, formula, env| {
+            last.replace(match &formula.kind {
+                ExprKind::Modal(Modal::Knows(body)) => {
+                    Some((Attitude::Knows, at.inside(body, env)))
+                }
+                ExprKind::Modal(Modal::Believes(body)) => {
+                    Some((Attitude::Believes, at.inside(body, env)))
+                }
+                _ => None,
+            });
+            at.modal(agent, formula, env)
         };
         let test = self.spec.tests[reason.test].question.expr();
-        let mut env = self.env_with(&reason.locals);
-        at.with_scene(&noting, |scene| {
-            semantics::eval(self.spec, scene, agent, test, &mut env)
-        })?;
-        let Some((attitude, claim)) = noting.last.into_inner() else {
+        let env = self.env_with(&reason.locals);
+        (self.runs).value((&self.point(point), agent), test, &env, modals)?;
+        let Some((attitude, claim)) = last.take() else {
             return Ok(None);
         };
         let counter_world = self.counter_world(attitude, &self.question(point, agent, &claim))?;

@@ -29,7 +29,7 @@ pub enum Obligation {
 type OnLink = (usize, Shared<Message>);
 
 /// A move, with what fairness and `do` need to know of it.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Edge {
     /// `None` if the point repeats, because nothing has to move.
     pub by: Option<Move>,
@@ -69,10 +69,8 @@ impl Model<'_> {
             let next = if unordered { messages.len() } else { 1 };
             for (place, message) in messages.iter().enumerate().take(next) {
                 if busy.contains(&receiver) || self.runs.accepts(point, link, place)?.is_some() {
-                    obligations.push(Obligation::Deliver(
-                        link,
-                        unordered.then(|| message.clone()),
-                    ));
+                    let which = unordered.then(|| message.clone());
+                    obligations.push(Obligation::Deliver(link, which));
                 }
             }
         }
@@ -101,11 +99,8 @@ impl Model<'_> {
             }
             _ => false,
         };
-        edge.put_off = obligations
-            .iter()
-            .filter(|d| !is_done(d))
-            .cloned()
-            .collect();
+        let put_off = obligations.iter().filter(|o| !is_done(o));
+        edge.put_off = put_off.cloned().collect();
         Ok(edge)
     }
 }
@@ -113,12 +108,8 @@ impl Model<'_> {
 impl Edge {
     pub fn repeating(point: PointId) -> Edge {
         Edge {
-            by: None,
             to: point,
-            put_off: Vec::new(),
-            acts: Vec::new(),
-            lost: Vec::new(),
-            got_through: Vec::new(),
+            ..Edge::default()
         }
     }
 }
@@ -190,9 +181,7 @@ fn tour<'a>(component: &[&'a Arc]) -> Vec<&'a Arc> {
         let (neglected, starved) = (neglected(&cycle), starved(&cycle));
         let helps = |arc: &Arc| {
             cycle.is_empty()
-                || neglected
-                    .iter()
-                    .any(|obligation| !arc.put_off.contains(obligation))
+                || neglected.iter().any(|o| !arc.put_off.contains(o))
                 || starved.iter().any(|m| arc.edge.got_through.contains(m))
         };
         let out = shortest_path(component, home, helps);

@@ -8,12 +8,12 @@
 //! | points, views of both kinds, local states | [`point`], [`view`], [`local`] |
 //! | steps and runs | [`step`], [`runs`] |
 //! | systems, situations and ranks | [`system`] |
-//! | relative names, `At`, `Calls`, quantifiers | [`scene`], through [`kbc_core::semantics`] |
+//! | relative names, `At`, `Calls`, quantifiers | [`evaluator`], through [`kbc_core::semantics`] |
 //! | when a formula holds | [`truth`] |
 //! | `K`, `B`, `E`, `C`, `D` | [`knowledge`], with [`renaming`] for ids |
 //! | `next` and `eventually`, over fair runs | [`temporal`], [`fairness`] |
 //! | `do`, closest worlds, deviations | [`counterfactual`] |
-//! | de facto implementation | [`implements`] |
+//! | de facto implementation | [`prescription`], [`implements`] |
 //!
 //! A synchronous system with a clock never runs out of points. The engine takes its first
 //! `Budget::rounds` rounds, and gives up on a temporal formula that those do not settle.
@@ -22,18 +22,20 @@ mod act;
 mod chance;
 mod confirm;
 mod counterfactual;
+mod evaluator;
 mod evidence;
 mod fairness;
 mod implements;
+mod inspect;
 mod knowledge;
 mod local;
-mod player;
 mod point;
+mod prescription;
 mod properties;
 mod renaming;
 mod replay;
 mod runs;
-mod scene;
+mod schedule;
 mod shared;
 mod step;
 mod system;
@@ -44,17 +46,16 @@ mod view;
 mod violation;
 
 pub use act::Act;
-pub use player::{Branch, Dice, Player};
 pub use point::{Agent, Phase, Point};
 pub use replay::Replay;
-pub use runs::Runs;
-pub use runs::{Event, Transition};
+pub use runs::{Event, Runs, Transition};
+pub use schedule::Scheduler;
 pub use system::Model;
+pub use {Runs as Player, Scheduler as Dice};
 
 use kbc_core::{
-    Actions, AgentState, Budget, Claim, Coverage, Engine, EngineKind, Expr, Feature, Mismatch,
-    Problem, Program, Recall, Result, Run, Task, Timing, Value, Verdict, Violation, Visit, Witness,
-    semantics,
+    Actions, AgentState, Budget, Claim, Coverage, Engine, EngineKind, Feature, Mismatch, Problem,
+    Program, Recall, Result, Run, Task, Timing, Verdict, Violation, Visit, Witness,
 };
 
 pub struct ReferenceEngine;
@@ -97,34 +98,20 @@ impl Engine for ReferenceEngine {
     }
 
     fn check(&self, problem: &Problem) -> Result<Verdict<Mismatch>> {
-        Ok(Verdict::unless(
-            model(problem)?.first_mismatch()?,
-            last_round(problem),
-        ))
+        let mismatch = model(problem)?.first_mismatch()?;
+        Ok(Verdict::unless(mismatch, last_round(problem)))
     }
 
     fn survey(&self, problem: &Problem, visit: &mut dyn FnMut(&Visit)) -> Result<Coverage> {
         let model = model(problem)?;
-        model.find_ready(&mut |implements::Visit {
-                                    point,
-                                    agent,
-                                    prescriptions,
-                                    run,
-                                }| {
+        model.find_ready(&mut |point, agent, prescriptions, run| {
+            let all = prescriptions.iter();
             visit(&Visit {
                 state: model.local_state(point, agent).class,
                 agent,
                 run,
-                wanted: &Vec::from_iter(
-                    prescriptions
-                        .iter()
-                        .map(|prescription| prescription.actions.clone()),
-                ),
-                reasons: &Vec::from_iter(
-                    prescriptions
-                        .iter()
-                        .flat_map(|prescription| prescription.reasons.clone()),
-                ),
+                wanted: &Vec::from_iter(all.clone().map(|p| p.actions.clone())),
+                reasons: &Vec::from_iter(all.flat_map(|p| p.reasons(problem.spec))),
                 done: &model.runs.possible_actions(&model.point(point), agent)?,
             });
             Ok(None::<()>)
@@ -164,22 +151,18 @@ fn last_round(problem: &Problem) -> Option<u32> {
 
 /// What happens at each move of a run. An impossible move is an error.
 pub fn replay(protocol: &Program, run: &Run) -> Result<Replay> {
-    runs::Runs::new(protocol, protocol, &Budget::default())?.replay(run)
+    Runs::new(protocol, protocol, &Budget::default())?.replay(run)
 }
 
 /// A [`Replayer`](kbc_core::Replayer).
 pub fn agent_states(protocol: &Program, run: &Run) -> Result<Vec<Vec<AgentState>>> {
-    let replay = replay(protocol, run)?;
-    violation::require(
-        !replay.deviates_within(run.moves.len()),
-        "it is not a run of the protocol",
-    )?;
+    let replay = Runs::new(protocol, protocol, &Budget::default())?.own_run(run)?;
     let at = |moves| {
         replay.after(moves).agents.iter().map(|agent| AgentState {
             input: agent.input.clone(),
             vars: agent.vars.clone(),
             decision: agent.decision.clone(),
-            inbox: agent.inbox.iter().map(|(d, _)| d.clone()).collect(),
+            inbox: agent.deliveries(),
             is_ready: agent.is_ready(),
             has_crashed: agent.phase == Phase::Crashed,
         })
@@ -191,12 +174,5 @@ pub fn agent_states(protocol: &Program, run: &Run) -> Result<Vec<Vec<AgentState>
 
 /// Everything that the protocol may do, for an agent that is ready.
 pub fn possible_actions(protocol: &Program, point: &Point, agent: usize) -> Result<Vec<Actions>> {
-    runs::Runs::new(protocol, protocol, &Budget::default())?.possible_actions(point, agent)
-}
-
-/// The value of an expression without modalities or free locals, relative to an agent.
-pub fn value_at(protocol: &Program, point: &Point, agent: usize, expr: &Expr) -> Result<Value> {
-    let scene = scene::Scene::new(protocol, point);
-    let mut env = semantics::new_env(protocol);
-    semantics::eval(protocol, &scene, agent, expr, &mut env)
+    Runs::new(protocol, protocol, &Budget::default())?.possible_actions(point, agent)
 }

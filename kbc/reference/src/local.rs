@@ -2,7 +2,7 @@
 
 use kbc_core::semantics::Payload;
 use kbc_core::{
-    Actions, Domain, Expr, ExprKind, Extent, Own, Program, Recall, Stmt, StmtKind, Value,
+    Actions, Domain, Expr, ExprKind, Own, Program, Recall, Source, Stmt, StmtKind, Value, source,
 };
 
 use super::point::Agent;
@@ -22,21 +22,9 @@ pub struct Memory {
     hidden: Vec<bool>,
 }
 
-fn is_own(expr: &Expr, wanted: Own) -> bool {
-    matches!(expr.kind, ExprKind::Own { what, .. } if what == wanted)
-}
-
-fn is_old_view(expr: &Expr) -> bool {
-    match &expr.kind {
-        ExprKind::Seen { old, .. } | ExprKind::Neighbour { old, .. } => *old,
-        ExprKind::Whole(_, extent) => *extent == Extent::View { old: true },
-        ExprKind::Fold { domain, .. } => *domain == Domain::Seen { old: true },
-        _ => false,
-    }
-}
-
-/// Whether any expression of the program, standard or not, satisfies `test`.
-fn mentions(program: &Program, mut test: impl FnMut(&Expr) -> bool) -> bool {
+/// Whether any expression of the program, standard or not, reads `round`.
+fn mentions_round(program: &Program) -> bool {
+    let mut test = |e: &Expr| e.is_own(Own::Round);
     let properties = program.properties.iter().map(|p| &p.formula);
     let observations = program.observations.iter().map(|o| &o.value);
     let mut environment = program.environment.iter().flat_map(|e| &e.body);
@@ -51,18 +39,19 @@ impl Memory {
         let recall = protocol.context.recall;
         let both = [spec, protocol];
         let reads = |test: &dyn Fn(&Expr) -> bool| both.iter().any(|p| p.reads(test));
+        let reads_own = |what| both.iter().any(|p| p.reads_own(what));
         let loops_over_old_view =
             |stmt: &Stmt| matches!(stmt.kind, StmtKind::For(_, Domain::Seen { old: true }, _));
         Memory {
             history: recall == Recall::Perfect,
-            counts_rounds: recall != Recall::None
-                || both.iter().any(|p| mentions(p, |e| is_own(e, Own::Round))),
+            counts_rounds: recall != Recall::None || both.into_iter().any(mentions_round),
             has_view: reads(&|e| matches!(e.kind, ExprKind::HasView(_))),
             knew_view: reads(&|e| matches!(e.kind, ExprKind::KnewView(_))),
-            clock: recall != Recall::None || reads(&|e| is_own(e, Own::Round)),
-            at_start: reads(&|e| is_own(e, Own::AtStart)),
-            some_new_info: reads(&|e| is_own(e, Own::SomeNewInfo)),
-            old_view: reads(&is_old_view) || both.iter().any(|p| p.any_stmt(loops_over_old_view)),
+            clock: recall != Recall::None || reads_own(Own::Round),
+            at_start: reads_own(Own::AtStart),
+            some_new_info: reads_own(Own::SomeNewInfo),
+            old_view: reads(&|e| source(e) == Source::View { old: true })
+                || both.iter().any(|p| p.any_stmt(loops_over_old_view)),
             hidden: protocol.vars.iter().map(|var| var.hidden).collect(),
         }
     }

@@ -100,6 +100,10 @@ impl Agent {
         &self.nbr
     }
 
+    pub fn deliveries(&self) -> Vec<Delivery> {
+        self.inbox.iter().map(|(d, _)| d.clone()).collect()
+    }
+
     pub fn is_ready(&self) -> bool {
         matches!(self.phase, Phase::ReadyToStart | Phase::Ready)
     }

@@ -1,10 +1,10 @@
 //! Whether a protocol has its properties, and decides `f`.
 
 use kbc_core::semantics::new_env;
-use kbc_core::{BinaryOp, Expr, ExprKind, Modal, Own, Program, Property, Result, Type, Violation};
+use kbc_core::{BinaryOp, Expr, Own, Program, Property, Result, Type, Violation};
 
 use super::system::Model;
-use super::temporal::{Goal, Track};
+use super::temporal::Track;
 use super::truth::{Claim, Scope};
 
 /// The protocol with one more property, if it has an `f`:
@@ -12,17 +12,13 @@ use super::truth::{Claim, Scope};
 pub fn with_deciding_f(protocol: &Program) -> Program {
     let mut extended = protocol.clone();
     if let Some(f) = &protocol.context.f {
-        let formula = |kind| Expr::new(kind, Type::Bool);
-        let own = |what| ExprKind::Own { what, old: false };
-        let eventually = |kind| formula(ExprKind::Modal(Modal::Eventually(formula(kind).into())));
-        let decided = formula(own(Own::Decided));
-        let decision = Expr::new(own(Own::Decision), f.ty.clone());
-        let ends = ExprKind::Or(vec![decided.clone(), formula(own(Own::Crashed))]);
-        let errs = ExprKind::And(vec![decided, Expr::compare(BinaryOp::Ne, &decision, f)]);
-        let both = vec![eventually(ends), eventually(errs).negated()];
+        let decided = Expr::own(Own::Decided, Type::Bool);
+        let decision = Expr::own(Own::Decision, f.ty.clone());
+        let ends = Expr::or(vec![decided.clone(), Expr::own(Own::Crashed, Type::Bool)]);
+        let errs = Expr::and(vec![decided, Expr::compare(BinaryOp::Ne, &decision, f)]);
         extended.properties.push(Property {
             name: "decides f".into(),
-            formula: formula(ExprKind::And(both)),
+            formula: Expr::and(vec![ends.eventually(), errs.eventually().negated()]),
         });
     }
     extended
@@ -34,20 +30,10 @@ impl Model<'_> {
         let index = property.unwrap_or(self.spec.properties.len() - 1);
         for size in self.sizes() {
             let firsts = self.first_points(size)?;
-            let starts = itertools::iproduct!(&firsts, 0..size).map(|((_, point), agent)| {
-                let (claim, truth) = (self.property(index), false);
-                (
-                    *point,
-                    Goal {
-                        claim,
-                        agent,
-                        truth,
-                    },
-                )
-            });
-            if let Some((start, lasso)) =
-                self.fair_run(&Vec::from_iter(starts), &Track::default())?
-            {
+            let fails = |agent| self.property(index).goal(agent, false);
+            let starts =
+                itertools::iproduct!(&firsts, 0..size).map(|(first, a)| (first.1, fails(a)));
+            if let Some((start, lasso)) = self.fair_run(starts, &Track::default())? {
                 return Ok(Some(Violation {
                     property,
                     run: firsts[start / size].0.then(lasso.stem),

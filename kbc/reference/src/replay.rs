@@ -1,12 +1,14 @@
 //! Replaying a run that an engine reports.
 
 use itertools::Itertools;
-use kbc_core::{Links, Move, Result, Run, unreplayable};
+use kbc_core::{Move, Result, Run, unreplayable};
 
 use super::act::Change;
-use super::chance::{Chance, Luck};
+use super::chance::{Chance, Outcome};
 use super::point::{Agent, Point};
-use super::runs::{Event, Runs, Transition, is_optional};
+use super::runs::{Runs, Transition, is_optional};
+use crate::point::Phase;
+use crate::violation::require;
 
 /// What happened in a run.
 pub struct Replay {
@@ -24,14 +26,40 @@ impl Replay {
         last.map_or(&self.first, |transition| &transition.to)
     }
 
+    pub fn agent(&self, moves: usize, agent: usize) -> &Agent {
+        &self.after(moves).agents[agent]
+    }
+
+    /// The synchronous round that follows this many moves.
+    pub fn round(&self, moves: usize) -> usize {
+        moves + usize::from(self.first.agents[0].phase == Phase::Ready)
+    }
+
     pub fn last(&self) -> &Point {
         self.after(self.transitions.len())
     }
 
+    /// Its first moves.
+    pub fn prefix(&self, moves: usize) -> Replay {
+        Replay {
+            first: self.first.clone(),
+            transitions: self.transitions[..moves].to_vec(),
+            is_over: self.is_over && moves == self.transitions.len(),
+        }
+    }
+    /// Its first moves, after the beginning of `like`.
+    pub fn run(&self, like: &Run, moves: usize) -> Run {
+        Run {
+            network: like.network.clone(),
+            initial: like.initial.clone(),
+            moves: (self.transitions[..moves].iter().map(|t| t.by.clone())).collect(),
+        }
+    }
+
     /// Whether, in the first `moves` moves, an agent drops a send that the protocol makes.
     pub fn deviates_within(&self, moves: usize) -> bool {
-        let mut events = self.transitions[..moves].iter().flat_map(|t| &t.events);
-        events.any(|event| matches!(event, Event::Acted { act, .. } if !act.dropped.is_empty()))
+        let mut acts = self.transitions[..moves].iter().flat_map(Transition::acts);
+        acts.any(|(_, act)| !act.dropped.is_empty())
     }
 }
 
@@ -50,9 +78,22 @@ impl Runs<'_> {
             let impossible = || unreplayable(format!("move {} is impossible: {by:?}", index + 1));
             replay.transitions.push(transition.ok_or_else(impossible)?);
         }
-        replay.is_over = replay.last().those(Agent::is_ready).is_empty()
-            && self.moves_but_acts(replay.last())?.iter().all(is_optional);
+        replay.is_over = self.is_over(replay.last())?;
         Ok(replay)
+    }
+
+    /// As `replay`, but a deviation is an error.
+    pub fn own_run(&self, run: &Run) -> Result<Replay> {
+        let replay = self.replay(run)?;
+        let deviates = replay.deviates_within(run.moves.len());
+        require(!deviates, "it is not a run of the protocol")?;
+        Ok(replay)
+    }
+
+    /// Whether no start, act or delivery is possible.
+    pub fn is_over(&self, point: &Point) -> Result<bool> {
+        Ok(point.those(Agent::is_ready).is_empty()
+            && self.moves_but_acts(point)?.iter().all(is_optional))
     }
 
     fn check_beginning(&self, run: &Run) -> Result<()> {
@@ -83,49 +124,51 @@ impl Runs<'_> {
     /// Makes a move, if it is possible.
     pub fn follow(&self, point: &Point, by: &Move) -> Result<Option<Transition>> {
         let ready = point.those(Agent::is_ready);
-        let (agents, mut luck) = match by.clone() {
+        let (agents, mut outcome) = match by.clone() {
             Move::Act {
                 agent,
                 choices,
                 dropped,
                 crashes,
             } if !self.is_sync() && ready.contains(&agent) => {
-                let luck = Luck {
+                let outcome = Outcome {
                     choices,
                     crashes: crashes.then_some(agent).into_iter().collect(),
                     lost: dropped.into_iter().map(|place| (agent, place)).collect(),
                 };
-                (vec![agent], luck)
+                (vec![agent], outcome)
             }
             Move::Round {
                 choices,
                 lost,
                 crashes,
             } if self.is_sync() && !ready.is_empty() => {
-                let luck = Luck {
+                let outcome = Outcome {
                     choices,
                     crashes,
                     lost,
                 };
-                (ready, luck)
+                (ready, outcome)
             }
             by if self.moves_but_acts(point)?.contains(&by) => {
                 return self.make(point, by).map(Some);
             }
             _ => return Ok(None),
         };
-        luck.crashes.sort_unstable();
-        luck.lost.sort_unstable();
+        outcome.crashes.sort_unstable();
+        outcome.lost.sort_unstable();
 
-        let lossy_round = self.is_sync() && self.protocol.context.links == Links::Lossy;
         let mut from = point.clone();
-        for &(agent, place) in &luck.lost {
-            if agents.contains(&agent) && !lossy_round && !luck.crashes.contains(&agent) {
+        for &(agent, place) in &outcome.lost {
+            if agents.contains(&agent)
+                && !self.has_lossy_rounds()
+                && !outcome.crashes.contains(&agent)
+            {
                 from.agents[agent].update(|me| me.changes.push(Change::DropAt(place)));
             }
         }
-        let mut chance = Chance::following(luck.clone());
+        let mut chance = Chance::following(outcome.clone());
         let transition = self.step(&from, &agents, &mut chance)?;
-        Ok((chance.luck == luck).then_some(transition))
+        Ok((chance.outcome == outcome).then_some(transition))
     }
 }

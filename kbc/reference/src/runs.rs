@@ -6,13 +6,15 @@ use kbc_core::{
 };
 
 use super::act::Act;
-use super::chance::{Chance, Luck, check_room};
+use super::chance::{Chance, check_room};
+use super::evaluator::Evaluator;
 use super::local::Memory;
 use super::point::{Agent, Message, Net, Phase, Point};
-use super::scene::Scene;
 use super::shared::Shared;
 
 pub struct Runs<'a> {
+    /// The program whose tests are asked of these runs. It may be the protocol itself.
+    pub spec: &'a Program,
     pub protocol: &'a Program,
     pub memory: Memory,
     /// Whether a handler has a `choose`.
@@ -21,6 +23,7 @@ pub struct Runs<'a> {
 }
 
 /// One move, what happened in it, and the point after it.
+#[derive(Clone)]
 pub struct Transition {
     pub by: Move,
     pub events: Vec<Event>,
@@ -62,9 +65,23 @@ pub enum Event {
     },
 }
 
+impl Transition {
+    pub fn crashes(&self, who: usize) -> bool {
+        (self.events.iter()).any(|e| matches!(e, Event::Crashed { agent } if *agent == who))
+    }
+
+    pub fn acts(&self) -> impl Iterator<Item = (usize, &Act)> {
+        self.events.iter().filter_map(|event| match event {
+            Event::Acted { agent, act, .. } => Some((*agent, act)),
+            _ => None,
+        })
+    }
+}
+
 impl<'a> Runs<'a> {
-    pub fn new(spec: &Program, protocol: &'a Program, budget: &'a Budget) -> Result<Self> {
+    pub fn new(spec: &'a Program, protocol: &'a Program, budget: &'a Budget) -> Result<Self> {
         Ok(Runs {
+            spec,
             protocol,
             memory: Memory::new(spec, protocol),
             chooses: protocol.chooses(),
@@ -74,6 +91,10 @@ impl<'a> Runs<'a> {
 
     pub fn is_sync(&self) -> bool {
         self.protocol.context.timing == Timing::Sync
+    }
+
+    pub fn has_lossy_rounds(&self) -> bool {
+        self.is_sync() && self.protocol.context.links == Links::Lossy
     }
 
     pub fn check_room(&self, listed: usize) -> Result<()> {
@@ -97,7 +118,7 @@ impl<'a> Runs<'a> {
         Chance::every_way(self.budget, |chance| {
             let places = itertools::iproduct!(0..network.size(), &open);
             let initial = places.map(|(agent, (var, values))| {
-                (agent, *var, values[chance.pick(values.len())].clone())
+                (agent, *var, values[chance.picks.pick(values.len())].clone())
             });
             Ok(Run {
                 network: network.clone(),
@@ -121,21 +142,21 @@ impl<'a> Runs<'a> {
             links: vec![Vec::new(); network.topology.links.len()],
         };
 
-        let mut scene = Scene::new(protocol, &point);
+        let mut evaluator = Evaluator::new(protocol, &point);
         let given = run.initial.iter().cloned();
-        scene.assigned = given.map(|(a, var, value)| ((a, var), value)).collect();
+        evaluator.assigned = given.map(|(a, var, value)| ((a, var), value)).collect();
         for &agent in &everyone {
-            semantics::initialise(protocol, &mut scene, agent)?;
+            semantics::initialise(protocol, &mut evaluator, agent)?;
         }
         if let Some(initially) = &protocol.context.initially {
             let mut env = semantics::new_env(protocol);
             for &agent in &everyone {
-                if !semantics::holds(protocol, &scene, agent, initially, &mut env)? {
+                if !semantics::holds(protocol, &evaluator, agent, initially, &mut env)? {
                     return Ok(None);
                 }
             }
         }
-        for ((agent, var), value) in scene.assigned {
+        for ((agent, var), value) in evaluator.assigned {
             point.agents[agent].update(|me| me.vars[var] = value);
         }
 
@@ -255,11 +276,7 @@ impl<'a> Runs<'a> {
         if !round_zero {
             self.environment(&mut to, agents, chance, &mut events)?;
         }
-        let Luck {
-            choices,
-            crashes,
-            lost,
-        } = chance.luck.clone();
+        let outcome = chance.outcome.clone();
         let by = if self.is_sync() {
             if self.protocol.context.recall != Recall::None {
                 for agent in to.those(Agent::has_stopped) {
@@ -273,16 +290,16 @@ impl<'a> Runs<'a> {
             }
             self.observe(&mut to, &resting)?;
             Move::Round {
-                choices,
-                lost,
-                crashes,
+                choices: outcome.choices,
+                lost: outcome.lost,
+                crashes: outcome.crashes,
             }
         } else {
             Move::Act {
                 agent: agents[0],
-                choices,
-                dropped: lost.into_iter().map(|(_, place)| place).collect(),
-                crashes: !crashes.is_empty(),
+                choices: outcome.choices,
+                dropped: outcome.lost.into_iter().map(|(_, place)| place).collect(),
+                crashes: !outcome.crashes.is_empty(),
             }
         };
         Ok(Transition { by, events, to })

@@ -1,14 +1,15 @@
 //! The two halves of a step: becoming ready, and acting.
 
 use kbc_core::semantics::{self, Delivery};
-use kbc_core::{Actions, Links, Performed, Result};
+use kbc_core::{Actions, Performed, Program, Result};
 
 use super::act::Act;
 use super::chance::Chance;
+use super::evaluator::Evaluator;
 use super::point::{Message, Phase, Point};
 use super::runs::{Event, Runs};
-use super::scene::Scene;
 use super::shared::Shared;
+use crate::evaluator::Tests;
 
 impl Runs<'_> {
     /// How the receiver would take the message at a place on a link, if it would.
@@ -17,7 +18,7 @@ impl Runs<'_> {
         let Message { payload, view } = &*point.links[link][place];
         semantics::accepts(
             self.protocol,
-            &Scene::new(self.protocol, point),
+            &Evaluator::new(self.protocol, point),
             ends.to,
             ends.in_name,
             payload.as_ref(),
@@ -65,20 +66,31 @@ impl Runs<'_> {
             return Ok(());
         }
         for &agent in agents {
-            let scene = Scene::new(self.protocol, point);
-            let readings = semantics::observe(self.protocol, &scene, agent)?;
+            let evaluator = Evaluator::new(self.protocol, point);
+            let readings = semantics::observe(self.protocol, &evaluator, agent)?;
             point.agents[agent].update(|me| me.readings = readings);
         }
         Ok(())
     }
 
-    /// The kind of step that an agent in this phase is ready for.
-    pub fn event<'e>(&self, phase: Phase, deliveries: &'e [Delivery]) -> semantics::Event<'e> {
-        match phase {
+    /// What a ready agent does if it runs `program` on these deliveries.
+    pub fn run_step(
+        &self,
+        program: &Program,
+        (point, agent): (&Point, usize),
+        deliveries: &[Delivery],
+        chance: &mut Chance,
+        tests: Option<Tests>,
+    ) -> Result<Act> {
+        let event = match point.agents[agent].phase {
             Phase::ReadyToStart if self.is_sync() => semantics::Event::RoundZero,
             Phase::ReadyToStart => semantics::Event::Start,
             _ => semantics::Event::Deliveries(deliveries),
-        }
+        };
+        let mut evaluator = Evaluator::new(program, point);
+        (evaluator.chance, evaluator.tests) = (Some(chance), tests);
+        semantics::step(program, &mut evaluator, agent, event)?;
+        Ok(evaluator.into_act())
     }
 
     /// Every act that a ready agent may perform. There is one, unless the protocol chooses.
@@ -93,12 +105,13 @@ impl Runs<'_> {
 
     fn act(&self, point: &Point, agent: usize, chance: &mut Chance) -> Result<Act> {
         let me = &point.agents[agent];
-        let deliveries: Vec<_> = me.inbox.iter().map(|(d, _)| d.clone()).collect();
-        let mut scene = Scene::new(self.protocol, point);
-        scene.chance = Some(chance);
-        let event = self.event(me.phase, &deliveries);
-        semantics::step(self.protocol, &mut scene, agent, event)?;
-        let mut act = scene.into_act();
+        let mut act = self.run_step(
+            self.protocol,
+            (point, agent),
+            &me.deliveries(),
+            chance,
+            None,
+        )?;
         me.changes.iter().for_each(|change| act.change(change));
         Ok(act)
     }
@@ -113,7 +126,7 @@ impl Runs<'_> {
     ) -> Result<()> {
         let act = self.act(point, agent, chance)?;
         let crashes = self.may_crash(point) && chance.crashes(agent);
-        let lossy_round = self.is_sync() && self.protocol.context.links == Links::Lossy;
+        let lossy_round = self.has_lossy_rounds();
         let ready = point.agents[agent].clone();
         let mut me = (*ready).clone();
         if self.memory.history {
@@ -130,7 +143,7 @@ impl Runs<'_> {
         for (place, performed) in act.actions.iter().enumerate() {
             let dropped = act.dropped.contains(&place);
             match performed {
-                Performed::Send(_) if dropped => chance.luck.lost.push((agent, place)),
+                Performed::Send(_) if dropped => chance.outcome.lost.push((agent, place)),
                 _ if dropped => {}
                 Performed::Send(sent) => {
                     if sent.new_info {
@@ -146,7 +159,7 @@ impl Runs<'_> {
                         view: sent.new_info.then(|| me.view.clone()),
                     });
                     if (crashes || lossy_round) && chance.loses(agent, place) {
-                        chance.luck.lost.push((agent, place));
+                        chance.outcome.lost.push((agent, place));
                         lost.push(place);
                         events.push(Event::Lost { link, message });
                     } else {
@@ -180,10 +193,10 @@ impl Runs<'_> {
         chance: &mut Chance,
         events: &mut Vec<Event>,
     ) -> Result<()> {
-        let mut scene = Scene::new(self.protocol, point);
-        scene.chance = Some(chance);
-        semantics::environment(self.protocol, &mut scene, agents)?;
-        for ((agent, var), value) in scene.assigned {
+        let mut evaluator = Evaluator::new(self.protocol, point);
+        evaluator.chance = Some(chance);
+        semantics::environment(self.protocol, &mut evaluator, agents)?;
+        for ((agent, var), value) in evaluator.assigned {
             if point.agents[agent].vars[var] != value {
                 point.agents[agent].update(|me| me.vars[var] = value.clone());
                 events.push(Event::Assigned { agent, var, value });

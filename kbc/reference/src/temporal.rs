@@ -24,14 +24,24 @@ const ARCS_PER_STATE: usize = 8;
 /// That a claim have this truth value, relative to this agent, on the run from here.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Goal {
-    pub claim: Claim,
-    pub agent: usize,
-    pub truth: bool,
+    claim: Claim,
+    agent: usize,
+    truth: bool,
+}
+
+impl Claim {
+    pub fn goal(self, agent: usize, truth: bool) -> Goal {
+        Goal {
+            claim: self,
+            agent,
+            truth,
+        }
+    }
 }
 
 /// What a run can be left with.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Owed {
+enum Pending {
     Goal(Goal),
     /// That the agent's next act include the action, or not.
     Act(usize, Named, bool),
@@ -72,10 +82,10 @@ pub struct Lasso {
 
 #[derive(Default)]
 pub struct Futures {
-    goals: RefCell<Table<Owed>>,
+    goals: RefCell<Table<Pending>>,
     edges: Memo<PointId, Vec<Rc<Edge>>>,
     /// Nodes whose goals no fair run meets.
-    hopeless: RefCell<FxHashSet<Node>>,
+    unsatisfiable: RefCell<FxHashSet<Node>>,
 }
 
 impl Model<'_> {
@@ -86,12 +96,8 @@ impl Model<'_> {
         agent: usize,
         claim: &Claim,
     ) -> Result<Option<Lasso>> {
-        let goal = Goal {
-            claim: claim.clone(),
-            agent,
-            truth: false,
-        };
-        let found = self.fair_run(&[(point, goal)], &Track::default())?;
+        let goal = claim.clone().goal(agent, false);
+        let found = self.fair_run([(point, goal)], &Track::default())?;
         Ok(found.map(|(_, lasso)| lasso))
     }
 
@@ -100,13 +106,13 @@ impl Model<'_> {
     /// once no goal is left.
     pub(super) fn fair_run(
         &self,
-        starts: &[(PointId, Goal)],
+        starts: impl IntoIterator<Item = (PointId, Goal)>,
         track: &Track,
     ) -> Result<Option<(usize, Lasso)>> {
-        let mut nodes = Table::from_iter(starts.iter().map(|(point, goal)| Node {
-            point: *point,
+        let mut nodes = Table::from_iter(starts.into_iter().map(|(point, goal)| Node {
+            point,
             place: (!track.edges.is_empty()).then_some(0),
-            goals: [self.number(Owed::Goal(goal.clone()))].into(),
+            goals: [self.number(Pending::Goal(goal))].into(),
         }));
         let mut reached_by = vec![None; nodes.len()];
         let mut arcs: Vec<Arc> = Vec::new();
@@ -123,7 +129,7 @@ impl Model<'_> {
             let Some(node) = nodes.get_index(from).cloned() else {
                 break;
             };
-            if self.futures.hopeless.borrow().contains(&node) {
+            if self.futures.unsatisfiable.borrow().contains(&node) {
                 continue;
             }
             self.meter.spend(1)?;
@@ -171,7 +177,7 @@ impl Model<'_> {
             return Err(self.out_of_rounds());
         }
         let free = nodes.into_iter().filter(|node| node.place.is_none());
-        self.futures.hopeless.borrow_mut().extend(free);
+        self.futures.unsatisfiable.borrow_mut().extend(free);
         Ok(None)
     }
 
@@ -189,7 +195,7 @@ impl Model<'_> {
     fn left_after(&self, edge: &Edge, goals: &BTreeSet<usize>) -> Option<BTreeSet<usize>> {
         let mut left = goals.clone();
         for (goal, (actor, act)) in goals.iter().cartesian_product(&edge.acts) {
-            if let Owed::Act(agent, action, truth) = &self.futures.goals.borrow()[*goal]
+            if let Pending::Act(agent, action, truth) = &self.futures.goals.borrow()[*goal]
                 && agent == actor
             {
                 (act.includes(action) == *truth).then(|| left.remove(goal))?;
@@ -198,12 +204,12 @@ impl Model<'_> {
         Some(left)
     }
 
-    fn number(&self, goal: Owed) -> usize {
+    fn number(&self, goal: Pending) -> usize {
         self.futures.goals.borrow_mut().insert_full(goal).0
     }
 
     fn ways(&self, point: PointId, goal: usize) -> Ways {
-        let Owed::Goal(goal) = self.futures.goals.borrow()[goal].clone() else {
+        let Pending::Goal(goal) = self.futures.goals.borrow()[goal].clone() else {
             return Ok(leaving(goal, false));
         };
         let (formula, mut env) = self.formulas.open(&goal.claim);
@@ -220,11 +226,8 @@ impl At<'_> {
             return Ok(settled(self.holds(agent, formula, env)?));
         }
         let later = |formula: &Expr, env: &Env, puts_off: bool| {
-            let goal = Owed::Goal(Goal {
-                claim: self.model.formulas.claim(formula, env, self.scope.clone()),
-                agent,
-                truth,
-            });
+            let claim = self.model.formulas.claim(formula, env, self.scope.clone());
+            let goal = Pending::Goal(claim.goal(agent, truth));
             Ok(leaving(self.model.number(goal), puts_off))
         };
         let point = self.model.point(self.point);
@@ -237,7 +240,7 @@ impl At<'_> {
             }
             ExprKind::Modal(Modal::Does(action)) if point.agents[agent].is_ready() => {
                 let action = named(self.model.spec, &point, agent, action, env)?;
-                let goal = self.model.number(Owed::Act(agent, action, truth));
+                let goal = self.model.number(Pending::Act(agent, action, truth));
                 Ok(leaving(goal, false))
             }
             ExprKind::Not(body) => self.ways(agent, body, env, !truth),
@@ -252,7 +255,7 @@ impl At<'_> {
             }
             ExprKind::At(who, body) => {
                 let who = self.value(agent, who, env)?;
-                match self.with_scene(self, |scene| semantics::resolve(scene, agent, &who)) {
+                match self.with_evaluator(|evaluator| semantics::resolve(evaluator, agent, &who)) {
                     Some(other) => self.ways(other, body, env, truth),
                     None => Ok(settled(false)),
                 }
@@ -263,8 +266,8 @@ impl At<'_> {
                 domain,
                 body,
             } => {
-                let values = self.with_scene(self, |scene| {
-                    semantics::domain_values(self.model.spec, scene, agent, domain, env)
+                let values = self.with_evaluator(|evaluator| {
+                    semantics::domain_values(self.model.spec, evaluator, agent, domain, env)
                 })?;
                 let each = values.into_iter().map(|value| {
                     env[*local] = value;

@@ -5,10 +5,11 @@ use kbc_core::semantics::{self, Env};
 use kbc_core::{Expr, ExprKind, LocalId, Modal, Program, Result, Stop, TestId, Value};
 use rustc_hash::FxBuildHasher;
 
+use super::evaluator::Evaluator;
 use super::knowledge::Attitude;
-use super::scene::{Judge, Scene};
 use super::system::{Model, PointId};
 use super::view::fits;
+use crate::evaluator::Modals;
 
 /// What stands around a subformula.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -46,10 +47,10 @@ impl Claim {
     }
 }
 
-/// The subformulas of a program's tests and properties, found by their addresses.
+/// The subformulas of a program's tests and properties, by their keys.
 pub struct Formulas<'a> {
     program: &'a Program,
-    all: IndexMap<*const Expr, Formula<'a>, FxBuildHasher>,
+    all: IndexMap<u64, Formula<'a>, FxBuildHasher>,
 }
 
 struct Formula<'a> {
@@ -60,8 +61,8 @@ struct Formula<'a> {
 
 /// Every subexpression of the tests and the properties.
 pub fn subformulas(program: &Program) -> Vec<&Expr> {
-    let tests = program.tests.iter().map(|test| test.question.expr());
-    let mut all: Vec<_> = (tests.chain(program.properties.iter().map(|p| &p.formula))).collect();
+    let mut all = program.questions();
+    all.extend(program.properties.iter().map(|p| &p.formula));
     let mut next = 0;
     while let Some(expr) = all.get(next) {
         all.extend(expr.children());
@@ -78,19 +79,17 @@ impl<'a> Formulas<'a> {
                 free: expr.free_locals(),
                 has_content: expr.any(&mut |e| e.kind == ExprKind::Modal(Modal::Content)),
             };
-            (std::ptr::from_ref(expr), formula)
+            (expr.key(), formula)
         });
         let all = all.collect();
         Formulas { program, all }
     }
 
     pub fn claim(&self, expr: &Expr, env: &Env, mut scope: Scope) -> Claim {
-        let formula = self.all.get_index_of(&std::ptr::from_ref(expr));
+        let formula = self.all.get_index_of(&expr.key());
         let formula = formula.expect("modalities stand only in tests and properties");
-        let Formula {
-            free, has_content, ..
-        } = &self.all[formula];
-        if !has_content {
+        let free = &self.all[formula].free;
+        if !self.all[formula].has_content {
             scope.content = Value::Undefined;
         }
         Claim {
@@ -123,8 +122,14 @@ impl Model<'_> {
     /// Whether the point alone leaves the formula's truth open.
     pub(super) fn is_about_run(&self, formula: &Expr) -> bool {
         match &formula.kind {
-            ExprKind::Modal(Modal::Does(_)) => self.runs.chooses,
-            ExprKind::Modal(modal) => matches!(modal, Modal::Next(_) | Modal::Eventually(_)),
+            ExprKind::Modal(modal) => match modal {
+                Modal::Next(_) | Modal::Eventually(_) => true,
+                Modal::Does(_) => self.runs.chooses,
+                Modal::Knows(_) | Modal::Believes(_) | Modal::Everyone(_) | Modal::Common(_) => {
+                    false
+                }
+                Modal::Distributed(_) | Modal::Counterfactual(..) | Modal::Content => false,
+            },
             _ => formula.children().iter().any(|e| self.is_about_run(e)),
         }
     }
@@ -167,21 +172,22 @@ pub struct At<'m> {
 }
 
 impl At<'_> {
-    pub fn with_scene<T>(&self, judge: &dyn Judge, work: impl FnOnce(&Scene) -> T) -> T {
+    pub fn with_evaluator<T>(&self, work: impl FnOnce(&Evaluator) -> T) -> T {
         let point = self.model.point(self.point);
-        let mut scene = Scene::new(self.model.spec, &point);
-        scene.judge = Some(judge);
-        work(&scene)
+        let modals: Modals = &|agent, formula, env| self.modal(agent, formula, env);
+        let mut evaluator = Evaluator::new(self.model.spec, &point);
+        evaluator.modals = Some(modals);
+        work(&evaluator)
     }
 
     pub fn value(&self, agent: usize, expr: &Expr, env: &mut Env) -> Result<Value> {
         let spec = self.model.spec;
-        self.with_scene(self, |scene| semantics::eval(spec, scene, agent, expr, env))
+        self.with_evaluator(|evaluator| semantics::eval(spec, evaluator, agent, expr, env))
     }
 
     pub fn holds(&self, agent: usize, expr: &Expr, env: &mut Env) -> Result<bool> {
         let spec = self.model.spec;
-        self.with_scene(self, |at| semantics::holds(spec, at, agent, expr, env))
+        self.with_evaluator(|at| semantics::holds(spec, at, agent, expr, env))
     }
 
     /// The body of an operator about knowledge or belief.
@@ -197,23 +203,16 @@ impl At<'_> {
         scope.counterfactual = true;
         self.model.formulas.claim(body, env, scope)
     }
-}
-
-impl Judge for At<'_> {
-    fn modal(&self, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool> {
+    pub fn modal(&self, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool> {
         let (model, point) = (self.model, self.point);
         let ExprKind::Modal(modal) = &formula.kind else {
             unreachable!("only modal formulas are passed on")
         };
+        let is_sure =
+            |attitude, claim| model.is_sure(attitude, &model.question(point, agent, &claim));
         match modal {
-            Modal::Knows(body) => {
-                let question = model.question(point, agent, &self.inside(body, env));
-                model.is_sure(Attitude::Knows, &question)
-            }
-            Modal::Believes(body) => {
-                let question = model.question(point, agent, &self.inside(body, env));
-                model.is_sure(Attitude::Believes, &question)
-            }
+            Modal::Knows(body) => is_sure(Attitude::Knows, self.inside(body, env)),
+            Modal::Believes(body) => is_sure(Attitude::Believes, self.inside(body, env)),
             Modal::Everyone(body) => model.everyone(point, &self.inside(body, env)),
             Modal::Common(body) => model.common(point, &self.inside(body, env)),
             Modal::Distributed(body) => model.distributed(point, agent, &self.inside(body, env)),
@@ -234,9 +233,5 @@ impl Judge for At<'_> {
                 Err(Stop::fault(formula.span, "this formula needs a run"))
             }
         }
-    }
-
-    fn test(&self, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
-        self.model.answer(self.point, agent, test, env)
     }
 }

@@ -115,6 +115,13 @@ impl View {
         all.into_iter().map(|local| (&local.id, &local.input))
     }
 
+    /// The nodes of a tree, each before its branches: its depth, the name that the node above has
+    /// for it, and its input.
+    pub fn outline(&self) -> Vec<(usize, Name, &Value)> {
+        self.tree()
+            .map_or(Vec::new(), |tree| tree.outline(0, Name::I))
+    }
+
     /// How deep it is, if it may grow for ever.
     pub fn depth(&self) -> usize {
         self.tree().map_or(0, Tree::depth)
@@ -176,13 +183,5 @@ pub fn fits(view: &Value, context: &Context, network: &Network, agent: usize) ->
     match context.tells_apart() {
         true => facts::fits(view, network, agent),
         false => tree::fits(view, network, agent),
-    }
-}
-
-/// The parts of a tuple or a set.
-fn parts(value: &Value) -> &[Value] {
-    match value {
-        Value::Tuple(parts) | Value::Set(parts) => parts,
-        _ => &[],
     }
 }

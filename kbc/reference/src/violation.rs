@@ -3,26 +3,16 @@
 use std::rc::Rc;
 
 use itertools::Itertools;
-use kbc_core::{Bound, Budget, Program, Result, Run, Violation, unreplayable};
+use kbc_core::{Bound, Budget, Program, Result, Violation, unreplayable};
 
 use super::fairness::{Arc, Edge, is_fair};
 use super::point::Point;
 use super::properties::with_deciding_f;
-use super::replay::Replay;
 use super::system::Model;
-use super::temporal::{Goal, Track};
+use super::temporal::Track;
 
 pub fn require(truth: bool, otherwise: &str) -> Result<()> {
     truth.then_some(()).ok_or_else(|| unreplayable(otherwise))
-}
-
-impl Model<'_> {
-    pub(super) fn own_run(&self, run: &Run) -> Result<Replay> {
-        let replay = self.runs.replay(run)?;
-        let deviates = replay.deviates_within(run.moves.len());
-        require(!deviates, "it is not a run of the protocol")?;
-        Ok(replay)
-    }
 }
 
 /// Fails unless the violation's run is fair and breaks the property. Without a cycle, every fair
@@ -38,7 +28,7 @@ pub fn confirm_violation(
     // An engine may ignore differences that nothing reads, and one lap evens those out.
     let cycle = violation.cycle.clone().unwrap_or_default();
     let stem = violation.run.then(cycle.clone());
-    let replay = model.own_run(&stem.then(cycle.clone()))?;
+    let replay = model.runs.own_run(&stem.then(cycle.clone()))?;
 
     let mut edges = Vec::new();
     for (moves, transition) in replay.transitions.iter().enumerate() {
@@ -67,13 +57,12 @@ pub fn confirm_violation(
         require(fair, "its cycle is not fair")?;
     }
 
-    let goal = Goal {
-        claim: model.property(violation.property.unwrap_or(protocol.properties.len())),
-        agent: violation.agent,
-        truth: true,
-    };
-    let start = (model.add(replay.first.clone())?, goal);
-    let keeps = model.fair_run(&[start], &Track { edges, loops_to })?;
+    let claim = model.property(violation.property.unwrap_or(protocol.properties.len()));
+    let start = (
+        model.add(replay.first.clone())?,
+        claim.goal(violation.agent, true),
+    );
+    let keeps = model.fair_run([start], &Track { edges, loops_to })?;
     require(keeps.is_none(), "the property can hold on it")
 }
 

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use kbc_core::{Network, Value};
 use kbc_runtime::{Chart, Name};
 
-use super::{Local, parts};
+use super::Local;
 
 /// What tells an agent from all others: its id, or else the rest of its local information.
 type Who = Value;
@@ -132,13 +132,13 @@ impl Facts {
 
 /// The view's owner is `agent`, and each of its facts is true.
 pub fn fits(view: &Value, network: &Network, agent: usize) -> bool {
-    let [owner, told] = parts(view) else {
+    let [owner, told] = view.parts() else {
         return false;
     };
     *owner == who(&Local::of(network, agent)) && {
         let agents = (0..network.size()).map(|agent| Fact::Agent(Local::of(network, agent)));
         let links = (0..network.topology.links.len()).map(|link| Fact::link(network, link));
         let truths = agents.chain(links).map(|f| f.to_value()).collect_vec();
-        parts(told).iter().all(|fact| truths.contains(fact))
+        told.parts().iter().all(|fact| truths.contains(fact))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use kbc_core::{Link, Network, Value};
 use kbc_runtime::{Chart, Name};
 
-use super::{Local, parts};
+use super::Local;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Tree {
@@ -54,6 +54,15 @@ impl Tree {
     pub fn nodes(&self) -> Vec<&Local> {
         let below = self.branches().flat_map(Tree::nodes);
         [&self.local].into_iter().chain(below).collect()
+    }
+
+    pub fn outline(&self, depth: usize, name: Name) -> Vec<(usize, Name, &Value)> {
+        let below =
+            (self.heard.iter()).flat_map(|(name, (_, tree))| tree.outline(depth + 1, *name));
+        [(depth, name, &self.local.input)]
+            .into_iter()
+            .chain(below)
+            .collect()
     }
 
     pub fn depth(&self) -> usize {
@@ -112,14 +121,14 @@ impl Tree {
 
 /// The root is like `agent`, and each branch fits the sender on a link with its two names.
 pub fn fits(view: &Value, network: &Network, agent: usize) -> bool {
-    let [local, branches @ ..] = parts(view) else {
+    let [local, branches @ ..] = view.parts() else {
         return false;
     };
     let came_over = |branch: &Value, link: &Link| {
         let names = [link.in_name, link.out_name].map(Value::Name);
         link.to == agent
-            && parts(branch)[..2] == names
-            && fits(&parts(branch)[2], network, link.from)
+            && branch.parts()[..2] == names
+            && fits(&branch.parts()[2], network, link.from)
     };
     let links = &network.topology.links;
     *local == Local::of(network, agent).to_value()

@@ -14,37 +14,35 @@ use super::chance::Chance;
 use super::point::{Agent, Phase, Point};
 use super::view::View;
 
-/// Answers what one point does not settle.
-pub trait Judge {
-    fn modal(&self, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool>;
-    fn test(&self, agent: usize, test: TestId, env: &mut Env) -> Result<Value>;
-}
+/// Says whether a modal formula holds relative to an agent.
+pub type Modals<'a> = &'a dyn Fn(usize, &Expr, &mut Env) -> Result<bool>;
 
-/// Is shown each test as a step reaches it.
-pub type Watcher<'a> = &'a dyn Fn(&Scene, TestId, &Env);
+/// Answers a test as a step reaches it.
+pub type Tests<'a> = &'a dyn Fn(&Evaluator, TestId, &mut Env) -> Result<Value>;
 
 /// The point itself stays as it is, and serves for `old`.
-pub struct Scene<'a> {
+pub struct Evaluator<'a> {
     program: &'a Program,
     point: &'a Point,
-    /// Without one, tests are answered by their guards.
-    pub judge: Option<&'a dyn Judge>,
+    pub modals: Option<Modals<'a>>,
+    /// Without this, tests are answered by their guards.
+    pub tests: Option<Tests<'a>>,
     pub chance: Option<&'a mut Chance>,
-    pub watcher: Option<Watcher<'a>>,
+
     pub assigned: BTreeMap<(usize, VarId), Value>,
     sends: Vec<Outgoing>,
     decision: Option<(usize, Value)>,
     halts: bool,
 }
 
-impl<'a> Scene<'a> {
+impl<'a> Evaluator<'a> {
     pub fn new(program: &'a Program, point: &'a Point) -> Self {
-        Scene {
+        Evaluator {
             program,
             point,
-            judge: None,
+            modals: None,
+            tests: None,
             chance: None,
-            watcher: None,
             assigned: BTreeMap::new(),
             sends: Vec::new(),
             decision: None,
@@ -82,7 +80,7 @@ impl<'a> Scene<'a> {
     }
 }
 
-impl Situation for Scene<'_> {
+impl Situation for Evaluator<'_> {
     fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
         let assigned = self.assigned.get(&(agent, var)).filter(|_| !old);
         assigned.unwrap_or(&self.agent(agent).vars[var]).clone()
@@ -185,24 +183,21 @@ impl Situation for Scene<'_> {
     }
 
     fn modal(&self, _: &Program, agent: usize, formula: &Expr, env: &mut Env) -> Result<bool> {
-        match self.judge {
-            Some(judge) => judge.modal(agent, formula, env),
+        match self.modals {
+            Some(holds) => holds(agent, formula, env),
             None => Err(Stop::fault(formula.span, "this formula needs a model")),
         }
     }
 
     fn test(&self, program: &Program, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
-        if let Some(watcher) = self.watcher {
-            watcher(self, test, env);
-        }
-        match self.judge {
-            Some(judge) => judge.test(agent, test, env),
+        match self.tests {
+            Some(answer) => answer(self, test, env),
             None => semantics::guard(program, self, agent, test, env),
         }
     }
 }
 
-impl Actor for Scene<'_> {
+impl Actor for Evaluator<'_> {
     fn assign(&mut self, agent: usize, var: VarId, value: Value) {
         self.assigned.insert((agent, var), value);
     }
