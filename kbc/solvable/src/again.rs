@@ -2,7 +2,7 @@
 
 use kbc_core::{Budget, Network, Program, Result};
 
-use super::problem::{Problem, Sight};
+use super::problem::{Problem, Visibility};
 use super::refine::{NEVER, Union};
 
 /// Why two agents are no witness, if they are none. They should be k-bisimilar for k = `rounds`,
@@ -15,15 +15,15 @@ pub fn objection(
     budget: &Budget,
 ) -> Result<Option<&'static str>> {
     let problem = Problem::new(program, None, None, budget)?;
-    let ports = despite_ports || problem.sight.ports;
-    let mut union = Union::new(Sight { ports });
+    let ports = despite_ports || problem.visible.ports;
+
     for (network, _) in sides {
         if !network.belongs(program)? || !network.passes(program, &problem.initially)? {
             return Ok(Some("one of the networks is not in the family"));
         }
-        union.add(network);
     }
     let [(first, a), (second, b)] = sides;
+    let union = Union::of(Visibility { ports }, [first, second]);
     let classes = union.refine(budget)?.classes(rounds.unwrap_or(NEVER));
     Ok(if problem.value(first)? == problem.value(second)? {
         Some("f is the same on the two networks")

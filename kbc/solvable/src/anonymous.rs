@@ -10,7 +10,7 @@ use super::witness::{Pair, Side};
 /// `None` if there is no network.
 pub fn compare(listed: &Listed) -> Result<Option<Finding>> {
     let problem = listed.problem;
-    let (mut union, mut numbers) = (Union::new(problem.sight), Numbers::default());
+    let (mut union, mut numbers) = (Union::of(problem.visible, []), Numbers::default());
     // Each network with the number of its first agent, and for each agent the number of its `f`.
     let (mut networks, mut values) = (Vec::new(), Vec::new());
     let mut add = |network: &Network| {
@@ -63,15 +63,15 @@ pub fn compare(listed: &Listed) -> Result<Option<Finding>> {
     // class gives the smallest witness.
     let classes = partition.classes(NEVER);
     let mut firsts = vec![usize::MAX; values.len()];
-    let confused = classes.iter().enumerate().find_map(|(agent, &class)| {
+    let bisimilar = classes.iter().enumerate().find_map(|(agent, &class)| {
         let first = &mut firsts[class as usize];
         *first = agent.min(*first);
         (*first < asked && values[*first] != values[agent]).then_some([*first, agent])
     });
-    let sides = confused.into_iter().flatten().map(|agent| {
+    let sides = bisimilar.into_iter().flatten().map(|agent| {
         let (first, network) = &networks[networks.partition_point(|n| n.0 <= agent) - 1];
         Side::new(problem, network.clone(), agent - first)
     });
     let pair: Option<Pair> = sides.process_results(|sides| sides.collect_array())?;
-    Ok(pair.map(|pair| Finding::Confused(Box::new(pair))))
+    Ok(pair.map(|pair| Finding::Bisimilar(Box::new(pair))))
 }

@@ -37,7 +37,7 @@ pub fn most_agents(family: &Family, diameter: Option<usize>) -> Option<usize> {
 pub fn fixes_a_count(program: &Program, formula: &Expr) -> bool {
     // With negative inputs, any number of agents could cancel each other.
     let is_never_negative = matches!(program.context.input, Some(Type::Range(0.., _)));
-    let is_input = |e: &Expr| matches!(e.kind, ExprKind::Own { what, .. } if what == Own::Input);
+
     let is_count = |term: &Expr| match &term.kind {
         ExprKind::Size => true,
         ExprKind::Fold {
@@ -48,7 +48,7 @@ pub fn fixes_a_count(program: &Program, formula: &Expr) -> bool {
         } => match (op, &body.kind) {
             (FoldOp::Count, _) => needs(body) == Needs::Own,
             (FoldOp::Sum, ExprKind::At(who, e)) => {
-                who.kind == ExprKind::Local(*local) && is_input(e) && is_never_negative
+                who.kind == ExprKind::Local(*local) && e.is_own(Own::Input) && is_never_negative
             }
             _ => false,
         },

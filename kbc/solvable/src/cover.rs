@@ -12,12 +12,13 @@ use std::sync::Arc;
 use itertools::Itertools;
 use kbc_core::census::{Needs, needs};
 use kbc_core::{
-    Budget, Connection, Family, Listing, Network, Part, Ports, Result, Shape, Stop, Topology,
+    Budget, Connection, Family, Listing, Network, Ports, Result, Shape, Stop, Topology,
 };
 use kbc_runtime::Name;
 
 use self::chain::{chain, cut};
 use super::problem::Problem;
+use super::theorem::TREES;
 use super::witness::{Side, Witness};
 
 pub use chain::Ending;
@@ -45,21 +46,14 @@ struct Search<'a> {
 }
 
 pub fn search(problem: &Problem) -> Result<Option<Witness>> {
-    let family = &problem.program.context.networks;
-    let open = family
-        .parts
-        .iter()
-        .filter(|part| part.most.is_none() && problem.most.is_none());
+    let family = problem.family;
+    let mut open = family.parts.clone();
+    open.retain(|part| part.most.is_none() && problem.most.is_none());
+    open.iter_mut().for_each(|part| part.least = 1);
     let mut judged = family.filter.iter().chain([problem.f]);
     let mut search = Search {
         problem,
-        endless: Family::union(
-            open.map(|part| Part {
-                least: 1,
-                ..part.clone()
-            })
-            .collect(),
-        ),
+        endless: Family::union(open),
         is_costly: !problem.initially.is_empty() || judged.any(|e| needs(e) == Needs::Network),
         allowance: 0,
     };
@@ -123,10 +117,7 @@ impl Search<'_> {
                     Some(base.clone())
                 }
                 _ if problem.focus.is_some() && first.is_none() => break,
-                _ => {
-                    let family = &problem.program.context.networks;
-                    chain(family, &vec![base; length], cut, Ending::Closed)
-                }
+                _ => chain(problem.family, &vec![base; length], cut, Ending::Closed),
             };
             let is_asked = length == 1 && problem.focus.is_some();
             let Some(network) = network else { continue };
@@ -144,31 +135,21 @@ impl Search<'_> {
 
 /// How many copies of a network of this size to chain, in ascending order.
 fn lengths(family: &Family, size: usize, is_far: bool) -> Vec<usize> {
-    let of_part = |part: &Part| {
+    let mut all = Vec::from_iter((!is_far).then_some(1));
+    for part in &family.parts {
         // No graph of fewer than three agents has a cycle.
-        let least = part
-            .least
-            .max(if part.shape.is_general() { 3 } else { 1 })
-            .div_ceil(size);
+        let fewest = if part.shape.is_general() { 3 } else { 1 };
+        let least = part.least.max(fewest).div_ceil(size);
         let most = part.most.map_or(usize::MAX, |most| most / size);
         let doubling = std::iter::successors(Some(least + SHORTEST), |m| Some(2 * m - 1));
-        let far = doubling
-            .take_while(|m| m * size <= LONGEST)
-            .flat_map(|m| [m, m + 1]);
+        let far = (doubling.take_while(|m| m * size <= LONGEST)).flat_map(|m| [m, m + 1]);
         let lengths = match is_far {
             false => (least..least + SHORTEST).collect_vec(),
             true => far.chain(part.most.map(|_| most)).collect(),
         };
-        lengths
-            .into_iter()
-            .filter(move |m| (least..=most).contains(m))
-    };
-    let all = family
-        .parts
-        .iter()
-        .flat_map(of_part)
-        .chain((!is_far).then_some(1));
-    all.sorted().dedup().collect()
+        all.extend(lengths.into_iter().filter(|m| (least..=most).contains(m)));
+    }
+    all.into_iter().sorted().dedup().collect()
 }
 
 /// At most `most` of the items and the last, evenly spaced.
@@ -181,22 +162,14 @@ fn spread<T>(items: Vec<T>, most: usize) -> impl Iterator<Item = T> {
 /// Small networks whose chains may be in the family, the smallest first, and then its files. They
 /// need not be in it themselves: one agent that is its own neighbour gives the rings of all sizes.
 fn bases(problem: &Problem) -> Result<Vec<Network>> {
-    let parts = &problem.program.context.networks.parts;
+    let parts = &problem.family.parts;
     let (mut bases, mut unfiltered) = (Vec::new(), problem.program.clone());
     let budget = Budget {
         states: problem.budget.states.min(MOST_LISTED),
         ..problem.budget.clone()
     };
-    let shapes = parts
-        .iter()
-        .filter(|part| part.file.is_none())
-        .map(|part| part.shape);
-    let shapes = shapes.filter(|shape| {
-        !matches!(
-            shape,
-            Shape::Single | Shape::Line | Shape::Star | Shape::Tree
-        )
-    });
+    let shaped = parts.iter().filter(|part| part.file.is_none());
+    let shapes = shaped.map(|part| part.shape).filter(|s| !TREES.contains(s));
     let small = (1..=LARGEST_BASE).cartesian_product(shapes.unique().collect_vec());
     let small = small.map(|(size, shape)| {
         let listed = match (size, shape) {

@@ -41,8 +41,11 @@ pub fn period(problem: &Problem) -> Option<usize> {
 }
 
 fn conditions<'a>(problem: &Problem<'a>) -> impl Iterator<Item = &'a Expr> {
-    let filter = &problem.program.context.networks.filter;
-    filter.iter().chain(problem.initially.clone())
+    problem
+        .family
+        .filter
+        .iter()
+        .chain(problem.initially.clone())
 }
 
 /// The parts of a tuple, or else the whole.
@@ -68,7 +71,9 @@ enum Trend {
 }
 
 impl Line {
-    fn fixed(offset: i64) -> Line {
+    const ZERO: Line = Line::fixed(0);
+
+    const fn fixed(offset: i64) -> Line {
         Line { slope: 0, offset }
     }
 
@@ -80,14 +85,14 @@ impl Line {
     }
 
     fn times(self, other: Line) -> Option<Line> {
-        let (line, factor) = if other.slope == 0 {
-            (self, other)
-        } else {
-            (other, self)
+        let (line, factor) = match (self.slope, other.slope) {
+            (_, 0) => (self, other.offset),
+            (0, _) => (other, self.offset),
+            _ => return None,
         };
-        (factor.slope == 0).then_some(Line {
-            slope: line.slope.checked_mul(factor.offset)?,
-            offset: line.offset.checked_mul(factor.offset)?,
+        Some(Line {
+            slope: line.slope.checked_mul(factor)?,
+            offset: line.offset.checked_mul(factor)?,
         })
     }
 
@@ -97,11 +102,10 @@ impl Line {
 
     /// Rounds toward 0.
     fn over(self, by: Line) -> Option<Line> {
-        let zero = Line::fixed(0);
-        if self < zero {
+        if self < Line::ZERO {
             return self.negated()?.over(by)?.negated();
         }
-        match by.cmp(&zero) {
+        match by.cmp(&Line::ZERO) {
             Ordering::Equal => None,
             Ordering::Less => self.over(by.negated()?)?.negated(),
             _ if by.slope == 0 => (self.slope % by.offset == 0).then_some(Line {
@@ -199,23 +203,15 @@ impl<'a> Growth<'a> {
     /// Whether all large enough networks meet the conditions, and have an `f` other than `value`.
     pub fn ends_unlike(&mut self, value: &Value) -> bool {
         let (problem, size) = (self.problem, self.network.size());
-        let values = match (value, &problem.f.kind) {
-            (Value::Tuple(values), ExprKind::Tuple(_)) => values,
+        let values = match problem.f.kind {
+            ExprKind::Tuple(_) => value.parts(),
             _ => std::slice::from_ref(value),
         };
         let differs = parts(problem.f).iter().zip(values).any(|(part, value)| {
-            let trend = (needs(part) <= Needs::Counts).then(|| self.trend(part, 0));
-            trend
-                .flatten()
-                .is_some_and(|trend| trend != Trend::Fixed(value.clone()))
+            needs(part) <= Needs::Counts
+                && (self.trend(part, 0)).is_some_and(|trend| trend != Trend::Fixed(value.clone()))
         });
-        let filter = problem
-            .program
-            .context
-            .networks
-            .filter
-            .iter()
-            .map(|e| (e, 0));
+        let filter = problem.family.filter.iter().map(|e| (e, 0));
         let initially = itertools::iproduct!(problem.initially.iter().copied(), 0..size);
         differs
             && filter
@@ -235,29 +231,16 @@ impl<'a> Growth<'a> {
 
     fn trend(&mut self, expr: &Expr, agent: usize) -> Option<Trend> {
         use ExprKind as K;
-        let moving = |e: &Expr| {
-            self.moving
-                .iter()
-                .find(|(local, _)| e.kind == K::Local(*local))
-        };
+        let (program, network) = (self.problem.program, self.network);
+        let moving = |e: &Expr| self.moving.iter().find(|m| e.kind == K::Local(m.0));
         if let Some(&(_, line)) = moving(expr) {
             return Some(Trend::Moving(line));
         }
         if needs(expr) == Needs::Own && !expr.any(&mut |e| moving(e).is_some()) {
-            let value = eval(
-                self.problem.program,
-                self.network,
-                agent,
-                expr,
-                &mut self.env,
-            );
+            let value = eval(program, network, agent, expr, &mut self.env);
             return value.ok().map(Trend::Fixed);
         }
-        let mut values = |all: &[Expr]| {
-            all.iter()
-                .map(|e| self.value(e, agent))
-                .collect::<Option<_>>()
-        };
+        let mut values = |all: &[Expr]| Option::from_iter(all.iter().map(|e| self.value(e, agent)));
         Some(Trend::Fixed(match &expr.kind {
             K::Tuple(all) => Value::tuple(values(all)?),
             K::Set(all) => Value::set(values(all)?),
@@ -266,17 +249,11 @@ impl<'a> Growth<'a> {
             K::And(all) | K::Or(all) => {
                 let decisive = matches!(expr.kind, K::Or(_));
                 let mut truths = all.iter().map(|e| self.truth(e, agent));
-                Value::Bool(
-                    truths
-                        .find(|&truth| truth != Some(!decisive))
-                        .unwrap_or(Some(!decisive))?,
-                )
+                let settling = truths.find(|&truth| truth != Some(!decisive));
+                Value::Bool(settling.unwrap_or(Some(!decisive))?)
             }
             K::Size => {
-                let size = self
-                    .counts
-                    .iter()
-                    .try_fold(Line::fixed(0), |sum, n| sum.plus(*n));
+                let size = self.counts.iter().copied().try_fold(Line::ZERO, Line::plus);
                 return size.map(Line::trend);
             }
             K::Negate(e) => return Some(self.trend(e, agent)?.line()?.negated()?.trend()),
@@ -284,19 +261,15 @@ impl<'a> Growth<'a> {
                 return self.trend(a, agent)?.combined(*op, self.trend(b, agent)?);
             }
             K::If(condition, then, otherwise) => {
-                let branch = if self.truth(condition, agent)? {
-                    then
-                } else {
-                    otherwise
-                };
-                return self.trend(branch, agent);
+                let holds = self.truth(condition, agent)?;
+                return self.trend(if holds { then } else { otherwise }, agent);
             }
-            K::At(who, body) => match (&who.kind, &self.env) {
-                (K::Local(local), env) if let Value::Agent(other) = env[*local] => {
-                    return self.trend(body, other as usize);
-                }
-                _ => return None,
-            },
+            K::At(who, body)
+                if let K::Local(local) = who.kind
+                    && let Value::Agent(other) = self.env[local] =>
+            {
+                return self.trend(body, other as usize);
+            }
             K::Let(local, bound, body) => {
                 let bound = self.trend(bound, agent)?;
                 return self.with(*local, bound, body, agent);
@@ -372,11 +345,16 @@ impl<'a> Growth<'a> {
                 });
                 each.collect()
             }
-            Domain::Set(set) => match self.value(set, agent)? {
-                Value::Set(items) => items.iter().cloned().map(once).collect(),
-                _ => return None,
-            },
-            _ => {
+            Domain::Set(set) => {
+                Vec::from_iter(self.value(set, agent)?.parts().iter().cloned().map(once))
+            }
+            Domain::Names
+            | Domain::Ids
+            | Domain::Nbr
+            | Domain::Seen { .. }
+            | Domain::Values(_)
+            | Domain::Range(..)
+            | Domain::Among(_) => {
                 let is_plain = |e: &&Expr| needs(e) == Needs::Own && self.moving.is_empty();
                 domain.exprs().iter().all(is_plain).then_some(())?;
                 let values = domain_values(program, network, agent, domain, &mut self.env);

@@ -92,12 +92,12 @@ impl Maps<'_> {
     /// Compares the network's agents with those noted so far. If it is asked about, notes them.
     fn agree_with(&mut self, network: &Network, is_asked: bool) -> Result<bool> {
         let (problem, topology) = (self.listed.problem, &*network.topology);
-        let (sight, agents) = (problem.sight, 0..topology.size);
+        let (visible, agents) = (problem.visible, 0..topology.size);
         let locals = agents
             .clone()
-            .map(|a| self.locals.of(sight.local(network, a)))
+            .map(|a| self.locals.of(visible.local(network, a)))
             .collect_vec();
-        let labels = (0..topology.links.len()).map(|l| self.labels.of(sight.label(network, l)));
+        let labels = (0..topology.links.len()).map(|l| self.labels.of(visible.label(network, l)));
         let (labels, value) = (labels.collect_vec(), problem.value(network)?);
         let (mut bytes, mut heard) = (Vec::new(), Vec::new());
         for agent in agents {

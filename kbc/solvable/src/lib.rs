@@ -32,7 +32,7 @@ pub use again::objection;
 pub use tell::tell;
 
 /// The states that [`obstacle`] may spend.
-const GLANCE: u64 = 40_000;
+const QUICK_SEARCH: u64 = 40_000;
 
 pub struct Answer {
     pub verdict: Verdict,
@@ -82,7 +82,7 @@ pub fn solvable(
     }
     let survey = Survey::of(&problem)?;
     let at_least = match survey.finding {
-        Some(Finding::Confused(pair)) => return unsolvable(Witness::for_ever(&problem, *pair)?),
+        Some(Finding::Bisimilar(pair)) => return unsolvable(Witness::for_ever(&problem, *pair)?),
         Some(Finding::Rounds(rounds)) => Some(rounds),
         None => None,
     };
@@ -107,10 +107,10 @@ pub fn has_theorem(program: &Program, budget: &Budget) -> bool {
     problem.is_ok_and(|problem| theorem::best(&problem, None).is_some())
 }
 
-/// A proof that no protocol can have all agents decide `f` in this context, if a glance finds one.
+/// A proof that no protocol can have all agents decide `f` in this context, if a quick search finds one.
 pub fn obstacle(program: &Program) -> Option<Told> {
     let budget = Budget {
-        states: GLANCE,
+        states: QUICK_SEARCH,
         ..Budget::default()
     };
     let problem = Problem::new(program, None, None, &budget).ok()?;

@@ -4,8 +4,8 @@ use itertools::Itertools;
 use kbc_core::network::conjuncts;
 use kbc_core::semantics::{holds, new_env};
 use kbc_core::{
-    Budget, Code, Diagnostic, Expr, ExprKind, Extent, Network, Program, Reads, Result, Shape,
-    Value, Whole,
+    Budget, Code, Diagnostic, Expr, ExprKind, Extent, Family, Network, Program, Reads, Result,
+    Shape, Value, Whole,
 };
 use kbc_runtime::Name;
 
@@ -17,6 +17,7 @@ const LARGEST_SAMPLE: usize = 1_000;
 
 pub struct Problem<'a> {
     pub program: &'a Program,
+    pub family: &'a Family,
     pub f: &'a Expr,
     pub reads: Reads,
     /// The one network that is asked about.
@@ -29,7 +30,7 @@ pub struct Problem<'a> {
     pub ignores_initially: bool,
     /// Whether `initially` can tell two numberings of the ports apart.
     pub reads_ports: bool,
-    pub sight: Sight,
+    pub visible: Visibility,
     /// No network is larger.
     pub most: Option<usize>,
     /// No network has a larger diameter.
@@ -39,8 +40,8 @@ pub struct Problem<'a> {
 }
 
 /// Whether ports are labels. `L` and `R` always are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Sight {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Visibility {
     pub ports: bool,
 }
 
@@ -55,7 +56,7 @@ pub struct Label {
     names: [Option<Name>; 2],
 }
 
-impl Sight {
+impl Visibility {
     fn name(self, name: Name) -> Option<Name> {
         (self.ports || !matches!(name, Name::Port(_))).then_some(name)
     }
@@ -94,15 +95,10 @@ impl<'a> Problem<'a> {
         let (initially, ignored): (Vec<_>, Vec<_>) = (context.initially.iter())
             .flat_map(conjuncts)
             .partition(|conjunct| !Reads::of(program, conjunct).state);
-        let conditions = || {
-            family
-                .filter
-                .iter()
-                .flat_map(conjuncts)
-                .chain(initially.iter().copied())
-        };
+        let filter = family.filter.iter().flat_map(conjuncts);
+        let conditions = filter.chain(initially.iter().copied()).collect_vec();
         let reads_ports = initially.iter().any(|e| Reads::of(program, e).ports);
-        let limit = |of: ExprKind| conditions().filter_map(|e| upper_limit(e, &of)).min();
+        let limit = |of: ExprKind| conditions.iter().filter_map(|e| upper_limit(e, &of)).min();
         let diameter = limit(ExprKind::Whole(Whole::Diameter, Extent::Network));
         let most = [limit(ExprKind::Size), most_agents(family, diameter)];
         let most = most.into_iter().flatten().min();
@@ -113,13 +109,16 @@ impl<'a> Problem<'a> {
                 Shape::Complete => Some(1),
                 Shape::Star => Some(2),
                 Shape::Biring => Some(most? / 2),
-                _ => Some(most?.saturating_sub(1)),
+                Shape::Ring | Shape::Line | Shape::Tree | Shape::Graph | Shape::Digraph => {
+                    Some(most?.saturating_sub(1))
+                }
             }
         });
         let of_parts = diameters.collect::<Option<Vec<_>>>();
         let is_general = family.parts.iter().any(|part| part.shape.is_general());
         let problem = Problem {
             program,
+            family,
             f,
             reads: Reads::of(program, f),
             focus,
@@ -127,12 +126,12 @@ impl<'a> Problem<'a> {
             budget,
             ignores_initially: !ignored.is_empty(),
             reads_ports,
-            sight: Sight { ports: !is_general },
+            visible: Visibility { ports: !is_general },
             most,
             diameter: (of_parts.and_then(|all| all.into_iter().max()).into_iter())
                 .chain(diameter)
                 .min(),
-            has_leaders: conditions().any(|e| fixes_a_count(program, e)),
+            has_leaders: conditions.iter().any(|e| fixes_a_count(program, e)),
             initially,
         };
         if let Some(network) = focus {
@@ -173,11 +172,8 @@ impl<'a> Problem<'a> {
 
     /// Whether some network is known to be in the family, without listing any.
     pub fn has_a_network(&self) -> bool {
-        let family = &self.program.context.networks;
-        let sizes = family
-            .parts
-            .iter()
-            .flat_map(|part| (part.least..).take(SAMPLED_SIZES));
+        let family = self.family;
+        let sizes = (family.parts.iter()).flat_map(|part| (part.least..).take(SAMPLED_SIZES));
         let mut samples = (sizes.filter(|&size| size <= LARGEST_SAMPLE))
             .flat_map(|size| Network::samples(self.program, size, 1, 0));
         self.focus.is_some()

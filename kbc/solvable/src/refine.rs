@@ -12,7 +12,7 @@ use itertools::Itertools;
 use kbc_core::{Budget, Network, Result};
 use rustc_hash::FxHashMap;
 
-use super::problem::{Label, Local, Problem, Sight};
+use super::problem::{Label, Local, Problem, Visibility};
 
 /// The round at which agents part that are k-bisimilar for every k.
 pub const NEVER: u32 = u32::MAX;
@@ -34,8 +34,9 @@ impl<T: Hash + Eq> Numbers<T> {
 }
 
 /// Networks side by side. Their agents are numbered in the order added.
+#[derive(Default)]
 pub struct Union {
-    sight: Sight,
+    visible: Visibility,
     locals: Numbers<Local>,
     labels: Numbers<Label>,
     colours: Vec<u32>,
@@ -54,15 +55,14 @@ pub struct Partition {
 }
 
 impl Union {
-    pub fn new(sight: Sight) -> Union {
-        Union {
-            sight,
-            locals: Numbers::default(),
-            labels: Numbers::default(),
-            colours: Vec::new(),
-            links: Vec::new(),
+    pub fn of<'n>(visible: Visibility, networks: impl IntoIterator<Item = &'n Network>) -> Union {
+        let mut union = Union {
+            visible,
             first_link: vec![0],
-        }
+            ..Union::default()
+        };
+        networks.into_iter().for_each(|network| union.add(network));
+        union
     }
 
     /// Ids are not looked at.
@@ -70,9 +70,9 @@ impl Union {
         let (topology, first) = (&network.topology, self.colours.len());
         for (agent, outgoing) in topology.outgoing.iter().enumerate() {
             self.colours
-                .push(self.locals.of(self.sight.local(network, agent)));
+                .push(self.locals.of(self.visible.local(network, agent)));
             for &link in outgoing {
-                let label = self.labels.of(self.sight.label(network, link));
+                let label = self.labels.of(self.visible.label(network, link));
                 self.links
                     .push(((first + topology.links[link].to) as u32, label));
             }
@@ -228,8 +228,7 @@ pub fn summary(problem: &Problem, network: &Network) -> Result<Summary> {
         settles: 0,
     };
     if !problem.program.context.distinct_ids {
-        let mut union = Union::new(problem.sight);
-        union.add(network);
+        let union = Union::of(problem.visible, [network]);
         let mut partings = union.refine(problem.budget)?.parted;
         partings.retain(|&round| round != NEVER);
         summary.classes = partings.len() + 1;

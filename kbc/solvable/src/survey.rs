@@ -15,6 +15,7 @@ use super::{anonymous, identified};
 const USUAL_SIZES: usize = 7;
 const USUAL_SHARE: u64 = 25;
 
+#[derive(Default)]
 pub struct Survey {
     /// `None` if no network was listed.
     pub finding: Option<Finding>,
@@ -29,7 +30,7 @@ pub enum Finding {
     /// The least k at which k-bisimilar agents agree on `f`.
     Rounds(usize),
     /// These agents are k-bisimilar for every k, and do not.
-    Confused(Box<Pair>),
+    Bisimilar(Box<Pair>),
 }
 
 /// The networks of the sizes that are surveyed.
@@ -65,7 +66,8 @@ impl Survey {
     pub fn of(problem: &Problem) -> Result<Survey> {
         let (program, budget) = (problem.program, problem.budget);
         let mut limit = None;
-        if let Some(last) = problem.most.into_iter().chain(problem.bound).min() {
+        let largest = problem.most.into_iter().chain(problem.bound).min();
+        if let Some(last) = largest {
             match Survey::up_to(problem, last, budget, false) {
                 Ok(survey) if survey.is_whole && survey.finding.is_none() => {
                     return Err(empty_model(program, last).into());
@@ -79,17 +81,11 @@ impl Survey {
             ..budget.clone()
         };
         let last = program.context.networks.least + USUAL_SIZES - 1;
-        let last = problem
-            .most
-            .into_iter()
-            .chain(problem.bound)
-            .fold(last, usize::min);
+        let last = largest.map_or(last, |largest| largest.min(last));
         match Survey::up_to(problem, last, &usual, true) {
             Err(Stop::GaveUp(reached)) => Ok(Survey {
-                finding: None,
-                bound: None,
-                is_whole: false,
                 limit: limit.or(reached.is_final().then_some(reached)),
+                ..Survey::default()
             }),
             survey => Ok(Survey { limit, ..survey? }),
         }
@@ -121,10 +117,11 @@ impl Survey {
         for size in sizes {
             let listing = Listing::new(program, size, true, ports, budget).and_then(|listing| {
                 // Anonymous networks are all held at once, and those with ids one at a time.
-                let held = listing
-                    .topologies()
-                    .map(|t| (t.size + t.links.len()) as f64);
-                let (held, graphs) = (held.sum::<f64>(), listing.topologies().count().max(1));
+                let held = listing.topologies().map(|t| t.size + t.links.len());
+                let (held, graphs) = (
+                    held.sum::<usize>() as f64,
+                    listing.topologies().count().max(1),
+                );
                 cost += match context.distinct_ids {
                     true => listing.count + held,
                     false => listing.count * held / graphs as f64,

@@ -34,9 +34,8 @@ pub fn tell(program: &Program, answer: &Answer, is_json_read: bool) -> Result<To
     });
     let mut text = match &answer.verdict {
         Verdict::Solvable { rounds, theorem } => {
-            let words = theorem.map(|theorem| theorem.reason.words());
             let most = theorem.and_then(|theorem| theorem.rounds).or(*rounds);
-            let each = words.and_then(|(.., each)| each);
+            let each = theorem.and_then(|theorem| theorem.each);
             let pace = match (rounds, each, most) {
                 (Some(rounds), ..) => format!(", in {}", counted(*rounds, "round")),
                 (_, Some(each), _) if answer.net.is_some() => format!(", within {each} rounds"),
@@ -46,12 +45,12 @@ pub fn tell(program: &Program, answer: &Answer, is_json_read: bool) -> Result<To
             };
             json["verdict"] = json!("solvable");
             json["rounds"] = json!(rounds);
-            json["theorem"] = json!(words.map(|(name, ..)| name));
+            json["theorem"] = json!(theorem.map(|theorem| theorem.name));
             json["within"] = json!(each);
             json["at_least"] = json!(answer.at_least);
             json["at_most"] = json!(most);
-            let why = match words {
-                Some((_, why, _)) => {
+            let why = match theorem.map(|theorem| theorem.argument) {
+                Some(why) => {
                     format!("This is because {why}.\n{}", so_far.unwrap_or_default())
                 }
                 None => "Every network of the family was compared.\n".into(),

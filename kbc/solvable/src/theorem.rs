@@ -8,102 +8,29 @@ use super::refine::Summary;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Theorem {
-    pub reason: Reason,
+    /// As JSON has it.
+    pub name: &'static str,
+    pub argument: &'static str,
+    /// The rounds that it gives for each network, as a formula.
+    pub each: Option<&'static str>,
     /// Enough rounds for every network, if there is such a number.
     pub rounds: Option<usize>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reason {
-    Constant,
-    DegreeGivesSize,
-    ViewsEnd,
-    AllAreHeard,
-    ToldApart,
-    SharesGiveCounts,
-    Leaders,
-    /// Only of one network.
-    IsTree,
-    /// Only of one network.
-    NoSymmetry,
-    Union,
-}
-
-impl Reason {
-    /// Its name in JSON, the argument, and the rounds that it gives for each network.
-    pub fn words(self) -> (&'static str, &'static str, Option<&'static str>) {
-        match self {
-            Reason::Constant => (
-                "constant",
-                "f reads nothing in which the networks differ",
-                None,
-            ),
-            Reason::DegreeGivesSize => (
-                "degree",
-                "an agent's degree, or its neighbour's, gives the size and the wiring",
-                None,
-            ),
-            Reason::ViewsEnd => (
-                "views_end",
-                "every network is a tree, so an agent's view ends at the leaves",
-                Some("diameter"),
-            ),
-            Reason::AllAreHeard => (
-                "all_are_heard",
-                "the diameter is bounded, and f depends only on which local information occurs",
-                None,
-            ),
-            Reason::ToldApart => (
-                "told_apart",
-                "no two agents are locally the same, so each can map the network",
-                Some("diameter + 1"),
-            ),
-            Reason::SharesGiveCounts => (
-                "known_size",
-                "the size is known, so a view shows how many agents there are of each kind, and \
-                 that settles f",
-                None,
-            ),
-            Reason::Leaders => (
-                "leaders",
-                "the number of agents of one sort is known, so a view shows how many there are of \
-                 each kind, and that settles f",
-                None,
-            ),
-            Reason::IsTree => (
-                "views_end",
-                "this network is a tree, so an agent's view ends at the leaves",
-                Some("diameter + 1"),
-            ),
-            Reason::NoSymmetry => (
-                "no_symmetry",
-                "no two of its agents are bisimilar, and the family has no network of twice its size",
-                None,
-            ),
-            Reason::Union => (
-                "union",
-                "the small networks were all compared, and the others are trees or complete, and \
-                 look like no other for long",
-                None,
-            ),
-        }
-    }
-}
+/// The shapes without a cycle.
+pub const TREES: [Shape; 4] = [Shape::Single, Shape::Line, Shape::Star, Shape::Tree];
 
 /// Whether all of the part's networks are trees, with one weight for both directions of a link.
 fn has_only_trees(part: &Part) -> bool {
     match (&part.file, part.shape) {
         (Some(file), shape) => shape != Shape::Digraph && file.links.len() + 1 == file.ids.len(),
-        (None, shape) => matches!(
-            shape,
-            Shape::Single | Shape::Line | Shape::Star | Shape::Tree
-        ),
+        (None, shape) => TREES.contains(&shape),
     }
 }
 
 /// Whether one round shows an agent all that `f` reads of a network that it knows to be complete.
 fn sees_all_of_complete(problem: &Problem) -> bool {
-    let parts = &problem.program.context.networks.parts;
+    let parts = &problem.family.parts;
     !parts.iter().any(|part| part.shape.is_general()) || !problem.reads.weights
 }
 
@@ -131,49 +58,61 @@ pub fn best(problem: &Problem, net: Option<&Summary>) -> Option<Theorem> {
         |part: &Part| matches!(part.shape, Shape::Ring | Shape::Biring) || has_only_trees(part);
     let counts_settle = needs <= Needs::Counts || family.parts.iter().all(is_thin);
     let one_more = diameter.map(|d| d + 1);
-    let candidates = [
-        (is_constant, Reason::Constant, Some(0)),
-        (
-            degree_tells,
-            Reason::DegreeGivesSize,
-            diameter.map(|d| d.saturating_sub(wiring_comes_sooner)),
-        ),
-        (
-            family.parts.iter().all(has_only_trees),
-            Reason::ViewsEnd,
-            diameter,
-        ),
-        (
-            diameter.is_some() && needs <= Needs::Kinds,
-            Reason::AllAreHeard,
-            diameter,
-        ),
-        (context.tells_apart(), Reason::ToldApart, one_more),
-        (is_tree, Reason::IsTree, one_more),
-        (
-            has_one_size && counts_settle,
-            Reason::SharesGiveCounts,
-            settled,
-        ),
-        (
-            problem.has_leaders && counts_settle,
-            Reason::Leaders,
-            settled,
-        ),
-        (
-            net.zip(problem.most).is_some_and(is_rigid),
-            Reason::NoSymmetry,
-            settled,
-        ),
-    ];
-    let applying = candidates.into_iter().filter(|(applies, ..)| *applies);
-    let theorems = applying.map(|(_, reason, rounds)| Theorem { reason, rounds });
-    theorems.min_by_key(|theorem| theorem.rounds.unwrap_or(usize::MAX))
+    let mut theorems = Vec::new();
+    let mut add = |name, rounds, each, argument| {
+        theorems.push(Theorem {
+            name,
+            argument,
+            each,
+            rounds,
+        })
+    };
+    if is_constant {
+        let why = "f reads nothing in which the networks differ";
+        add("constant", Some(0), None, why);
+    }
+    if degree_tells {
+        let why = "an agent's degree, or its neighbour's, gives the size and the wiring";
+        let rounds = diameter.map(|d| d.saturating_sub(wiring_comes_sooner));
+        add("degree", rounds, None, why);
+    }
+    if family.parts.iter().all(has_only_trees) {
+        let why = "every network is a tree, so an agent's view ends at the leaves";
+        add("views_end", diameter, Some("diameter"), why);
+    }
+    if diameter.is_some() && needs <= Needs::Kinds {
+        let why = "the diameter is bounded, and f depends only on which local information occurs";
+        add("all_are_heard", diameter, None, why);
+    }
+    if context.tells_apart() {
+        let why = "no two agents are locally the same, so each can map the network";
+        add("told_apart", one_more, Some("diameter + 1"), why);
+    }
+    if is_tree {
+        let why = "this network is a tree, so an agent's view ends at the leaves";
+        add("views_end", one_more, Some("diameter + 1"), why);
+    }
+    if has_one_size && counts_settle {
+        let why = "the size is known, so a view shows how many agents there are of each kind, and \
+                   that settles f";
+        add("known_size", settled, None, why);
+    }
+    if problem.has_leaders && counts_settle {
+        let why = "the number of agents of one sort is known, so a view shows how many there are of \
+                   each kind, and that settles f";
+        add("leaders", settled, None, why);
+    }
+    if net.zip(problem.most).is_some_and(is_rigid) {
+        let why =
+            "no two of its agents are bisimilar, and the family has no network of twice its size";
+        add("no_symmetry", settled, None, why);
+    }
+    (theorems.into_iter()).min_by_key(|theorem| theorem.rounds.unwrap_or(usize::MAX))
 }
 
-/// The theorem for a union, given that no two networks of up to `compared` agents are confused.
+/// The theorem for a union, given that no two networks of up to `compared` agents are bisimilar.
 pub fn of_union(problem: &Problem, compared: Option<usize>) -> Option<Theorem> {
-    let parts = &problem.program.context.networks.parts;
+    let parts = &problem.family.parts;
     let is_endless = |shape| {
         let mut open = parts.iter().filter(|part| part.most.is_none());
         problem.most.is_none() && open.any(|part| part.shape == shape)
@@ -195,7 +134,10 @@ pub fn of_union(problem: &Problem, compared: Option<usize>) -> Option<Theorem> {
         Some(network.size()) <= compared || network.topology.shape == Shape::Complete
     });
     (has_focus && parts.iter().all(is_settled)).then_some(Theorem {
-        reason: Reason::Union,
+        name: "union",
+        argument: "the small networks were all compared, and the others are trees or complete, and \
+                   look like no other for long",
+        each: None,
         rounds: None,
     })
 }

@@ -8,10 +8,10 @@ use serde_json::{Value as Json, json};
 
 use super::cover::{Change, Ending, Recipe};
 use super::literal::{are_bisimilar, is_bisimulation};
-use super::problem::{Problem, Sight};
+use super::problem::{Problem, Visibility};
 use super::refine::{NEVER, Union};
 
-const WITH_PORTS: Sight = Sight { ports: true };
+const WITH_PORTS: Visibility = Visibility { ports: true };
 /// Longer options and values are left to the JSON.
 const LONGEST_SHOWN: usize = 600;
 
@@ -52,10 +52,7 @@ impl Side {
     }
 
     fn tell(&self, program: &Program) -> String {
-        let words = Words {
-            program,
-            network: &self.network,
-        };
+        let words = Words::new(program, &self.network);
         let (agent, size) = (self.agent, self.network.size());
         let is_long = size > LONGEST_SHOWN && self.network.topology.shape.is_general();
         let network = match (!is_long).then(|| words.options()) {
@@ -84,34 +81,28 @@ fn f_type(program: &Program) -> &Type {
     program.context.f.as_ref().map_or(&Type::Int, |f| &f.ty)
 }
 
-fn checked(witness: Witness, is_sound: bool) -> Result<Witness> {
+fn require(is_sound: bool) -> Result<()> {
     let error = || Diagnostic::new("a witness failed its check").help("this is a bug in kbc");
-    is_sound.then_some(witness).ok_or_else(|| error().into())
+    is_sound.then_some(()).ok_or_else(|| error().into())
 }
 
 impl Witness {
     pub fn for_ever(problem: &Problem, [first, other]: Pair) -> Result<Witness> {
-        let is_alike = |sight| -> Result<bool> {
-            let mut union = Union::new(sight);
-            union.add(&first.network);
-            union.add(&other.network);
+        let is_alike = |visible| -> Result<bool> {
+            let union = Union::of(visible, [&first.network, &other.network]);
             let classes = union.refine(problem.budget)?.classes(NEVER);
             let (here, there) = classes.split_at(first.network.size());
             Ok(here[first.agent] == there[other.agent]
-                && is_bisimulation(sight, [(&first.network, here), (&other.network, there)]))
+                && is_bisimulation(visible, [(&first.network, here), (&other.network, there)]))
         };
         let despite_ports = is_alike(WITH_PORTS)?;
         // Agents that ports do not tell apart are not told apart without them.
-        let is_sound = first.value != other.value && (despite_ports || is_alike(problem.sight)?);
-        let others = Others::One(other);
-        checked(
-            Witness {
-                first,
-                others,
-                despite_ports,
-            },
-            is_sound,
-        )
+        require(first.value != other.value && (despite_ports || is_alike(problem.visible)?))?;
+        Ok(Witness {
+            first,
+            others: Others::One(other),
+            despite_ports,
+        })
     }
 
     pub fn pumped(
@@ -121,19 +112,15 @@ impl Witness {
         others: Vec<(usize, Side)>,
     ) -> Result<Witness> {
         problem.budget.check_time()?;
-        let is_sound = others.iter().all(|(k, other)| {
+        require(others.iter().all(|(k, other)| {
             let (a, b) = ((&first.network, first.agent), (&other.network, other.agent));
             first.value != other.value && are_bisimilar(WITH_PORTS, *k, a, b)
-        });
-        let others = Others::Pumped(recipe, others);
-        checked(
-            Witness {
-                first,
-                others,
-                despite_ports: true,
-            },
-            is_sound,
-        )
+        }))?;
+        Ok(Witness {
+            first,
+            others: Others::Pumped(recipe, others),
+            despite_ports: true,
+        })
     }
 
     /// The JSON lists the networks only if it `is_read`: large ones take longer to list than to find.
@@ -145,10 +132,8 @@ impl Witness {
             Others::One(other) => {
                 let heading = "These agents are k-bisimilar for every k, so neither can ever rule \
                                out that it is the other:";
-                (
-                    format!("{heading}\n{first}\n{}\n", other.tell(program)),
-                    other,
-                )
+                let second = other.tell(program);
+                (format!("{heading}\n{first}\n{second}\n"), other)
             }
             Others::Pumped(recipe, others) => {
                 let (k, other) = &others[0];
@@ -183,10 +168,8 @@ impl Witness {
 
     fn recipe(&self, program: &Program, recipe: &Recipe) -> (String, Json) {
         let (context, network) = (&program.context, &self.first.network);
-        let (words, cut) = (
-            Words { program, network },
-            network.topology.links[recipe.cut],
-        );
+        let words = Words::new(program, network);
+        let cut = network.topology.links[recipe.cut];
         let mut json = json!({
             "cut": [cut.from, cut.to],
             "period": recipe.period,

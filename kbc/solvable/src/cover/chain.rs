@@ -22,12 +22,10 @@ pub enum Ending {
 pub fn cut(topology: &Topology) -> Option<usize> {
     let one_way = topology.connections().filter(|(_, c)| !c.two_way).last();
     let mut joined = UnionFind::new(topology.size);
-    let closing = || {
-        topology
-            .connections()
-            .find(|(_, c)| !joined.union(c.from.0, c.to.0))
-    };
-    one_way.or_else(closing).map(|(link, _)| link)
+    let closes = |(_, c): &(usize, Connection)| !joined.union(c.from.0, c.to.0);
+    one_way
+        .or_else(|| topology.connections().find(closes))
+        .map(|(link, _)| link)
 }
 
 /// Chains networks with one wiring: in each, the link `cut` leads into the next instead. The
@@ -68,12 +66,8 @@ pub fn chain(family: &Family, copies: &[&Network], cut: usize, ending: Ending) -
                 continue;
             }
             connections.push(connection);
-            weights.extend(
-                copy.weights
-                    .iter()
-                    .skip(link)
-                    .take(1 + usize::from(connection.two_way)),
-            );
+            let own = link..=link + usize::from(connection.two_way);
+            weights.extend(copy.weights.get(own).unwrap_or_default());
         }
     }
     for (agent, name) in connections
@@ -101,13 +95,7 @@ pub fn chain(family: &Family, copies: &[&Network], cut: usize, ending: Ending) -
             two_way: true,
         });
         inputs.extend(copies[last].inputs.first().cloned());
-        weights.extend(
-            copies[last]
-                .weights
-                .first()
-                .into_iter()
-                .flat_map(|&w| [w, w]),
-        );
+        weights.extend(copies[last].weights.iter().take(1).flat_map(|&w| [w, w]));
     }
     Some(Network {
         topology: Arc::new(Topology::wired(shape, size, connections)),

@@ -35,7 +35,7 @@ pub enum Change {
 }
 
 impl Recipe {
-    fn cook(&self, search: &Search, network: &Network, m: usize) -> Option<Network> {
+    fn build(&self, search: &Search, network: &Network, m: usize) -> Option<Network> {
         let mut changed = network.clone();
         match &self.change {
             Change::Nothing => {}
@@ -75,7 +75,7 @@ impl Search<'_> {
                 break;
             }
             // The middle one of three copies stands for all but the first and the last.
-            let Some(small) = recipe.cook(self, network, 3) else {
+            let Some(small) = recipe.build(self, network, 3) else {
                 continue;
             };
             let is_many = |agent: usize| match agent / network.size() {
@@ -101,7 +101,7 @@ impl Search<'_> {
                 if !self.affords(2 * m * size) {
                     return Ok(None);
                 }
-                if let Some(network) = recipe.cook(self, &side.network, m)
+                if let Some(network) = recipe.build(self, &side.network, m)
                     && self.problem.includes(&network)?
                 {
                     let other = Side::new(self.problem, network, m / 2 * size + side.agent)?;

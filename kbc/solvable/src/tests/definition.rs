@@ -5,11 +5,11 @@ use kbc_core::{Budget, Network, Ports, Program, Value};
 
 use super::{program, told};
 use crate::literal::{are_bisimilar, is_bisimulation};
-use crate::problem::{Problem, Sight};
+use crate::problem::{Problem, Visibility};
 use crate::refine::{NEVER, Union};
 use crate::{Verdict, solvable};
 
-const BARE: Sight = Sight { ports: false };
+const BARE: Visibility = Visibility { ports: false };
 
 fn places(networks: &[Network]) -> Vec<(&Network, usize)> {
     let each = networks
@@ -39,19 +39,18 @@ fn refinement_agrees_with_the_definition() {
         let program = program(&format!("{family}; {labels}"));
         let sized = |size| Network::samples(&program, size, 2, seed);
         let networks = [3, 5 + seed as usize].map(sized).concat();
-        let (sight, places) = (
-            Sight {
+        let (visible, places) = (
+            Visibility {
                 ports: seed % 4 == 3,
             },
             places(&networks),
         );
-        let mut union = Union::new(sight);
-        networks.iter().for_each(|network| union.add(network));
+        let union = Union::of(visible, &networks);
         let partition = union.refine(&Budget::default()).unwrap();
         for k in 0..7 {
             let classes = partition.classes(k);
             for [a, b] in (0..places.len()).array_combinations() {
-                let expected = are_bisimilar(sight, k as usize, places[a], places[b]);
+                let expected = are_bisimilar(visible, k as usize, places[a], places[b]);
                 assert_eq!(
                     classes[a] == classes[b],
                     expected,
@@ -126,7 +125,7 @@ fn rounds_agree_with_the_theorem() {
         let least = |of: &[((&Network, usize), Value)]| {
             (0..=2 * most).find(|&k| {
                 let mut pairs = iproduct!(of, &everyone);
-                pairs.all(|(a, b)| a.1 == b.1 || !are_bisimilar(problem.sight, k, a.0, b.0))
+                pairs.all(|(a, b)| a.1 == b.1 || !are_bisimilar(problem.visible, k, a.0, b.0))
             })
         };
         let found = |net| match solvable(&program, None, net, &budget).unwrap().verdict {
