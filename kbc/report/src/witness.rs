@@ -1,6 +1,5 @@
 //! Witnesses, told in plain words and as JSON. Each is replayed before it is told.
 
-mod brief;
 mod clauses;
 pub mod json;
 mod parse;
@@ -10,18 +9,17 @@ mod words;
 
 use itertools::Itertools;
 use kbc_core::{
-    Evidence, Kind, Mismatch, Performed, Program, Reason, Result, Run, Violation, unreplayable,
+    Actions, Evidence, Kind, Mismatch, Performed, Program, Reason, Result, Run, Violation,
+    unreplayable,
 };
 use kbc_reference as reference;
 use serde_json::json;
 
 use self::story::Story;
 
-pub use self::brief::brief;
-pub use self::clauses::setting;
+pub use self::clauses::{fate, setting};
 pub use self::parse::{LARGEST_ID, Saved, saved};
-pub use self::words::{and, capital, listed};
-pub use words::Words;
+pub use self::words::{Words, and, capital, unless_empty};
 
 /// One witness, in both forms.
 #[derive(Clone, Debug)]
@@ -34,38 +32,27 @@ pub struct Told {
 
 /// A local state at which `protocol` does not do as `spec` says.
 pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Result<Told> {
-    let Mismatch {
-        kind,
-        performed,
-        run,
-        ..
-    } = mismatch;
-    let agent = mismatch.agent;
+    let (run, agent, performed) = (&mismatch.run, mismatch.agent, &mismatch.performed);
     let story = Story::of_ready(protocol, run, agent, &[])?;
     let words = story.words;
     let possible = reference::possible_actions(protocol, story.replay.last(), agent)?;
-    let possible: Vec<Vec<Performed>> = possible.into_iter().map(words::listed).unique().collect();
-    if *kind == Kind::Needless && !possible.iter().any(|actions| actions.contains(performed)) {
+    let has_it = |actions: &Actions| words::listed(actions.clone()).contains(performed);
+    if mismatch.kind == Kind::Needless && !possible.iter().any(has_it) {
         return Err(unreplayable("the protocol does not take that action"));
     }
 
     let (who, action) = (words.agent(agent), words.order(agent, performed));
-    let mut lines = vec![match kind {
-        Kind::Needless => format!("The protocol has {who} {action}, but the program does not."),
-        Kind::Missing => format!("The program has {who} {action}, but the protocol does not."),
-    }];
+    let (kind, has, lacks) = sides(mismatch.kind);
+    let mut lines = vec![format!(
+        "The {has} has {who} {action}, but the {lacks} does not."
+    )];
     lines.push(String::new());
     lines.extend(story.setting());
     lines.extend(story.steps("The steps so far:", 0..run.moves.len()));
     lines.push(String::new());
     lines.extend(story.present(run.moves.len(), agent));
-    let acts = possible.iter().map(|actions| match &actions[..] {
-        [] => "do nothing".into(),
-        actions => and(actions
-            .iter()
-            .map(|performed| words.order(agent, performed))),
-    });
-    lines.push(format!("The protocol has it {}.", { acts }.join("; or ")));
+    let acts = words.alternatives(agent, possible);
+    lines.push(format!("The protocol has it {acts}."));
     lines.push(String::new());
 
     let (reasons, passive) = (mismatch.reasons.iter(), spec.passive_tests());
@@ -79,10 +66,6 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
         lines.extend(told.iter().map(|line| format!("  {line}")));
     }
 
-    let kind = match kind {
-        Kind::Needless => "needless",
-        Kind::Missing => "missing",
-    };
     let reasons = reasons.iter().map(|r| json::reason(spec, protocol, r));
     let more = json!({
         "agent": agent,
@@ -92,16 +75,17 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
     Ok(told(lines, json::witness(protocol, kind, run, more)))
 }
 
+/// Its name in JSON, the side that has the action, and the side that lacks it.
+pub(crate) fn sides(kind: Kind) -> (&'static str, &'static str, &'static str) {
+    match kind {
+        Kind::Needless => ("needless", "protocol", "program"),
+        Kind::Missing => ("missing", "program", "protocol"),
+    }
+}
+
 fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Result<Vec<String>> {
     let (test, words) = (&spec.tests[reason.test], real.words);
-    let locals = reason.locals.iter().map(|(local, value)| {
-        let local = &spec.locals[*local];
-        format!("{} = {}", local.name, words.value(value, &local.ty))
-    });
-    let with = match and(locals) {
-        none if none.is_empty() => none,
-        locals => format!(", with {locals},"),
-    };
+    let with = words.with_locals(spec, reason);
     let answer = words.value(&reason.answer, &test.question.expr().ty);
     let mut lines = vec![format!("`{}`{with} is {answer}.", test.text)];
     let evidence = match &reason.evidence {
@@ -140,9 +124,7 @@ fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Resul
 
 /// A run on which a property fails, or on which the agents do not all decide `f`.
 pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
-    let Violation {
-        run, agent, cycle, ..
-    } = violation;
+    let (run, agent, cycle) = (&violation.run, &violation.agent, &violation.cycle);
     let lap = cycle.clone().unwrap_or_default();
     let (stem, end) = (run.moves.len(), run.moves.len() + lap.len());
     // A second lap shows that the cycle can be repeated.
@@ -188,6 +170,18 @@ pub fn run(protocol: &Program, run: &Run) -> Result<Told> {
     lines.extend(story.steps("The steps:", 0..run.moves.len()));
     lines.extend(story.ending());
     Ok(told(lines, json::witness(protocol, "run", run, json!({}))))
+}
+
+/// A step in a few lines, for lists that have no room for whole runs: the network of `run`, and
+/// what the agent is ready for at its end. The JSON has the whole run.
+pub fn brief(protocol: &Program, run: &Run, agent: usize, performed: &Performed) -> Result<Told> {
+    let story = Story::of_ready(protocol, run, agent, &[])?;
+    let mut lines = story.setting();
+    lines.push(story.readiness(run.moves.len(), agent));
+    let action = story.words.order(agent, performed);
+    lines.push(format!("The action: {action}."));
+    let more = json!({ "agent": agent, "action": json::performed(protocol, performed) });
+    Ok(told(lines, json::witness(protocol, "run", run, more)))
 }
 
 /// A run with what the agents do in it, so that `kbc replay` notices any change.

@@ -5,14 +5,13 @@ use std::rc::Rc;
 
 use kbc_core::semantics::Env;
 use kbc_core::{
-    Budget, EngineKind, Kind, Limit, Move, Performed, Problem, Result, Run, Stop, Violation,
-    Witness,
+    Budget, EngineKind, Kind, Limit, Move, Problem, Result, Run, Stop, Violation, Witness,
 };
 use kbc_reference::Player;
 use serde_json::Value as Json;
 
 use super::subject::Subject;
-use crate::witness::json;
+use crate::witness::{json, sides};
 
 /// The reference replays the moves of such a run, but cannot list the others.
 const BY_SYMBOLIC: &str = ", as the symbolic engine judges the replayed run";
@@ -32,10 +31,9 @@ pub fn follow(player: &Player, run: &mut Run, actions: Option<&[Json]>) -> Resul
             return Ok(Some(format!("move {number} is no longer possible: {by}")));
         }
         run.moves.push(by.clone());
-        let done = json::actions(player.protocol(), &replay.transitions[index]);
-        if let Some(saved) = actions
-            .map(|all| &all[index])
-            .filter(|saved| **saved != done)
+        let done = json::actions(player.protocol, &replay.transitions[index]);
+        if let Some(saved) = actions.map(|all| &all[index])
+            && *saved != done
         {
             return Ok(Some(format!(
                 "in move {number} the actions were {saved}, and are now {done}"
@@ -52,24 +50,7 @@ pub fn mismatch(
     budget: &Budget,
 ) -> Result<Finding> {
     let (words, moves) = (subject.words(), subject.run.moves.len());
-    let who = words.agent(agent);
-    let finding = |differences: &[(Kind, Performed)]| {
-        let mut same = differences.iter().filter(|(other, _)| *other == kind);
-        match same.find(|(_, performed)| json::performed(subject.protocol, performed) == *action) {
-            Some((_, performed)) => {
-                let (has, lacks) = match kind {
-                    Kind::Needless => ("protocol", "program"),
-                    Kind::Missing => ("program", "protocol"),
-                };
-                let order = words.order(agent, performed);
-                Ok(format!(
-                    "the {has} has {who} {order}, but the {lacks} does not"
-                ))
-            }
-            None if differences.is_empty() => Err(format!("{who} now does as the program says")),
-            None => Err(format!("{who} now departs from the program in another way")),
-        }
-    };
+    let (who, (_, has, lacks)) = (words.agent(agent), sides(kind));
 
     subject.tell(&RefCell::default(), budget, true, |teller| {
         let player = teller.player;
@@ -82,11 +63,16 @@ pub fn mismatch(
         let site = subject.site(&replay, moves, agent);
         let answers = |moves, test, env: &Env| teller.answer(&site, moves, test, env);
         let prescriptions = player.prescriptions(&replay, moves, agent, &answers)?;
-        Ok(finding(&player.differences(
-            replay.last(),
-            agent,
-            &prescriptions,
-        )?))
+        let differences = player.differences(replay.last(), agent, &prescriptions)?;
+        let mut same = differences.iter().filter(|(other, ..)| *other == kind);
+        let same = same.find(|(_, one, _)| json::performed(subject.protocol, one) == *action);
+        Ok(match same.map(|(_, one, _)| words.order(agent, one)) {
+            Some(order) => Ok(format!(
+                "the {has} has {who} {order}, but the {lacks} does not"
+            )),
+            None if differences.is_empty() => Err(format!("{who} now does as the program says")),
+            None => Err(format!("{who} now departs from the program in another way")),
+        })
     })
 }
 

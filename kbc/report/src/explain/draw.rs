@@ -8,7 +8,8 @@ pub mod network;
 /// Longer text is cut short in a picture.
 const LONGEST: usize = 24;
 
-const STYLE: &str = include_str!("page/pictures.css");
+/// The style of pictures, for the page.
+pub const STYLE: &str = include_str!("page/pictures.css");
 /// The page's own colours follow the reader's theme. Programs for slides know no variables.
 const COLOURS: [(&str, &str); 9] = [
     ("ink", "#1d2433"),
@@ -23,11 +24,6 @@ const COLOURS: [(&str, &str); 9] = [
 ];
 
 type Xy = (f64, f64);
-
-/// The style of pictures, for the page.
-pub fn style() -> &'static str {
-    STYLE
-}
 
 /// The same, for a picture that stands alone.
 pub fn plain_style() -> String {
@@ -69,6 +65,19 @@ fn width(text: &str) -> f64 {
         .sum()
 }
 
+fn widest(widths: impl Iterator<Item = f64>) -> f64 {
+    widths.fold(0.0, f64::max)
+}
+
+/// The word after a space, or nothing.
+fn class_if(applies: bool, class: &str) -> String {
+    if applies {
+        format!(" {class}")
+    } else {
+        String::new()
+    }
+}
+
 fn text(class: &str, (x, y): Xy, text: &str) -> String {
     let text = escaped(&short(text));
     format!("<text class='{class}' x='{x:.0}' y='{y:.0}'>{text}</text>")
@@ -103,12 +112,9 @@ pub fn in_a_row(pictures: &[String]) -> String {
     for picture in pictures {
         let [width, height] = [" width='", " height='"].map(|key| {
             let value = picture
-                .split(key)
-                .nth(1)
-                .and_then(|rest| rest.split('\'').next());
-            value
-                .and_then(|value| value.parse::<f64>().ok())
-                .unwrap_or_default()
+                .split_once(key)
+                .and_then(|(_, rest)| rest.split_once('\''));
+            value.map_or(0.0, |(value, _)| value.parse().unwrap_or(0.0_f64))
         });
         body += &format!("<g transform='translate({})'>{picture}</g>", corner.0);
         corner = (corner.0 + width + 30.0, height.max(corner.1));

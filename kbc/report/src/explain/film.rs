@@ -9,7 +9,7 @@ use std::rc::Rc;
 use itertools::Itertools;
 use kbc_core::semantics::Payload;
 use kbc_core::{Move, Performed, Timing, Type};
-use kbc_reference::{Act, Agent, Event, Phase, Replay};
+use kbc_reference::{Act, Agent, Event, Replay, Transition};
 
 use crate::witness::{Words, and, capital};
 
@@ -137,9 +137,8 @@ impl Film {
 
 impl Camera<'_> {
     fn rounds(&mut self, replay: &Replay) {
-        let first = usize::from(replay.first.agents[0].phase == Phase::Ready);
         for moves in 0..=replay.transitions.len() {
-            let (point, number) = (replay.after(moves), first + moves);
+            let (point, number) = (replay.after(moves), replay.round(moves));
             let ready = point.those(Agent::is_ready);
             if ready.is_empty() {
                 return self.end(replay, number);
@@ -149,7 +148,7 @@ impl Camera<'_> {
             }
             self.tick(format!("Round {number}"), number, moves, None);
             if let Some(transition) = replay.transitions.get(moves) {
-                self.events(&transition.events, moves);
+                self.events(transition, moves);
                 self.film.tick_at.push(moves + 1);
             } else {
                 self.film.ticks[moves].lines.push(CUT.into());
@@ -158,7 +157,7 @@ impl Camera<'_> {
     }
 
     fn steps(&mut self, replay: &Replay) {
-        let program = self.words.program;
+        let (words, program) = (self.words, self.words.program);
         // Agents that watch each other depend on more than their messages.
         let is_causal = program.observations.is_empty() && program.environment.is_none();
         for (index, transition) in replay.transitions.iter().enumerate() {
@@ -176,7 +175,12 @@ impl Camera<'_> {
                 }
                 Move::Crash { agent } => {
                     let text = format!("{} crashes.", capital(&self.words.agent(agent)));
-                    self.dot(agent, text, "crashes", column, 0);
+                    self.dot(
+                        agent,
+                        text,
+                        "crashes",
+                        column.unwrap_or(self.next_column(agent)),
+                    );
                     agent
                 }
                 Move::Lose { agent, from, place } => {
@@ -184,27 +188,21 @@ impl Camera<'_> {
                     let arrow = self.queues[link.expect("it was replayed")].remove(place);
                     let arrow = &mut self.film.arrows[arrow];
                     arrow.end = End::Lost;
-                    let message = self
-                        .words
-                        .message(arrow.payload.as_ref(), arrow.view.is_some());
-                    let to = self.words.agent(agent);
+                    let message = words.message(arrow.payload.as_ref(), arrow.view.is_some());
+                    let to = words.agent(agent);
                     lines.push(format!("The link to {to} loses {message}."));
                     agent
                 }
                 Move::Act { agent, .. } => {
                     let tick = self.last_dot[agent].map_or(0, |dot| self.film.dots[dot].tick);
-                    self.events(&transition.events, tick);
+                    self.events(transition, tick);
                     self.film.tick_at.push(tick);
                     continue;
                 }
                 Move::Round { .. } => unreachable!("it was replayed"),
             };
-            self.tick(
-                format!("Step {}", tick + 1),
-                tick + 1,
-                index + 1,
-                Some(agent),
-            );
+            let number = tick + 1;
+            self.tick(format!("Step {number}"), number, index + 1, Some(agent));
             self.film.ticks[tick].lines = lines;
             self.film.tick_at.push(tick);
         }
@@ -235,22 +233,19 @@ impl Camera<'_> {
         self.film.ticks[last].lines.push(line.into());
     }
 
-    /// Adds a dot to the coming tick, no further left than `least`.
-    fn dot(
-        &mut self,
-        agent: usize,
-        text: String,
-        kind: &'static str,
-        column: Option<usize>,
-        least: usize,
-    ) {
+    /// The column after the agent's last dot.
+    fn next_column(&self, agent: usize) -> usize {
+        self.last_dot[agent].map_or(0, |dot| self.film.dots[dot].column + 1)
+    }
+
+    /// Adds a dot to the coming tick.
+    fn dot(&mut self, agent: usize, text: String, kind: &'static str, column: usize) {
         let dots = &mut self.film.dots;
-        let next = self.last_dot[agent].map_or(0, |dot| dots[dot].column + 1);
         self.last_dot[agent] = Some(dots.len());
         dots.push(Dot {
             tick: self.film.ticks.len(),
             agent,
-            column: column.unwrap_or(next.max(least)),
+            column,
             text,
             decision: None,
             notes: Vec::new(),
@@ -259,7 +254,8 @@ impl Camera<'_> {
     }
 
     fn ready(&mut self, agent: usize, me: &Agent, place: Option<usize>, column: Option<usize>) {
-        let (words, film, mut least) = (self.words, &mut self.film, 0);
+        let mut least = self.next_column(agent);
+        let (words, film) = (self.words, &mut self.film);
         for (delivery, _) in &me.inbox {
             let link = words.network.topology.link_from(agent, delivery.from);
             let link = link.expect("it was replayed");
@@ -281,7 +277,7 @@ impl Camera<'_> {
         let mut clauses = words.arrivals(agent, me);
         clauses.push("has yet to act".into());
         let text = format!("{} {}.", capital(&words.agent(agent)), and(clauses));
-        self.dot(agent, text, "waits", column, least);
+        self.dot(agent, text, "waits", column.unwrap_or(least));
         if let Some(dot) = self.film.dots.last_mut()
             && words.program.environment.is_some()
         {
@@ -289,23 +285,17 @@ impl Camera<'_> {
         }
     }
 
-    fn events(&mut self, events: &[Event], tick: usize) {
-        for event in events {
+    fn events(&mut self, transition: &Transition, tick: usize) {
+        for event in &transition.events {
             match event {
                 Event::Acted {
                     agent,
                     ready,
                     act,
                     lost,
-                } => {
-                    let is_crash =
-                        |e: &Event| matches!(e, Event::Crashed { agent: a } if a == agent);
-                    self.act(*agent, ready, (act, lost), events.iter().any(is_crash));
-                }
+                } => self.act(*agent, ready, (act, lost), transition.crashes(*agent)),
                 Event::Assigned { agent, var, value } => {
-                    let (owner, change) =
-                        (self.words.agent(*agent), self.words.var(*var, "to", value));
-                    let line = format!("The environment sets {owner}'s {change}.");
+                    let line = format!("The {}.", self.words.assignment(*agent, *var, value));
                     self.film.ticks[tick].lines.push(line);
                 }
                 _ => {}

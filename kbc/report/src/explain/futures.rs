@@ -12,22 +12,18 @@ use super::film::Film;
 use super::report::{Part, Shown};
 use super::teller::{Question, Site, Teller, is_about_run};
 
-const RUNS: &str = "How some runs go on";
+pub const RUNS: &str = "How some runs go on";
 
 /// The φ of `eventually(φ)` with `true`, and that of `always(φ)` with `false`: what to look for.
 pub fn goal(formula: &Expr) -> Option<(&Expr, bool)> {
     match &formula.kind {
         ExprKind::Modal(Modal::Eventually(body)) => Some((body, true)),
-        ExprKind::Not(inner) => match goal(inner)? {
-            (
-                Expr {
-                    kind: ExprKind::Not(body),
-                    ..
-                },
-                true,
-            ) => Some((body, false)),
-            _ => None,
-        },
+        ExprKind::Not(inner)
+            if let (sought, true) = goal(inner)?
+                && let ExprKind::Not(body) = &sought.kind =>
+        {
+            Some((body, false))
+        }
         _ => None,
     }
 }
@@ -41,9 +37,8 @@ struct Traced {
 
 impl Teller<'_> {
     /// The run with these moves, or else going on as the protocol has it, without faults.
-    fn go_on(&self, mut replay: Replay, moves: Option<Vec<Move>>) -> Result<Rc<Replay>> {
-        let moves = moves.unwrap_or_default();
-        for by in &moves {
+    fn go_on(&self, mut replay: Replay, moves: &[Move]) -> Result<Rc<Replay>> {
+        for by in moves {
             if !self.player.push(&mut replay, by)? {
                 return Err(unreplayable("one of its moves is impossible"));
             }
@@ -57,7 +52,7 @@ impl Teller<'_> {
     fn own_future(&self, site: &Site) -> Result<Rc<Replay>> {
         match site.is_main && site.moves() < site.replay.transitions.len() {
             true => Ok(site.replay.clone()),
-            false => self.go_on(site.replay.prefix(site.moves()), None),
+            false => self.go_on(site.so_far(), &[]),
         }
     }
 
@@ -76,28 +71,22 @@ impl Teller<'_> {
         env: &Env,
     ) -> Result<Traced> {
         let (mut met, mut remark) = (None, String::new());
-        if let Some((body, wanted)) = formula
-            .and_then(goal)
-            .filter(|(body, _)| !is_about_run(body))
+        if let Some((body, wanted)) = formula.and_then(goal)
+            && !is_about_run(body)
         {
             for moves in site.moves()..=replay.transitions.len() {
-                if self
-                    .value(&site.along(&replay, moves), body, env)?
-                    .is_true()
-                    == wanted
-                {
+                let value = self.value(&site.along(&replay, moves), body, env)?;
+                if value.is_true() == wanted {
                     met = Some(moves);
                     break;
                 }
             }
-            let (text, film) = (
-                self.text(body, formula),
-                Film::of(self.words(site), &replay),
-            );
+            let text = self.text(body, formula);
             let verb = if wanted { "holds" } else { "fails" };
             remark = match met {
                 Some(moves) if moves == site.moves() => format!("`{text}` {verb} already."),
                 Some(moves) => {
+                    let film = Film::of(self.words(site), &replay);
                     let when = film.ticks[film.tick_at[moves]].title.to_lowercase();
                     format!("`{text}` first {verb} at ★, {when}.")
                 }
@@ -132,13 +121,8 @@ impl Teller<'_> {
     ) -> Option<Part> {
         let (body, _) = goal(formula).filter(|_| !traced.remark.is_empty())?;
         let moves = traced.met.unwrap_or(traced.replay.transitions.len());
-        let mut part = self.part(
-            &site.along(&traced.replay, moves),
-            body,
-            env,
-            Some(formula),
-            thorough,
-        );
+        let there = site.along(&traced.replay, moves);
+        let mut part = self.part(&there, body, env, Some(formula), thorough);
         let when = match traced.met {
             Some(moves) if moves == site.moves() => "now",
             Some(_) => "at ★",
@@ -153,23 +137,18 @@ impl Teller<'_> {
         let traced = || {
             let moves = part.is(false).then(|| self.refutation(site, formula, env));
             let (title, replay) = match moves.transpose()?.flatten() {
-                Some(moves) if moves.is_empty() => (
-                    "It fails already",
-                    Rc::new(site.replay.prefix(site.moves())),
+                Some(moves) if moves.is_empty() => ("It fails already", Rc::new(site.so_far())),
+                Some(moves) => (
+                    "A fair run that defeats it",
+                    self.go_on(site.so_far(), &moves)?,
                 ),
-                Some(moves) => {
-                    let replay = self.go_on(site.replay.prefix(site.moves()), Some(moves))?;
-                    ("A fair run that defeats it", replay)
-                }
                 None => ("One way in which the run goes on", self.own_future(site)?),
             };
             Ok((title, self.trace(site, replay, Some(formula), env)?))
         };
         if let Some((title, traced)) = self.or_leave_out(RUNS, traced()) {
-            part.notes.push(format!(
-                "{} every fair run",
-                if part.is(true) { "on" } else { "not on" }
-            ));
+            let not = if part.is(true) { "" } else { "not " };
+            part.notes.push(format!("{not}on every fair run"));
             part.runs.push(self.show(site, &traced, title, "now"));
             part.parts
                 .extend(self.at_goal(site, &traced, formula, env, thorough));
@@ -180,25 +159,14 @@ impl Teller<'_> {
     pub fn closest(
         &self,
         site: &Site,
-        sides: (&Expr, &[Deviation], &Expr),
-        env: &Env,
-        part: &mut Part,
-        thorough: bool,
-    ) {
-        self.or_leave_out(RUNS, self.try_closest(site, sides, env, part, thorough));
-    }
-
-    fn try_closest(
-        &self,
-        site: &Site,
         (formula, left, right): (&Expr, &[Deviation], &Expr),
         env: &Env,
         part: &mut Part,
         thorough: bool,
     ) -> Result<()> {
         let (player, context) = (self.player, &self.player.spec.context);
-        let so_far = site.replay.prefix(site.moves());
-        let Some(changed) = player.suppose(so_far, site.agent(), left, &mut env.to_vec())? else {
+        let Some(changed) = player.suppose(site.so_far(), site.agent(), left, &mut env.to_vec())?
+        else {
             part.notes
                 .push("the agent cannot do that here, so there is no closest run".into());
             return Ok(());
@@ -212,7 +180,7 @@ impl Teller<'_> {
         let is_telling = part.is(true) || refutation.is_some();
         let closest = match is_same && refutation.is_none() {
             true => self.own_future(site)?,
-            false => self.go_on(changed, refutation)?,
+            false => self.go_on(changed, &refutation.unwrap_or_default())?,
         };
 
         let mut inside = site.clone();
@@ -240,10 +208,8 @@ impl Teller<'_> {
             true => "The closest run without the send",
             false => "The closest run with the change",
         };
-        part.runs
-            .push(self.show(site, &own, "As the protocol has it", "they part"));
-        part.runs
-            .push(self.show(site, &closest, title, "they part"));
+        let both = [(own, "As the protocol has it"), (closest, title)];
+        (part.runs).extend(both.map(|(run, title)| self.show(site, &run, title, "they part")));
         Ok(())
     }
 }

@@ -26,12 +26,8 @@ fn cut(title: &str, text: &str, marks: Vec<(Range<usize>, usize)>) -> Listing {
 pub fn written(title: &str, text: &str, program: &Program, source: u8) -> Listing {
     let tests = program.tests.iter().enumerate();
     let own = tests.filter(|(_, test)| test.span.source == source && !test.span.range().is_empty());
-    cut(
-        title,
-        text,
-        own.map(|(number, test)| (test.span.range(), number))
-            .collect(),
-    )
+    let marks = own.map(|(number, test)| (test.span.range(), number));
+    cut(title, text, marks.collect())
 }
 
 /// The protocol as `kbc synth` writes it, where each guard is a `def` under its test.

@@ -4,13 +4,13 @@ use std::cell::RefCell;
 
 use itertools::Itertools;
 use kbc_core::semantics::{Env, new_env};
-use kbc_core::{Expr, Question, Result, TestId, Value};
+use kbc_core::{Expr, Question, Reason, Result, TestId, Value};
 use kbc_reference::{Player, Point};
 
-use super::parts::{binding, guard};
+use super::parts::guard;
 use super::report::{Ask, Moment, Part};
 use super::teller::{Site, Teller};
-use crate::witness::{Words, and, listed};
+use crate::witness::{Words, and};
 
 /// The most tests of one step, and parts of one test, that are shown.
 const MOST_ASKS: usize = 12;
@@ -25,12 +25,9 @@ pub struct Reached {
 
 /// The tests that the protocol's step reaches, with their guards.
 pub fn guards(player: &Player, words: Words, point: &Point, agent: usize) -> Result<Vec<Reached>> {
-    let (tests, reached) = (&player.protocol().tests, RefCell::new(Vec::new()));
-    player.watch(point, agent, &|test, env, read| {
-        let guard = tests[test]
-            .guard
-            .as_ref()
-            .map(|expr| guard(words, expr, read));
+    let (tests, reached) = (&player.protocol.tests, RefCell::new(Vec::new()));
+    player.watch((point, agent), &|test, env, read| {
+        let guard = (tests[test].guard.as_ref()).map(|expr| guard(words, expr, read));
         let env = env.to_vec();
         reached.borrow_mut().push(Reached { test, env, guard });
     })?;
@@ -45,7 +42,7 @@ fn has_cases(part: &Part) -> bool {
 impl Teller<'_> {
     /// Whether the protocol is checked against another's program.
     fn is_pair(&self) -> bool {
-        !std::ptr::eq(self.player.spec, self.player.protocol())
+        !std::ptr::eq(self.player.spec, self.player.protocol)
     }
 
     /// The true answer to a test, after this many moves of the site's run. Those on which no
@@ -63,33 +60,20 @@ impl Teller<'_> {
     /// The tests of the program's step, and what it would do.
     fn wanted(&self, site: &Site) -> Result<(Vec<Reached>, String)> {
         let answers = |moves, test, env: &Env| self.answer(site, moves, test, env);
-        let prescriptions =
-            self.player
-                .prescriptions(&site.replay, site.moves(), site.agent(), &answers)?;
-        let (words, passive) = (self.words(site), self.player.spec.passive_tests());
-        let words = Words {
-            program: self.player.spec,
-            ..words
-        };
-        let acts = prescriptions.iter().map(|prescription| {
-            match &listed(prescription.actions.clone())[..] {
-                [] => "do nothing".into(),
-                actions => and(actions
-                    .iter()
-                    .map(|performed| words.order(site.agent(), performed))),
-            }
-        });
-        let wanted = format!("The program would have it {}.", acts.unique().join("; or "));
-        let asked = prescriptions
-            .into_iter()
-            .flat_map(|prescription| prescription.asked);
-        let asked = asked.filter(|(test, _)| !passive[*test]);
-        let reached = asked.map(|(test, env)| Reached {
-            test,
-            env,
-            guard: None,
-        });
-        Ok((reached.collect(), wanted))
+        let (spec, agent) = (self.player.spec, site.agent());
+        let all = (self.player).prescriptions(&site.replay, site.moves(), agent, &answers)?;
+        let (words, passive) = (
+            Words::new(spec, self.words(site).network),
+            spec.passive_tests(),
+        );
+        let acts = words.alternatives(agent, all.iter().map(|p| p.actions.clone()));
+        let asked = all.into_iter().flat_map(|p| p.asked);
+        let asked = asked.filter(|(test, ..)| !passive[*test]);
+        let reached = asked.map(|(test, env, _)| Reached::unguarded(test, env));
+        Ok((
+            reached.collect(),
+            format!("The program would have it {acts}."),
+        ))
     }
 
     fn whole(&self, site: &Site, formula: &Expr, env: &Env, text: &str) -> Part {
@@ -135,39 +119,31 @@ impl Teller<'_> {
             });
         }
 
-        let locals = |r: &Reached| {
-            spec.tests[r.test]
-                .scope
-                .iter()
-                .map(|&l| r.env[l].clone())
-                .collect_vec()
+        let key = |r: &Reached| {
+            (
+                r.test,
+                Reason::new(spec, r.test, &r.env, Value::None).locals,
+            )
         };
-        let mut reached = reached
-            .into_iter()
-            .unique_by(|r| (r.test, locals(r)))
-            .collect_vec();
+        let mut reached = reached.into_iter().unique_by(key).collect_vec();
         // What the user wrote comes before the `decide` that kbc supplied.
         reached.sort_by_key(|r| supplied[r.test]);
         let skipped = (0..spec.tests.len()).filter(|&test| {
             let is_closed = spec.tests[test].question.expr().free_locals().is_empty();
             knows && is_closed && !supplied[test] && reached.iter().all(|r| r.test != test)
         });
-        let skipped = skipped.collect_vec().into_iter().map(|test| Reached {
-            test,
-            env: blank.to_vec(),
-            guard: None,
-        });
+        let skipped = Vec::from_iter(skipped.map(|test| Reached::unguarded(test, blank.to_vec())));
         let count = reached.len();
         for (place, Reached { test, env, guard }) in reached.into_iter().chain(skipped).enumerate()
         {
             if place == MOST_ASKS {
                 let note = format!("All but the first {MOST_ASKS} tests of a step.");
-                self.album.borrow_mut().leave_out(note);
+                self.leave_out(note);
                 break;
             }
             let asked = &spec.tests[test];
             let read = asked.question.expr().free_locals().into_iter();
-            let with = and(read.map(|local| binding(words, spec, local, &env[local])));
+            let with = and(read.map(|local| words.binding(&spec.locals[local], &env[local])));
             let formula = match &asked.question {
                 Question::Holds(formula) if knows => {
                     Some(self.whole(site, formula, &env, &asked.text))
@@ -184,25 +160,25 @@ impl Teller<'_> {
             });
         }
 
-        let is_listed = asks
-            .iter()
-            .any(|ask| ask.formula.as_ref().is_some_and(has_cases));
+        let is_listed = asks.iter().flat_map(|ask| &ask.formula).any(has_cases);
+        let worlds = (knows && !is_listed).then(|| self.cards(site));
         Ok(Moment {
             step,
             agent: site.agent(),
             asks,
             wanted,
-            worlds: if knows && !is_listed {
-                self.cards(site)
-            } else {
-                Vec::new()
-            },
+            worlds: worlds.unwrap_or_default(),
             census: knows.then(|| self.others(site).census.clone()).flatten(),
         })
     }
 }
 
 impl Reached {
+    fn unguarded(test: TestId, env: Vec<Value>) -> Reached {
+        let guard = None;
+        Reached { test, env, guard }
+    }
+
     /// Whether it is the same test, with the same locals.
     pub fn is_for(&self, reason: &kbc_core::Reason) -> bool {
         let mut locals = reason.locals.iter();

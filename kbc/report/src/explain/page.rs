@@ -1,6 +1,6 @@
 //! A report as one file of HTML, which fetches nothing.
 
-use super::draw::{escaped, plain_style, style};
+use super::draw::{STYLE, escaped, plain_style};
 use super::report::Report;
 
 pub fn page(report: &Report) -> String {
@@ -24,7 +24,7 @@ pub fn page(report: &Report) -> String {
         include_str!("page/page.html"),
         title = escaped(&report.title),
         version = env!("CARGO_PKG_VERSION"),
-        style = [include_str!("page/page.css"), style()].concat(),
+        style = [include_str!("page/page.css"), STYLE].concat(),
         data = data,
         script = script.join("\n"),
     )

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use kbc_core::semantics::Env;
-use kbc_core::{Expr, ExprKind, FoldOp, LocalId, Modal, Program, Result, Stop, Type, Value};
+use kbc_core::{Expr, ExprKind, FoldOp, LocalId, Modal, Result, Stop, Type, Value};
 use kbc_front::print;
 
 use super::report::Part;
@@ -11,12 +11,6 @@ use crate::witness::Words;
 
 /// The most values of a bound variable that are shown.
 const MOST_VALUES: usize = 6;
-
-/// "n = L".
-pub fn binding(words: Words, program: &Program, local: LocalId, value: &Value) -> String {
-    let local = &program.locals[local];
-    format!("{} = {}", local.name, words.value(value, &local.ty))
-}
 
 /// The values of a comparison's sides, where its text does not give them.
 fn operands(
@@ -30,38 +24,23 @@ fn operands(
     };
     let sides = [a, b].into_iter();
     let sides = sides.filter(|e| e.ty != Type::Agent && !matches!(e.kind, ExprKind::Const(_)));
-    let told = sides.filter_map(|e| {
-        Some(format!(
-            "{} is {}",
-            text(e),
-            words.value(&read(e).ok()?, &e.ty)
-        ))
-    });
-    told.collect()
-}
-
-fn is_belief(expr: &Expr) -> bool {
-    matches!(expr.kind, ExprKind::Modal(Modal::Believes(_)))
+    let known = sides.filter_map(|e| Some((e, words.value(&read(e).ok()?, &e.ty))));
+    known
+        .map(|(e, value)| format!("{} is {value}", text(e)))
+        .collect()
 }
 
 /// A guard, where `read` evaluates.
 pub fn guard(words: Words, expr: &Expr, read: &dyn Fn(&Expr) -> Result<Value>) -> Part {
     let text = |expr: &Expr| print::expr(words.program, expr);
-    let parts = match &expr.kind {
-        ExprKind::And(all) | ExprKind::Or(all) => all.iter().collect(),
-        ExprKind::Not(inner) if matches!(inner.kind, ExprKind::And(_) | ExprKind::Or(_)) => {
-            vec![&**inner]
-        }
-        _ => Vec::new(),
-    };
+    let is_connective = |e: &Expr| matches!(e.kind, ExprKind::And(_) | ExprKind::Or(_));
+    let opens = is_connective(expr) || matches!(&expr.kind, ExprKind::Not(e) if is_connective(e));
+    let parts = expr.children().into_iter().filter(|_| opens);
     Part {
         text: text(expr),
         value: Some(words.value(&read(expr).unwrap_or_default(), &expr.ty)),
         notes: operands(words, expr, text, read),
-        parts: parts
-            .into_iter()
-            .map(|part| guard(words, part, read))
-            .collect(),
+        parts: parts.map(|part| guard(words, part, read)).collect(),
         ..Part::default()
     }
 }
@@ -71,7 +50,7 @@ impl Teller<'_> {
     pub fn text(&self, expr: &Expr, above: Option<&Expr>) -> String {
         let is_own = above.is_none_or(|above| above.span != expr.span);
         let mut known = self.texts.borrow_mut();
-        let text = known.entry((std::ptr::from_ref(expr), is_own));
+        let text = known.entry((expr.key(), is_own));
         text.or_insert_with(|| self.spell(expr, is_own)).clone()
     }
 
@@ -111,9 +90,7 @@ impl Teller<'_> {
                 self.open(site, expr, env, &mut part, thorough);
             }
             Some(_) => {}
-            None => {
-                (self.album.borrow_mut()).leave_out("The smallest parts of some large formulas.")
-            }
+            None => self.leave_out("The smallest parts of some large formulas."),
         }
         part
     }
@@ -134,7 +111,8 @@ impl Teller<'_> {
             }
             K::Modal(Modal::Next(_)) => self.future(site, expr, env, part, thorough),
             K::Modal(Modal::Counterfactual(left, right)) => {
-                self.closest(site, (expr, left, right), env, part, thorough);
+                let shown = self.closest(site, (expr, left, right), env, part, thorough);
+                self.or_leave_out(super::futures::RUNS, shown);
             }
             K::Modal(_) => self.cases(site, expr, env, part, thorough),
             K::Not(inner) if inner.children().is_empty() => {}
@@ -147,25 +125,21 @@ impl Teller<'_> {
             }
             K::And(all) | K::Or(all) => {
                 part.parts.extend(all.iter().map(|e| below(e, env)));
-                if all
-                    .last()
-                    .is_some_and(|last| last.span == expr.span && is_belief(last))
-                {
+                let last = all.last().filter(|last| last.span == expr.span);
+                if last.is_some_and(|last| matches!(last.kind, K::Modal(Modal::Believes(_)))) {
                     part.notes.push("the belief must be true".into());
                 }
             }
             K::Let(local, value, body) => {
                 if let Ok(value) = self.value(site, value, env) {
-                    part.notes.push(binding(words, spec, *local, &value));
+                    part.notes.push(words.binding(&spec.locals[*local], &value));
                     self.open(site, body, &with(*local, &value), part, thorough);
                 }
             }
             K::At(who, body) => {
                 let (name, value) = (self.text(who, Some(expr)), self.value(site, who, env));
-                let other = value
-                    .ok()
-                    .and_then(|who| self.player.resolve(site.here(), &who));
-                let Some(other) = other else {
+                let Some(other) = self.player.resolve(site.here(), &value.unwrap_or_default())
+                else {
                     return part.notes.push(format!("{name} is no agent"));
                 };
                 part.notes.push(format!("{name} is {}", words.agent(other)));
@@ -202,15 +176,13 @@ impl Teller<'_> {
                 }
                 for value in shown.iter().take(MOST_VALUES) {
                     let mut case = below(body, &with(*local, value));
-                    case.notes.insert(0, binding(words, spec, *local, value));
+                    case.notes
+                        .insert(0, words.binding(&spec.locals[*local], value));
                     part.parts.push(case);
                 }
-                let more = shown
-                    .len()
-                    .checked_sub(MOST_VALUES)
-                    .filter(|&more| more > 0);
-                part.notes
-                    .extend(more.map(|more| format!("{more} more values are not shown")));
+                if let more @ 1.. = shown.len().saturating_sub(MOST_VALUES) {
+                    part.notes.push(format!("{more} more values are not shown"));
+                }
             }
             _ if is_about_run(expr) => {}
             _ => {

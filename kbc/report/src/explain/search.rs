@@ -8,7 +8,7 @@ use kbc_reference::Player;
 use super::draw::diagram::{Marks, diagram};
 use super::film::Film;
 use super::moment::guards;
-use super::parts::binding;
+
 use super::report::{Album, Attempt, Card};
 use super::teller::card;
 use crate::witness::{Words, and};
@@ -19,11 +19,8 @@ pub fn attempts(log: &[kbc_core::Attempt], album: &mut Album, budget: &Budget) -
         let protocol = &attempt.protocol;
         let (mut card, mut wrong) = (None, None);
         let within = attempt.bound.describe(&protocol.context.networks);
-        let outcome = match attempt
-            .refutation
-            .as_ref()
-            .map(|r| refuted(protocol, r, album, budget))
-        {
+        let refutation = attempt.refutation.as_ref();
+        let outcome = match refutation.map(|r| refuted(protocol, r, album, budget)) {
             None => format!("No wrong answer {within}."),
             Some(Ok(told)) => {
                 (card, wrong) = (Some(told.1), told.2);
@@ -69,12 +66,7 @@ fn on_trial(protocol: &Program, before: Option<&Program>, wrong: Option<TestId>)
     let passive = protocol.passive_tests();
     let is_news =
         |test: TestId| before.is_some_and(|b| b.tests[test].guard != protocol.tests[test].guard);
-    let group = |of_decide| {
-        passive
-            .iter()
-            .positions(|&is| is == of_decide)
-            .collect_vec()
-    };
+    let group = |of_decide| Vec::from_iter(passive.iter().positions(|&is| is == of_decide));
     match (wrong, group(false)) {
         (Some(wrong), _) if passive[wrong] => vec![wrong],
         (_, own) if own.is_empty() => group(true),
@@ -86,67 +78,43 @@ fn on_trial(protocol: &Program, before: Option<&Program>, wrong: Option<TestId>)
 /// In words and in pictures, and the test whose guard is wrong.
 fn refuted(
     program: &Program,
-    Refutation {
-        run,
-        agent,
-        reasons,
-    }: &Refutation,
+    refutation: &Refutation,
     album: &mut Album,
     budget: &Budget,
 ) -> Result<(String, Card, Option<usize>)> {
-    let (player, network) = (Player::new(program, program, budget)?, &run.network);
-    let (replay, words) = (player.replay(run)?, Words { program, network });
+    let (run, agent) = (&refutation.run, &refutation.agent);
+    let player = Player::new(program, program, budget)?;
+    let (replay, words) = (player.replay(run)?, Words::new(program, &run.network));
     let (film, point) = (Film::of(words, &replay), replay.last());
     // A wrong guard can lead the step into an error.
     let said = guards(&player, words, point, *agent).unwrap_or_default();
-    let wrong = reasons.iter().find_map(|reason| {
-        let test = &program.tests[reason.test];
-        let (ty, mut same) = (
-            &test.question.expr().ty,
-            said.iter().filter(|r| r.is_for(reason)),
+    let wrong = refutation.reasons.iter().find_map(|reason| {
+        let reached = said.iter().find(|r| r.is_for(reason))?;
+        let guard = reached.guard.as_ref()?.value.as_ref()?;
+        let truth = words.value(
+            &reason.answer,
+            &program.tests[reason.test].question.expr().ty,
         );
-        let (guard, truth) = (
-            same.next()?.guard.as_ref()?.value.as_ref()?,
-            words.value(&reason.answer, ty),
-        );
-        let locals = reason
-            .locals
-            .iter()
-            .map(|(local, value)| binding(words, program, *local, value));
-        let with = Some(and(locals)).filter(|with| !with.is_empty());
-        let with = with.map_or(String::new(), |with| format!(", with {with},"));
+        let with = words.with_locals(program, reason);
         let told = format!("its guard{with} says {guard}, and the test is {truth}");
         (*guard != truth).then_some((reason.test, told))
     });
     let (wrong, told) = wrong.unzip();
     let told = told.unwrap_or_else(|| "it does not do as the program says".into());
-    let marks = Marks {
-        now: Some((run.moves.len(), *agent, "wrong here")),
-        ..Marks::default()
-    };
+    let marks = Marks::now(run.moves.len(), *agent, "wrong here");
     let card = Card {
         diagram: Some(album.add(diagram(words, &film, marks))),
-        ..card(words, &replay.first, (point, *agent), album)
+        ..card(words, (point, *agent), album)
     };
-    let (who, mut clauses) = (
-        words.agent(*agent),
-        words.opening(*agent, &point.agents[*agent]),
-    );
-    let when = match film
-        .ticks
-        .last()
-        .filter(|_| program.context.timing == Timing::Sync)
-    {
-        Some(tick) => format!("in round {}, ", tick.number),
-        None => String::new(),
+    let mut clauses = words.opening(*agent, &point.agents[*agent]);
+    let when = match program.context.timing {
+        Timing::Sync => format!("in round {}, ", film.ticks[film.ticks.len() - 1].number),
+        Timing::Async => String::new(),
     };
     if clauses.is_empty() {
         clauses.push("is to act".into());
     }
-    let step = format!("{when}when {who} {}", and(clauses));
-    Ok((
-        format!("Refuted by {}: {step}, {told}.", card.summary),
-        card,
-        wrong,
-    ))
+    let step = format!("{when}when {} {}", words.agent(*agent), and(clauses));
+    let outcome = format!("Refuted by {}: {step}, {told}.", card.summary);
+    Ok((outcome, card, wrong))
 }

@@ -34,8 +34,7 @@ pub struct Subject<'a> {
 
 impl Subject<'_> {
     pub fn words(&self) -> Words<'_> {
-        let (program, network) = (self.protocol, &self.run.network);
-        Words { program, network }
+        Words::new(self.protocol, &self.run.network)
     }
 
     /// An agent after some moves of the replayed run.
@@ -50,7 +49,7 @@ impl Subject<'_> {
                 supposed: false,
             },
             replay: replay.clone(),
-            content: replay.after(moves).agents[agent].content(),
+            content: replay.agent(moves, agent).view.to_value(),
             is_main: true,
         }
     }

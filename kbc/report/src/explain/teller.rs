@@ -31,7 +31,7 @@ pub struct Teller<'a> {
     /// For a number of moves of the main run and an agent, the worlds that it cannot tell apart.
     pub others: RefCell<FxHashMap<(usize, usize), Rc<Others>>>,
     /// The text of each subformula, as it is written or else as kbc writes it.
-    pub texts: RefCell<FxHashMap<(*const Expr, bool), String>>,
+    pub texts: RefCell<FxHashMap<(u64, bool), String>>,
     /// How many more parts the formula in hand may have.
     pub room: Cell<usize>,
     pub failures: [RefCell<Option<(u8, Stop)>>; 2],
@@ -72,6 +72,11 @@ impl Site {
         (self.point(), self.agent())
     }
 
+    /// The run up to the place.
+    pub fn so_far(&self) -> Replay {
+        self.replay.prefix(self.moves())
+    }
+
     pub fn of(&self, agent: usize) -> Site {
         let mut site = self.clone();
         site.place.world.agent = agent;
@@ -87,6 +92,13 @@ impl Site {
         site
     }
 
+    /// The same place, under one more operator about knowledge.
+    pub fn inside(&self) -> Site {
+        let mut site = self.clone();
+        site.place.depth += 1;
+        site
+    }
+
     /// Another world, under the same operators.
     pub fn elsewhere(&self, world: World, replay: Rc<Replay>) -> Site {
         let mut site = self.clone();
@@ -98,7 +110,11 @@ impl Site {
 /// Whether the point alone may leave its truth open.
 pub fn is_about_run(expr: &Expr) -> bool {
     match &expr.kind {
-        ExprKind::Modal(m) => matches!(m, Modal::Next(_) | Modal::Eventually(_) | Modal::Does(_)),
+        ExprKind::Modal(modal) => match modal {
+            Modal::Next(_) | Modal::Eventually(_) | Modal::Does(_) => true,
+            Modal::Knows(_) | Modal::Believes(_) | Modal::Everyone(_) | Modal::Common(_) => false,
+            Modal::Distributed(_) | Modal::Counterfactual(..) | Modal::Content => false,
+        },
         _ => expr.ty == Type::Bool && expr.children().into_iter().any(is_about_run),
     }
 }
@@ -112,8 +128,7 @@ pub fn why(stop: &Stop) -> String {
 
 impl Teller<'_> {
     pub fn words<'w>(&'w self, site: &'w Site) -> Words<'w> {
-        let (program, network) = (self.player.protocol(), &site.place.world.run.network);
-        Words { program, network }
+        Words::new(self.player.protocol, &site.place.world.run.network)
     }
 
     pub fn ask<T>(&self, kind: Question, ask: impl FnOnce(&dyn Oracle) -> Result<T>) -> Result<T> {
@@ -129,13 +144,13 @@ impl Teller<'_> {
         answer
     }
 
+    pub fn leave_out(&self, what: impl Into<String>) {
+        self.album.borrow_mut().leave_out(what);
+    }
+
     /// The result, or else a note that this is left out.
     pub fn or_leave_out<T>(&self, what: &str, result: Result<T>) -> Option<T> {
-        let note = |stop| {
-            self.album
-                .borrow_mut()
-                .leave_out(format!("{what}: {}.", why(&stop)))
-        };
+        let note = |stop| self.leave_out(format!("{what}: {}.", why(&stop)));
         result.map_err(note).ok()
     }
 
@@ -148,7 +163,9 @@ impl Teller<'_> {
         };
         match is_about_run(expr) {
             true => holds(site.agent(), expr, env).map(Value::Bool),
-            false => self.player.value(site.here(), expr, env, &holds),
+            false => self
+                .player
+                .value(site.here(), expr, env, &|a, e, env| holds(a, e, env)),
         }
     }
 
@@ -160,37 +177,29 @@ impl Teller<'_> {
         goal: Option<usize>,
     ) -> Picture {
         let words = self.words(site);
-        let marks = Marks {
-            now: Some((site.moves(), site.agent(), word)),
-            goal,
-            ..Marks::default()
-        };
+        let mut marks = Marks::now(site.moves(), site.agent(), word);
+        marks.goal = goal;
         let picture = diagram(words, &Film::of(words, replay), marks);
         self.album.borrow_mut().add(picture)
     }
 
     pub fn card(&self, site: &Site, is_own: bool, with_run: bool) -> Card {
-        let so_far = (with_run && site.moves() > 0).then(|| site.replay.prefix(site.moves()));
+        let so_far = (with_run && site.moves() > 0).then(|| site.so_far());
         let diagram = so_far.map(|so_far| self.diagram(site, &so_far, "now", None));
         let album = &mut self.album.borrow_mut();
         Card {
             is_own,
             diagram,
-            ..card(self.words(site), &site.replay.first, site.here(), album)
+            ..card(self.words(site), site.here(), album)
         }
     }
 }
 
 /// A world, without its run.
-pub fn card(
-    words: Words,
-    first: &Point,
-    (point, hero): (&Point, usize),
-    album: &mut Album,
-) -> Card {
+pub fn card(words: Words, (point, hero): (&Point, usize), album: &mut Album) -> Card {
     let notes = point.agents.iter().map(|me| notes(words, me)).collect_vec();
     Card {
-        caption: caption(words, first),
+        caption: caption(words),
         summary: summary(words, point),
         is_own: false,
         network: album.add(network(words, &notes, &notes, Some(hero))),

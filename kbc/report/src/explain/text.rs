@@ -5,6 +5,7 @@ use std::fmt::Write;
 use itertools::Itertools;
 
 use super::report::{Ask, Attempt, Moment, Part, Tour};
+use crate::witness::unless_empty;
 
 /// A longer run loses its middle, but for the steps round the focus.
 const MOST_STEPS: usize = 24;
@@ -22,13 +23,9 @@ pub fn run(tour: &Tour) -> String {
         } else if skipped > 0 {
             _ = writeln!(out, "      ({} more)", std::mem::take(&mut skipped));
         }
-        for (place, line) in step.lines.iter().take(MOST_LINES).enumerate() {
-            let number = if place == 0 {
-                format!("{}.", step.number)
-            } else {
-                String::new()
-            };
-            _ = writeln!(out, "{number:>5} {line}");
+        let mut number = format!("{}.", step.number);
+        for line in step.lines.iter().take(MOST_LINES) {
+            _ = writeln!(out, "{:>5} {line}", std::mem::take(&mut number));
         }
         if step.lines.len() > MOST_LINES {
             _ = writeln!(out, "      ({} more)", step.lines.len() - MOST_LINES);
@@ -57,30 +54,18 @@ pub fn moment(tour: &Tour) -> String {
         _ = writeln!(out, "{line}");
     }
     let has_own = moment.asks.iter().any(|ask| ask.test.is_none());
-    for asked in moment
-        .asks
-        .iter()
-        .filter(|ask| ask.reached && has_own == ask.test.is_none())
-    {
-        ask(asked, &mut out);
+    for asked in &moment.asks {
+        if asked.reached && has_own == asked.test.is_none() {
+            ask(asked, &mut out);
+        }
     }
     out
 }
 
 fn ask(ask: &Ask, out: &mut String) {
-    let with = ask
-        .with
-        .as_ref()
-        .map_or(String::new(), |with| format!(", with {with}"));
-    _ = writeln!(
-        out,
-        "\n{}{with}:",
-        if ask.test.is_some() {
-            "The test"
-        } else {
-            "The formula"
-        }
-    );
+    let with = unless_empty(", with ", ask.with.clone().unwrap_or_default(), "");
+    let what = ask.test.map_or("formula", |_| "test");
+    _ = writeln!(out, "\nThe {what}{with}:");
     match &ask.formula {
         Some(formula) => part(formula, 1, out),
         None => _ = writeln!(out, "  {}", ask.text),
@@ -93,39 +78,29 @@ fn ask(ask: &Ask, out: &mut String) {
 
 fn part(own: &Part, depth: usize, out: &mut String) {
     let indent = "  ".repeat(depth);
-    let notes = match own.notes.join("; ").replace("at ★", "then") {
-        none if none.is_empty() => none,
-        notes => format!("   ({notes})"),
-    };
-    let value = own.value.as_deref().unwrap_or("unknown");
-    _ = writeln!(out, "{indent}{value}: {}{notes}", own.text);
+    let notes = unless_empty("   (", own.notes.join("; ").replace("at ★", "then"), ")");
+    let headline = |p: &Part| format!("{}: {}", p.value.as_deref().unwrap_or("unknown"), p.text);
+    _ = writeln!(out, "{indent}{}{notes}", headline(own));
     for run in own.runs.iter().filter(|run| !run.remark.is_empty()) {
         let remark = run.remark.replace("★, ", "");
         _ = writeln!(out, "{indent}  {}: {}", run.title, remark.trim_start());
     }
     let counter_world = own.cases.iter().find(|(_, body)| body.is(false));
     if let Some((card, body)) = counter_world.or(own.cases.first()) {
-        match (card.is_own, counter_world.is_some()) {
-            (true, true) => _ = writeln!(out, "{indent}  It fails in this very world:"),
+        let lead = match (card.is_own, counter_world.is_some()) {
+            (true, true) => "It fails in this very world",
             (true, false) if own.is(true) && own.cases.len() > 1 => {
-                _ = writeln!(
-                    out,
-                    "{indent}  It holds in each of those worlds. In this one:"
-                )
+                "It holds in each of those worlds. In this one"
             }
-            (true, false) => _ = writeln!(out, "{indent}  In this world:"),
-            (false, _) => _ = writeln!(out, "{indent}  The world may be {}, where:", card.summary),
-        }
+            (true, false) => "In this world",
+            (false, _) => &format!("The world may be {}, where", card.summary),
+        };
+        _ = writeln!(out, "{indent}  {lead}:");
         // A world inside a world would bury the point.
         if depth < 6 {
             part(body, depth + 2, out);
         } else {
-            _ = writeln!(
-                out,
-                "{indent}    {}: {}",
-                body.value.as_deref().unwrap_or("unknown"),
-                body.text
-            );
+            _ = writeln!(out, "{indent}    {}", headline(body));
         }
     }
     for below in &own.parts {
@@ -134,23 +109,18 @@ fn part(own: &Part, depth: usize, out: &mut String) {
 }
 
 pub fn search(attempts: &[Attempt]) -> String {
-    let refuted = attempts
-        .iter()
-        .filter(|attempt| !attempt.passed)
-        .collect_vec();
-    let Some(last) = attempts.last().filter(|_| !refuted.is_empty()) else {
+    let mut refuted = attempts.iter().filter(|attempt| !attempt.passed).peekable();
+    let Some(trials) = refuted.peek().and(attempts.last()).map(|last| last.number) else {
         return String::new();
     };
-    let mut out = format!(
-        "The search took {} trials. The first that failed:\n",
-        last.number
-    );
-    for attempt in refuted.into_iter().take(MOST_REFUTED) {
+    let mut out = format!("The search took {trials} trials. The first that failed:\n");
+    for attempt in refuted.take(MOST_REFUTED) {
         let guards = attempt
             .guards
             .iter()
-            .map(|(.., guard)| format!("`{guard}`"))
-            .join(" and ");
+            .map(|(.., guard)| guard)
+            .join("` and `");
+        let guards = unless_empty("`", guards, "`");
         _ = writeln!(out, "  {guards}\n    {}", attempt.outcome);
     }
     out

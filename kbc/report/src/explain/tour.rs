@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use kbc_core::semantics::new_env;
 use kbc_core::{Budget, Diagnostic, Question, Result, Value};
-use kbc_reference::{Player, Replay};
+use kbc_reference::{Player, Point, Replay};
 use rustc_hash::FxHashMap;
 
 use super::draw::diagram::{Marks, diagram};
@@ -58,27 +58,28 @@ impl<'a> Reel<'a> {
         Ok(reel)
     }
 
+    fn point(&self, tick: usize) -> &Point {
+        self.replay.after(self.film.ticks[tick].moves)
+    }
+
     /// Each tick with each agent that becomes ready in it.
     fn moments(&self) -> Vec<(usize, usize)> {
-        let is_ready = |&(tick, agent): &(usize, usize)| {
-            self.replay.after(self.film.ticks[tick].moves).agents[agent].is_ready()
-        };
         let dots = self.film.dots.iter().map(|dot| (dot.tick, dot.agent));
-        dots.filter(is_ready).collect()
+        dots.filter(|&(tick, agent)| self.point(tick).agents[agent].is_ready())
+            .collect()
     }
 
     fn find(&self, player: &Player, focus: Focus) -> Result<(usize, usize)> {
         let (words, ticks, names) = (self.subject.words(), &self.film.ticks, self.subject.names);
-        let agents = 0..words.network.size();
+        let tags = Vec::from_iter((0..words.network.size()).map(|agent| words.tag(agent)));
         let agent = focus.agent.map(|wanted| {
-            let by_tag = agents
-                .clone()
-                .find(|&a| words.tag(a) == wanted.trim_start_matches('#'));
+            let by_tag = tags
+                .iter()
+                .position(|tag| tag == wanted.trim_start_matches('#'));
             let by_name = || names.iter().position(|name| name == wanted);
             by_tag.or_else(by_name).ok_or_else(|| {
-                let all = agents.clone().map(|agent| words.tag(agent)).join(", ");
                 Diagnostic::new(format!("--agent {wanted}: there is no such agent"))
-                    .help(format!("the agents are {all}"))
+                    .help(format!("the agents are {}", tags.join(", ")))
             })
         });
         let tick = focus.step.map(|wanted| {
@@ -106,7 +107,7 @@ impl<'a> Reel<'a> {
         let (protocol, mut firsts) = (self.subject.protocol, FxHashMap::default());
         let (supplied, mut best) = (protocol.supplied_tests(), None);
         for &(tick, agent) in moments.iter().take(MOST_MOMENTS) {
-            for reached in guards(player, words, self.replay.after(ticks[tick].moves), agent)? {
+            for reached in guards(player, words, self.point(tick), agent)? {
                 let (test, value) = (reached.test, reached.guard.and_then(|guard| guard.value));
                 let changes = *firsts.entry(test).or_insert(value.clone()) != value;
                 let is_formula = matches!(protocol.tests[test].question, Question::Holds(_));
@@ -132,22 +133,28 @@ impl<'a> Reel<'a> {
         agents.map(|(a, me)| standing(self.subject.words(), (a, me), &tick.heard[a], self.name(a)))
     }
 
+    fn notes(&self, tick: usize) -> Vec<Vec<String>> {
+        self.standings(tick).map(|own| own.notes).collect()
+    }
+
+    fn diagram(&self, is_live: bool) -> String {
+        let marks = Marks {
+            names: self.subject.names,
+            is_live,
+            ..Marks::default()
+        };
+        diagram(self.subject.words(), &self.film, marks)
+    }
+
     /// The run, or the network at the step in focus, as a file of SVG or DOT.
     pub fn export(&self, of_network: bool, as_dot: bool) -> String {
         let (words, names) = (self.subject.words(), self.subject.names);
-        let notes = self
-            .standings(self.focus.0)
-            .map(|standing| standing.notes)
-            .collect_vec();
-        let marks = Marks {
-            names,
-            ..Marks::default()
-        };
+        let notes = self.notes(self.focus.0);
         match (of_network, as_dot) {
             (true, true) => dot::network(words, &notes),
             (false, true) => dot::diagram(words, &self.film, names),
             (true, false) => draw::standalone(&network(words, &notes, &notes, None)),
-            (false, false) => draw::standalone(&diagram(words, &self.film, marks)),
+            (false, false) => draw::standalone(&self.diagram(false)),
         }
     }
 
@@ -183,14 +190,9 @@ impl<'a> Reel<'a> {
                             ticks[self.focus.0].title.to_lowercase()
                         )),
                     };
-                    moments.push(teller.moment(
-                        &site(moment),
-                        moment.0,
-                        subject.asked,
-                        gap.is_none(),
-                    )?);
-                    gap.into_iter()
-                        .for_each(|gap| album.borrow_mut().leave_out(gap));
+                    let knows = gap.is_none();
+                    moments.push(teller.moment(&site(moment), moment.0, subject.asked, knows)?);
+                    album.borrow_mut().left_out.extend(gap);
                 }
                 Ok((moments, value))
             })?;
@@ -201,46 +203,35 @@ impl<'a> Reel<'a> {
         let steps = ticks.iter().enumerate().map(|(index, tick)| {
             let links = self.replay.after(tick.moves).links.iter();
             let busy = links.positions(|messages| !messages.is_empty());
-            let own = self
-                .standings(index)
-                .zip(&mut room)
-                .map(|(standing, room)| {
-                    room.resize(room.len().max(standing.notes.len()), String::new());
-                    for (widest, note) in room.iter_mut().zip(&standing.notes) {
-                        if note.len() > widest.len() {
-                            widest.clone_from(note);
-                        }
+            let mut own = Vec::new();
+            for (standing, room) in self.standings(index).zip(&mut room) {
+                room.resize(room.len().max(standing.notes.len()), String::new());
+                for (widest, note) in room.iter_mut().zip(&standing.notes) {
+                    if note.len() > widest.len() {
+                        widest.clone_from(note);
                     }
-                    standings.insert_full(standing).0
-                });
+                }
+                own.push(standings.insert_full(standing).0);
+            }
             Step {
                 number: tick.number,
                 title: tick.title.clone(),
                 lines: tick.lines.clone(),
                 agent: tick.agent,
-                standings: own.collect(),
+                standings: own,
                 busy: busy.map(|link| connection(words, link)).collect(),
             }
         });
         let steps = steps.collect_vec();
-        let marks = Marks {
-            names: subject.names,
-            is_live: true,
-            ..Marks::default()
-        };
-        let notes = steps[0]
-            .standings
-            .iter()
-            .map(|&k| standings[k].notes.clone())
-            .collect_vec();
+        let notes = self.notes(0);
         let album = &mut album.borrow_mut();
         let tour = Tour {
-            setting: setting(words, subject.run, &self.replay.first),
+            setting: setting(subject.protocol, subject.run),
             agents: (0..notes.len())
                 .map(|a| (words.tag(a), self.name(a).cloned()))
                 .collect(),
             network: album.add(network(words, &notes, &room, None)),
-            diagram: album.add(diagram(words, &self.film, marks)),
+            diagram: album.add(self.diagram(true)),
             steps,
             standings: standings.into_iter().collect(),
             moments,

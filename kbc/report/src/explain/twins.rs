@@ -9,38 +9,21 @@ use super::draw::{self, dot};
 use super::report::{Album, Card};
 use crate::witness::Words;
 
-fn inputs(Words { program, network }: Words) -> Vec<Vec<String>> {
-    let words = Words { program, network };
-    let of = |agent| {
-        let input = program.context.input.iter();
-        input
-            .map(|ty| format!("input {}", words.value(&network.input(agent), ty)))
-            .collect()
-    };
-    (0..network.size()).map(of).collect()
+fn inputs(words: Words) -> Vec<Vec<String>> {
+    let of = |agent| Vec::from_iter(words.input(&words.network.input(agent)));
+    (0..words.network.size()).map(of).collect()
 }
 
 pub fn twins(program: &Program, sides: &[(Network, usize)], album: &mut Album) -> Vec<Card> {
     let cards = sides.iter().filter_map(|(own, agent)| {
-        let (words, size) = (
-            Words {
-                program,
-                network: own,
-            },
-            own.size(),
-        );
+        let (words, size) = (Words::new(program, own), own.size());
         if size > MOST_AGENTS {
             album.leave_out(format!(
                 "A network of {size} agents: at most {MOST_AGENTS} are drawn."
             ));
             return None;
         }
-        let f = program.context.f.as_ref().and_then(|f| {
-            Some(format!(
-                ", f = {}",
-                words.value(&own.value(program, f).ok()?, &f.ty)
-            ))
-        });
+        let f = words.f().map(|f| format!(", f = {f}"));
         let notes = inputs(words);
         Some(Card {
             caption: format!("{} of {size}{}", own.topology.shape, f.unwrap_or_default()),
@@ -56,10 +39,7 @@ pub fn twins(program: &Program, sides: &[(Network, usize)], album: &mut Album) -
 /// Both networks as one file: two graphs of DOT, or SVG with the two side by side.
 pub fn export_twins(program: &Program, sides: &[(Network, usize)], as_dot: bool) -> String {
     let each = sides.iter().map(|(own, agent)| {
-        let words = Words {
-            program,
-            network: own,
-        };
+        let words = Words::new(program, own);
         let mut notes = inputs(words);
         notes[*agent].extend(as_dot.then(|| "(looks alike)".into()));
         match as_dot {

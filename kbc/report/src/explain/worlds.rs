@@ -8,9 +8,9 @@ use std::rc::Rc;
 use itertools::Itertools;
 use kbc_core::network::model_id;
 use kbc_core::semantics::Env;
-use kbc_core::{Expr, ExprKind, Modal, Result, Timing, Value, World, unreplayable};
-use kbc_reference::Replay;
+use kbc_core::{CounterWorld, Expr, ExprKind, Modal, Result, Timing, Value, World, unreplayable};
 use kbc_runtime::Id;
+use rustc_hash::FxHashMap;
 
 use super::report::{Card, Part};
 use super::teller::{Question, Site, Teller};
@@ -26,7 +26,7 @@ const OTHER_WORLDS: &str = "Some worlds that agents cannot tell apart";
 
 #[derive(Default)]
 pub struct Others {
-    worlds: Vec<(World, Rc<Replay>)>,
+    worlds: Vec<Site>,
     /// How many there are, in a sentence.
     pub census: Option<String>,
 }
@@ -56,20 +56,14 @@ fn between(low: Id, high: Option<Id>, count: usize) -> Vec<Id> {
 fn renamed(world: &World, pairs: &[(Id, Id)]) -> World {
     let ids = world.run.network.ids.iter().copied().sorted();
     let strangers = ids.filter(|id| pairs.iter().all(|(old, _)| old != id));
-    let mut all = pairs.to_vec();
+    let mut all = FxHashMap::from_iter(pairs.iter().copied());
     for (gap, ids) in &strangers.chunk_by(|&id| pairs.partition_point(|&(old, _)| old < id)) {
-        let (low, ids) = (
-            pairs[..gap].last().map_or(0, |pair| pair.1),
-            ids.collect_vec(),
-        );
+        let low = pairs[..gap].last().map_or(0, |pair| pair.1);
+        let ids = ids.collect_vec();
         let new = between(low, pairs.get(gap).map(|pair| pair.1), ids.len());
         all.extend(ids.into_iter().zip(new));
     }
-    let rename = |id| {
-        all.iter()
-            .find(|(old, _)| *old == id)
-            .map_or(id, |pair| pair.1)
-    };
+    let rename = |id| all.get(&id).copied().unwrap_or(id);
     let mut world = world.clone();
     (world.run.network.ids.iter_mut()).for_each(|id| *id = rename(*id));
     (world.run.initial.iter_mut()).for_each(|(.., value)| *value = value.map_ids(&rename));
@@ -83,54 +77,43 @@ impl Teller<'_> {
         site: &Site,
         world: &World,
         bound: &[Value],
-    ) -> Result<impl Iterator<Item = Result<(World, Rc<Replay>)>>> {
-        let (program, size) = (self.player.protocol(), world.run.network.size());
+    ) -> Result<impl Iterator<Item = Result<Site>>> {
+        let (program, size) = (self.player.protocol, world.run.network.size());
         let by = (site.agent() + size - world.agent) % size;
         let turned = world.turned(by).filter(|_| program.environment.is_none());
         let world = turned.unwrap_or_else(|| world.clone());
-        let (replay, me) = (
-            Rc::new(self.player.replay(&world.run)?),
-            &site.point().agents[site.agent()],
-        );
-        let matchings = self
-            .player
-            .matchings(me, (replay.last(), world.agent), bound);
+        let replay = Rc::new(self.player.replay(&world.run)?);
+        let me = &site.point().agents[site.agent()];
+        let matchings = (self.player).matchings(me, (replay.last(), world.agent), bound);
         if matchings.is_empty() {
             return Err(unreplayable("the agent can tell a world from its own"));
         }
         Ok(matchings.into_iter().take(MOST_PLACINGS).map(move |pairs| {
             if !program.context.distinct_ids {
-                return Ok((world.clone(), replay.clone()));
+                return Ok(site.elsewhere(world.clone(), replay.clone()));
             }
             let world = renamed(&world, &pairs);
             let replay = self.player.replay(&world.run)?;
-            Ok((world, Rc::new(replay)))
+            Ok(site.elsewhere(world, Rc::new(replay)))
         }))
     }
 
     /// Under `async`, runs that begin alike count as one world.
-    fn likeness(&self, replay: &Replay, moves: usize, agent: usize) -> u64 {
-        let is_sync = self.player.spec.context.timing == Timing::Sync;
-        self.player
-            .likeness(replay.after(if is_sync { moves } else { 0 }), agent)
-    }
-
     fn key(&self, site: &Site) -> u64 {
-        self.likeness(&site.replay, site.moves(), site.agent())
+        let point = match self.player.spec.context.timing {
+            Timing::Sync => site.point(),
+            Timing::Async => &site.replay.first,
+        };
+        self.player.likeness(point, site.agent())
     }
 
     /// For a site of the main run.
     pub fn others(&self, site: &Site) -> Rc<Others> {
-        let find = || {
-            Rc::new(
-                self.or_leave_out(OTHER_WORLDS, self.find_others(site))
-                    .unwrap_or_default(),
-            )
-        };
+        let find = || self.or_leave_out(OTHER_WORLDS, self.find_others(site));
         let mut known = self.others.borrow_mut();
-        known
-            .entry((site.moves(), site.agent()))
-            .or_insert_with(find)
+        let others = known.entry((site.moves(), site.agent()));
+        others
+            .or_insert_with(|| find().unwrap_or_default().into())
             .clone()
     }
 
@@ -142,53 +125,44 @@ impl Teller<'_> {
                 is_all = false;
                 break;
             }
-            let reading = self
-                .readings(site, world, &[])
-                .and_then(|mut all| all.next().transpose());
-            let Some((world, replay)) = self.or_leave_out(OTHER_WORLDS, reading).flatten() else {
+            let reading = self.readings(site, world, &[]);
+            let reading = reading.and_then(|mut all| all.next().transpose());
+            let Some(there) = self.or_leave_out(OTHER_WORLDS, reading).flatten() else {
                 is_all = false;
                 continue;
             };
-            let key = self.likeness(&replay, world.run.moves.len(), world.agent);
+            let key = self.key(&there);
             if !keys.contains(&key) {
                 keys.push(key);
-                worlds.push((world, replay));
+                worlds.push(there);
             }
         }
         let count = is_all.then_some(keys.len()).or(alike.count);
         if !is_all || worlds.len() > ALL {
             worlds.truncate(FEW);
-            let note = "Where an agent cannot tell many worlds apart, all but a few of them.";
-            self.album.borrow_mut().leave_out(note);
+            self.leave_out("Where an agent cannot tell many worlds apart, all but a few of them.");
         }
         let within = match self.player.spec.context.networks.most {
             Some(_) => String::new(),
             None => format!(", on networks of up to {} agents", self.horizon),
         };
-        let census = match count {
-            Some(1) => format!("It can tell this world from every other{within}."),
-            Some(2) => format!("It cannot tell this world from one other{within}."),
-            Some(count) => format!(
-                "It cannot tell this world from {} others{within}.",
-                count - 1
-            ),
+        let apart = match count {
+            Some(1) => "can tell this world from every other".into(),
+            Some(2) => "cannot tell this world from one other".into(),
+            Some(count) => format!("cannot tell this world from {} others", count - 1),
             None => format!(
-                "It cannot tell this world from at least {} others{within}.",
+                "cannot tell this world from at least {} others",
                 keys.len() - 1
             ),
         };
-        let census = Some(census);
+        let census = Some(format!("It {apart}{within}."));
         Ok(Others { worlds, census })
     }
 
     /// The site itself, and then the others.
     pub fn cards(&self, site: &Site) -> Vec<Card> {
         let others = self.others(site);
-        let sites = others
-            .worlds
-            .iter()
-            .map(|(world, replay)| site.elsewhere(world.clone(), replay.clone()));
-        let cards = sites.map(|other| self.card(&other, false, true));
+        let cards = (others.worlds.iter()).map(|other| self.card(other, false, true));
         let own = others.census.as_ref().map(|_| self.card(site, true, true));
         own.into_iter().chain(cards).collect()
     }
@@ -202,10 +176,7 @@ impl Teller<'_> {
         let Some(body) = modal.epistemic_body() else {
             return;
         };
-        let inside = |mut site: Site| {
-            site.place.depth += 1;
-            site
-        };
+
         let case =
             |site: &Site, is_own, told: Part| (self.card(site, is_own, told.runs.is_empty()), told);
         let of_body = |site: &Site, thorough| self.part(site, body, env, Some(formula), thorough);
@@ -213,7 +184,7 @@ impl Teller<'_> {
         let lists = is_outermost && matches!(modal, Modal::Knows(_) | Modal::Believes(_));
         let mut keys = Vec::new();
         if lists {
-            let own = inside(site.clone());
+            let own = site.inside();
             part.cases.push(case(&own, true, of_body(&own, true)));
             keys.push(self.key(site));
         }
@@ -223,7 +194,7 @@ impl Teller<'_> {
                 self.or_leave_out(OTHER_WORLDS, self.counter_world(site, (formula, body), env));
             if let Some((who, there, fails)) = counter_world.flatten() {
                 let told = match fails {
-                    true => of_body(&inside(there.clone()), true),
+                    true => of_body(&there.inside(), true),
                     false => self.part(&there, formula, env, None, true),
                 };
                 if !lists {
@@ -238,18 +209,21 @@ impl Teller<'_> {
         if !lists {
             return;
         }
-        for (world, replay) in &self.others(site).worlds {
-            let there = inside(site.elsewhere(world.clone(), replay.clone()));
+        for other in &self.others(site).worlds {
+            let there = site
+                .elsewhere(other.place.world.clone(), other.replay.clone())
+                .inside();
             if self.album.borrow().bytes > CROWDED {
                 let note = "At some steps, the worlds that do not settle a test: the page would be too large.";
-                return self.album.borrow_mut().leave_out(note);
+                return self.leave_out(note);
             } else if !keys.contains(&self.key(&there)) {
                 part.cases.push(case(&there, false, of_body(&there, false)));
             }
         }
     }
 
-    /// Who counter-worlds, the world, and whether the body fails there. If not, it leads to one that does.
+    /// An agent, a world that it cannot rule out, and whether the body fails there. If not, that
+    /// world leads to one where it does.
     fn counter_world(
         &self,
         site: &Site,
@@ -259,27 +233,19 @@ impl Teller<'_> {
         let counter_world = self.ask(Question::Worlds, |oracle| {
             oracle.counter_world(&site.place, formula, env)
         })?;
-        let Some(counter_world) = counter_world else {
+        let Some(CounterWorld { who, world }) = counter_world else {
             return Ok(None);
         };
-        let mut bound = body
-            .free_locals()
-            .into_iter()
-            .map(|local| env[local].clone())
-            .collect_vec();
+        let mut bound = Vec::from_iter(body.free_locals().iter().map(|&local| env[local].clone()));
         let reads_content = body.any(&mut |e| e.kind == ExprKind::Modal(Modal::Content));
         bound.extend(reads_content.then(|| site.content.clone()));
         let mut first = None;
-        for reading in self.readings(&site.of(counter_world.who), &counter_world.world, &bound)? {
-            let (world, replay) = reading?;
-            let mut there = site.elsewhere(world, replay);
-            there.place.depth += 1;
-            let fails = !self.value(&there, body, env)?.is_true();
-            there.place.depth -= 1;
-            if fails {
-                return Ok(Some((counter_world.who, there, true)));
+        for there in self.readings(&site.of(who), &world, &bound)? {
+            let there = there?;
+            if !self.value(&there.inside(), body, env)?.is_true() {
+                return Ok(Some((who, there, true)));
             }
-            first.get_or_insert((counter_world.who, there, false));
+            first.get_or_insert((who, there, false));
         }
         Ok(first.filter(|_| matches!(formula.kind, ExprKind::Modal(Modal::Common(_)))))
     }

@@ -1,53 +1,56 @@
 //! Clauses for the parts of a step, and for what an agent holds.
 
 use itertools::Itertools;
-use kbc_core::{Performed, Run, Type, Value};
-use kbc_reference as reference;
-use kbc_reference::{Act, Agent, Phase, Point};
+use kbc_core::{Performed, Program, Run, Type, Value};
+use kbc_reference::{Act, Agent, Phase};
 
 use super::words::{Words, and};
 
-/// The network of a run with this first point, as the options of `kbc run`.
-pub fn setting(words: Words, run: &Run, first: &Point) -> String {
-    let Words { program, network } = words;
+/// The beginning of a run, as the options of `kbc run`.
+pub fn setting(program: &Program, run: &Run) -> String {
+    let words = Words::new(program, &run.network);
     let mut options = words.options();
     for var in run.initial.iter().map(|(_, var, _)| *var).unique() {
-        let values = first.agents.iter().map(|me| &me.vars[var]);
+        let given = run.initial.iter().filter(|given| given.1 == var).sorted();
         let declared = &program.vars[var];
-        options += &words.set(&declared.name, &declared.ty, values);
+        options += &words.set(&declared.name, &declared.ty, given.map(|given| &given.2));
     }
 
-    let f = program.context.f.as_ref().and_then(|f| {
-        let value = reference::value_at(program, first, 0, f).ok()?;
-        Some(format!(", where f is {}", words.value(&value, &f.ty)))
-    });
+    let f = words.f().map(|f| format!(", where f is {f}"));
     let naming = match program.context.distinct_ids {
-        false if network.size() > 1 => " Agents are numbered from 0.",
+        false if run.network.size() > 1 => " Agents are numbered from 0.",
         _ => "",
     };
     let f = f.unwrap_or_default();
     format!("The network is `{options}`{f}.{naming}")
 }
 
+/// What has become of an agent that is not running.
+pub fn fate(me: &Agent) -> Option<String> {
+    let fate = match me.phase {
+        Phase::Unstarted => "has not started",
+        Phase::Halted => "has halted",
+        Phase::Crashed => "has crashed",
+        Phase::ReadyToStart | Phase::Ready | Phase::Resting => return None,
+    };
+    Some(fate.into())
+}
+
 impl Words<'_> {
     /// Whether the agent starts, and what it receives.
     pub fn arrivals(self, agent: usize, me: &Agent) -> Vec<String> {
-        let words = self;
         let starts = (me.phase == Phase::ReadyToStart).then(|| "starts".to_owned());
         let receives = me.inbox.iter().map(|(delivery, _)| {
-            let message = words.message(delivery.payload.as_ref(), delivery.new_info);
-            format!(
-                "receives {message} from {}",
-                words.named(agent, delivery.from)
-            )
+            let message = self.message(delivery.payload.as_ref(), delivery.new_info);
+            let from = self.named(agent, delivery.from);
+            format!("receives {message} from {from}")
         });
         starts.into_iter().chain(receives).collect()
     }
 
     /// The first half of a step: that, and what it observes.
     pub fn opening(self, agent: usize, me: &Agent) -> Vec<String> {
-        let words = self;
-        let observations = words.program.observations.iter();
+        let observations = self.program.observations.iter();
         let labels = observations.flat_map(|o| match o.per_neighbour {
             true => (me.nbr().iter().map(|n| (format!("{n}.{}", o.text), o))).collect(),
             false => vec![(o.text.clone(), o)],
@@ -55,7 +58,7 @@ impl Words<'_> {
         let readings = labels
             .zip(&me.readings)
             .map(|((label, observation), value)| {
-                format!("{label} = {}", words.value(value, &observation.value.ty))
+                format!("{label} = {}", self.value(value, &observation.value.ty))
             });
         let readings = readings.collect_vec();
         let observes = (!readings.is_empty()).then(|| format!("observes {}", readings.join(", ")));
@@ -88,10 +91,10 @@ impl Words<'_> {
 
     /// Clauses for the agent's view, variables and decision.
     pub fn holdings(self, me: &Agent, with_hidden: bool) -> Vec<String> {
-        let (words, program) = (self, self.program);
+        let program = self.program;
         let mut clauses = Vec::new();
         if program.sends_views() {
-            let ids = me.view.agents().map(|(id, _)| words.value(id, &Type::Id));
+            let ids = me.view.agents().map(|(id, _)| self.value(id, &Type::Id));
             let count = me.view.agents().count();
             let seen = match (program.context.distinct_ids, program.context.tells_apart()) {
                 (true, _) => format!("agents {}", and(ids)),
@@ -108,11 +111,11 @@ impl Words<'_> {
             true => with_hidden,
             false => !var.ghost,
         });
-        let vars = and(vars.map(|var| words.var(var, "=", &me.vars[var])));
+        let vars = and(vars.map(|var| self.var(var, "=", &me.vars[var])));
         clauses.extend((!vars.is_empty()).then(|| format!("has {vars}")));
         clauses.extend(program.decision.as_ref().map(|_| match &me.decision {
             Value::Undefined => "has not decided".into(),
-            decision => format!("has decided {}", words.decision(decision)),
+            decision => format!("has decided {}", self.decision(decision)),
         }));
         clauses
     }

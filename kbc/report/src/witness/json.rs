@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use kbc_core::network::{shown_id, weight_value};
 use kbc_core::{Connection, Evidence, Move, Network, Performed, Program, Reason, Run, Type, Value};
-use kbc_reference::{Event, Transition};
+use kbc_reference::Transition;
 use kbc_runtime::Name;
 use serde_json::{Map, Value as Json, json};
 
@@ -131,18 +131,13 @@ pub fn performed(program: &Program, performed: &Performed) -> Json {
 
 /// What the agents do in a move, but for assignments: a protocol may keep what it likes.
 pub fn actions(program: &Program, transition: &Transition) -> Json {
-    let mut all = Vec::new();
-    for event in &transition.events {
-        if let Event::Acted { agent, act, .. } = event {
-            let done = act
-                .done()
-                .filter(|done| !matches!(done, Performed::Assign(..)));
-            all.extend(
-                done.map(|done| merged([json!({ "agent": agent }), performed(program, done)])),
-            );
-        }
-    }
-    all.into()
+    let done = transition
+        .acts()
+        .flat_map(|(agent, act)| act.done().map(move |one| (agent, one)));
+    let shown = done.filter(|(_, one)| !matches!(one, Performed::Assign(..)));
+    shown
+        .map(|(agent, one)| merged([json!({ "agent": agent }), performed(program, one)]))
+        .collect()
 }
 
 pub fn reason(spec: &Program, protocol: &Program, reason: &Reason) -> Json {
@@ -172,22 +167,20 @@ pub fn reason(spec: &Program, protocol: &Program, reason: &Reason) -> Json {
 }
 
 pub fn value(program: &Program, of: &Value, ty: &Type) -> Json {
-    match (of, ty) {
-        (Value::Bool(truth), _) => json!(truth),
-        (Value::Int(n), _) => json!(n),
-        (Value::Id(id), _) => json!(shown_id(*id)),
-        (Value::Name(_) | Value::Enum(_), _) => json!(of.show(ty, &program.enums)),
-        (Value::Some(inner), Type::Option(ty)) => json!({ "some": value(program, inner, ty) }),
-        (Value::Set(items), Type::Set(ty)) => items.iter().map(|v| value(program, v, ty)).collect(),
-        (Value::Tuple(items), Type::Tuple(parts)) => {
-            let typed = items.iter().zip(parts);
-            typed.map(|(v, ty)| value(program, v, ty)).collect()
-        }
-        (Value::Tuple(parts), Type::Peer) => {
-            let input = program.context.input.as_ref().unwrap_or(&Type::Bool);
-            let typed = parts.iter().zip([&Type::Id, input]);
-            typed.map(|(v, ty)| value(program, v, ty)).collect()
-        }
-        _ => Json::Null,
+    let input = program.context.input.as_ref().unwrap_or(&Type::Bool);
+    let types = match ty {
+        Type::Peer => vec![&Type::Id, input],
+        _ => ty.parts().iter().collect(),
+    };
+    let typed = of.parts().iter().zip(types.into_iter().cycle());
+    let mut parts = typed.map(|(part, ty)| value(program, part, ty));
+    match of {
+        Value::Bool(truth) => json!(truth),
+        Value::Int(n) => json!(n),
+        Value::Id(id) => json!(shown_id(*id)),
+        Value::Name(_) | Value::Enum(_) => json!(of.show(ty, &program.enums)),
+        Value::Some(_) => json!({ "some": parts.next() }),
+        Value::Set(_) | Value::Tuple(_) => parts.collect(),
+        Value::None | Value::Undefined | Value::Agent(_) => Json::Null,
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use kbc_codegen::Interpreter;
 use kbc_core::network::model_id;
-use kbc_core::{Connection, Kind, Move, Network, Part, Program, Run, Shape, Topology, Type, Value};
+use kbc_core::{Connection, Kind, Move, Network, Program, Run, Shape, Topology, Type, Value, Var};
 use kbc_runtime::{Id, Name, Protocol};
 use serde_json::Value as Json;
 
@@ -45,13 +45,13 @@ pub enum Saved {
 
 /// A value, and the way to it.
 #[derive(Clone)]
-pub struct Field<'j> {
+struct Field<'j> {
     json: &'j Json,
     path: String,
 }
 
 impl<'j> Field<'j> {
-    pub fn root(json: &'j Json) -> Self {
+    fn root(json: &'j Json) -> Self {
         let path = String::new();
         Field { json, path }
     }
@@ -70,18 +70,24 @@ impl<'j> Field<'j> {
         }
     }
 
-    fn optional(self) -> Option<Self> {
-        (!self.json.is_null()).then_some(self)
+    /// What `read` makes of the field with this key, unless it is missing.
+    fn optional<T>(&self, key: &str, read: impl FnOnce(Self) -> Result<T>) -> Result<Option<T>> {
+        let field = self.get(key);
+        (!field.json.is_null()).then(|| read(field)).transpose()
+    }
+
+    /// The value, if the field has given one, and otherwise what was wanted of it.
+    fn expect<T>(&self, value: Option<T>, wanted: impl std::fmt::Display) -> Result<T> {
+        value.ok_or_else(|| self.wrong(wanted))
     }
 
     fn list<T>(&self, read: impl Fn(&Field<'j>) -> Result<T>) -> Result<Vec<T>> {
-        let items = self.json.as_array().ok_or_else(|| self.wrong("a list"))?;
-        let path = |place| format!("{}[{place}]", self.path);
-        let fields = items.iter().enumerate().map(|(place, json)| Field {
-            json,
-            path: path(place),
+        let items = self.expect(self.json.as_array(), "a list")?;
+        let each = items.iter().enumerate().map(|(place, json)| {
+            let path = format!("{}[{place}]", self.path);
+            read(&Field { json, path })
         });
-        fields.map(|field| read(&field)).collect()
+        each.collect()
     }
 
     fn exactly<T>(&self, count: usize, read: impl Fn(&Field<'j>) -> Result<T>) -> Result<Vec<T>> {
@@ -93,7 +99,7 @@ impl<'j> Field<'j> {
 
     fn below(&self, limit: usize) -> Result<usize> {
         let number = self.json.as_u64().filter(|&number| number < limit as u64);
-        Ok(number.ok_or_else(|| self.wrong(format!("a number below {limit}")))? as usize)
+        Ok(self.expect(number, format_args!("a number below {limit}"))? as usize)
     }
 
     fn number(&self) -> Result<usize> {
@@ -101,31 +107,27 @@ impl<'j> Field<'j> {
     }
 
     fn truth(&self) -> Result<bool> {
-        self.json
-            .as_bool()
-            .ok_or_else(|| self.wrong("true or false"))
+        self.expect(self.json.as_bool(), "true or false")
     }
 
     fn text(&self) -> Result<&'j str> {
-        self.json.as_str().ok_or_else(|| self.wrong("a string"))
+        self.expect(self.json.as_str(), "a string")
     }
 
     fn name(&self) -> Result<Name> {
         let text = self.json.as_str().unwrap_or_default();
         let port = || text.strip_prefix("port(")?.strip_suffix(')')?.parse().ok();
-        let name = [Name::I, Name::L, Name::R]
-            .into_iter()
-            .find(|name| name.to_string() == text);
-        (name.or_else(|| port().map(Name::Port)))
-            .ok_or_else(|| self.wrong("a name, such as L or port(0)"))
+        let mut names = [Name::I, Name::L, Name::R].into_iter();
+        let name = names.find(|name| name.to_string() == text);
+        self.expect(
+            name.or(port().map(Name::Port)),
+            "a name, such as L or port(0)",
+        )
     }
 
     fn id(&self) -> Result<Id> {
-        let id = self
-            .json
-            .as_u64()
-            .filter(|id| (1..=LARGEST_ID).contains(id));
-        let id = id.ok_or_else(|| self.wrong(format!("an id from 1 to {LARGEST_ID}")))?;
+        let id = (self.json.as_u64()).filter(|id| (1..=LARGEST_ID).contains(id));
+        let id = self.expect(id, format_args!("an id from 1 to {LARGEST_ID}"))?;
         Ok(model_id(id as usize - 1))
     }
 
@@ -148,30 +150,24 @@ impl<'j> Field<'j> {
             Type::Set(ty) => Value::set(self.list(|item| item.value(program, ty))?),
             Type::Tuple(types) => {
                 let parts = self.exactly(types.len(), |part| Ok(part.clone()))?;
-                let typed = parts.iter().zip(types);
-                Value::tuple(
-                    typed
-                        .map(|(part, ty)| part.value(program, ty))
-                        .try_collect()?,
-                )
+                let parts = (parts.iter().zip(types)).map(|(part, ty)| part.value(program, ty));
+                Value::tuple(parts.try_collect()?)
             }
-            _ => return Err(wrong()),
+            Type::Option(_) | Type::Agent | Type::Peer => return Err(wrong()),
         };
         ty.admits(&value).then_some(value).ok_or_else(wrong)
     }
 
-    pub fn moves(&self, size: usize) -> Result<Vec<Move>> {
-        if self
-            .json
-            .as_array()
-            .is_some_and(|all| all.len() > MOST_MOVES)
-        {
+    fn moves(&self, size: usize) -> Result<Vec<Move>> {
+        if self.json.as_array().map(Vec::len) > Some(MOST_MOVES) {
             return Err(self.wrong(format!("a list of at most {MOST_MOVES} moves")));
         }
         self.list(|by| {
             let (agent, place) = (|| by.get("agent").below(size), || by.get("place").number());
             let numbers = |key| by.get(key).list(Field::number);
-            Ok(match by.get("move").text()? {
+            let pair = |pair: &Field| pair.exactly(2, Field::number).map(|p| (p[0], p[1]));
+            let kind = by.get("move");
+            Ok(match kind.text()? {
                 "start" => Move::Start { agent: agent()? },
                 "crash" => Move::Crash { agent: agent()? },
                 kind @ ("deliver" | "lose") => {
@@ -189,16 +185,10 @@ impl<'j> Field<'j> {
                 },
                 "round" => Move::Round {
                     choices: numbers("choices")?,
-                    lost: by
-                        .get("lost")
-                        .list(|pair| pair.exactly(2, Field::number).map(|p| (p[0], p[1])))?,
+                    lost: by.get("lost").list(pair)?,
                     crashes: by.get("crashes").list(|agent| agent.below(size))?,
                 },
-                _ => {
-                    return Err(by
-                        .get("move")
-                        .wrong("start, deliver, act, lose, crash or round"));
-                }
+                _ => return Err(kind.wrong("start, deliver, act, lose, crash or round")),
             })
         })
     }
@@ -212,11 +202,7 @@ impl<'j> Field<'j> {
         });
         let outside = || format!("its network, a {shape} of {size}, is not one of `{family}`");
         match part.ok_or_else(outside)? {
-            Part {
-                shape,
-                file: Some(file),
-                ..
-            } => Ok(Topology::of_file(*shape, file)),
+            part if let Some(file) = &part.file => Ok(Topology::of_file(part.shape, file)),
             part if part.shape == Shape::Complete && size > MOST_COMPLETE => Err(outside()),
             part if !part.shape.is_general() => Ok(Topology::new(part.shape, size)),
             part => {
@@ -232,13 +218,9 @@ impl<'j> Field<'j> {
                 let is_sound = ends.clone().all_unique()
                     && ends.all(|(_, name)| matches!(name, Name::Port(_)))
                     && (part.shape == Shape::Digraph || links.iter().all(|link| link.two_way));
-                let wrong = || {
-                    self.get("links")
-                        .wrong(format!("those of a {shape}, each on ports of its own"))
-                };
-                is_sound
-                    .then(|| Topology::wired(part.shape, size, links))
-                    .ok_or_else(wrong)
+                let wanted = format_args!("those of a {shape}, each on ports of its own");
+                let wired = is_sound.then(|| Topology::wired(part.shape, size, links));
+                self.get("links").expect(wired, wanted)
             }
         }
     }
@@ -250,33 +232,24 @@ impl<'j> Field<'j> {
         let topology = Arc::new(own.topology(program, size)?);
         let mut weights = Vec::new();
         if let Some(ty) = &context.weights {
+            let values = || ty.values(&program.enums, &[], &[]);
             let weight = |field: &Field| match field.value(program, ty)? {
                 Value::Int(weight) => Ok(weight),
-                other => Ok(ty
-                    .values(&program.enums, &[], &[])
-                    .partition_point(|v| *v < other) as i64),
+                other => Ok(values().partition_point(|v| *v < other) as i64),
             };
-            weights = own
-                .get("links")
-                .list(|link| link.get("weights").list(weight))?
-                .concat();
+            let links = own.get("links");
+            weights = links.list(|l| l.get("weights").list(weight))?.concat();
             if weights.len() != topology.links.len() {
-                return Err(own
-                    .get("links")
-                    .wrong("a list with a weight for each direction of each link"));
+                return Err(links.wrong("a list with a weight for each direction of each link"));
             }
         }
         let each = |has: bool| if has { size } else { 0 };
-        let input =
-            |field: &Field| field.value(program, context.input.as_ref().unwrap_or(&Type::Bool));
+        let ty = context.input.as_ref().unwrap_or(&Type::Bool);
+        let (ids, inputs) = (own.get("ids"), own.get("inputs"));
         let network = Network {
             topology,
-            ids: own
-                .get("ids")
-                .exactly(each(context.distinct_ids), Field::id)?,
-            inputs: own
-                .get("inputs")
-                .exactly(each(context.input.is_some()), input)?,
+            ids: ids.exactly(each(context.distinct_ids), Field::id)?,
+            inputs: inputs.exactly(each(context.input.is_some()), |x| x.value(program, ty))?,
             weights,
         };
         if network.topology.has_free_ports() {
@@ -289,23 +262,13 @@ impl<'j> Field<'j> {
         Ok(network.told_apart(program))
     }
 
-    pub fn run(&self, program: &Program) -> Result<Run> {
+    fn run(&self, program: &Program) -> Result<Run> {
         let network = self.network(program, MOST_AGENTS)?;
         let (firsts, mut initial) = (self.get("network").get("initial"), Vec::new());
-        for (var, declared) in program
-            .vars
-            .iter()
-            .enumerate()
-            .filter(|(_, var)| var.init.is_none())
-        {
-            let values = (firsts.get(&declared.name))
-                .exactly(network.size(), |v| v.value(program, &declared.ty))?;
-            initial.extend(
-                values
-                    .into_iter()
-                    .enumerate()
-                    .map(|(agent, value)| (agent, var, value)),
-            );
+        for var in program.vars.iter().positions(|var| var.init.is_none()) {
+            let Var { name, ty, .. } = &program.vars[var];
+            let values = (firsts.get(name)).exactly(network.size(), |v| v.value(program, ty))?;
+            initial.extend((0..).zip(values).map(|(agent, value)| (agent, var, value)));
         }
         initial.sort();
         let moves = self.get("run").moves(network.size())?;
@@ -320,9 +283,7 @@ impl<'j> Field<'j> {
 /// A run or a witness, alone or in the output of a command.
 pub fn saved(program: &Program, json: &Json) -> Result<Saved> {
     let root = Field::root(json);
-    let inner = ["witness", "unsolvable"]
-        .into_iter()
-        .find_map(|key| root.get(key).optional());
+    let inner = (root.optional("witness", Ok)?).or(root.optional("unsolvable", Ok)?);
     let root = inner.unwrap_or(root);
     match root.json["version"].as_u64() {
         Some(1) => {}
@@ -334,22 +295,22 @@ pub fn saved(program: &Program, json: &Json) -> Result<Saved> {
         None => return Err("it holds neither a run nor a witness".into()),
     }
     let agent = |run: &Run| root.get("agent").below(run.network.size());
-    Ok(match root.get("kind").text()? {
+    let kind = root.get("kind");
+    let mismatch = [Kind::Needless, Kind::Missing]
+        .into_iter()
+        .find(|&k| kind.json == super::sides(k).0);
+    Ok(match kind.text()? {
         "run" => {
             let run = root.run(program)?;
             let read = |all: Field| all.exactly(run.moves.len(), |done| Ok(done.json.clone()));
-            let actions = root.get("actions").optional().map(read).transpose()?;
+            let actions = root.optional("actions", read)?;
             Saved::Run { run, actions }
         }
-        kind @ ("needless" | "missing") => {
+        _ if let Some(kind) = mismatch => {
             let (run, action) = (root.run(program)?, root.get("action"));
             action.get("do").text()?;
             Saved::Mismatch {
-                kind: if kind == "needless" {
-                    Kind::Needless
-                } else {
-                    Kind::Missing
-                },
+                kind,
                 agent: agent(&run)?,
                 action: action.json.clone(),
                 run,
@@ -357,18 +318,10 @@ pub fn saved(program: &Program, json: &Json) -> Result<Saved> {
         }
         "violation" => {
             let run = root.run(program)?;
-            let (property, cycle) = (
-                root.get("property").optional(),
-                root.get("cycle").optional(),
-            );
             Saved::Violation {
                 agent: agent(&run)?,
-                property: property
-                    .map(|name| name.text().map(String::from))
-                    .transpose()?,
-                cycle: cycle
-                    .map(|cycle| cycle.moves(run.network.size()))
-                    .transpose()?,
+                property: root.optional("property", |name| name.text().map(String::from))?,
+                cycle: root.optional("cycle", |cycle| cycle.moves(run.network.size()))?,
                 run,
             }
         }
@@ -387,10 +340,6 @@ pub fn saved(program: &Program, json: &Json) -> Result<Saved> {
                 despite_ports: root.get("despite_ports").truth()?,
             }
         }
-        _ => {
-            return Err(root
-                .get("kind")
-                .wrong("run, needless, missing, violation, bisimilar or pumped"));
-        }
+        _ => return Err(kind.wrong("run, needless, missing, violation, bisimilar or pumped")),
     })
 }

@@ -5,9 +5,9 @@ use std::ops::Range;
 use itertools::Itertools;
 use kbc_core::{Move, Program, Result, Run, Timing, unreplayable};
 use kbc_reference as reference;
-use kbc_reference::{Agent, Event, Phase, Replay};
+use kbc_reference::{Agent, Event, Replay};
 
-use super::clauses::setting;
+use super::clauses::{fate, setting};
 use super::words::{Words, and, capital};
 
 /// A list of steps longer than `HEAD + TAIL` by two or more loses its middle.
@@ -64,7 +64,7 @@ impl<'a> Story<'a> {
     }
 
     pub fn setting(&self) -> Vec<String> {
-        vec![setting(self.words, self.run, &self.replay.first)]
+        vec![setting(self.words.program, self.run)]
     }
 
     /// The steps that these moves complete, one to a line, under a heading.
@@ -76,7 +76,7 @@ impl<'a> Story<'a> {
                 if told.is_empty() {
                     told.push("no agent does anything".into());
                 }
-                let round = self.round(index);
+                let round = self.replay.round(index);
                 lines.extend(told.iter().map(|s| format!("  Round {round}: {s}.")));
             } else {
                 lines.extend(told.iter().map(|s| format!("  {}.", capital(s))));
@@ -105,14 +105,12 @@ impl<'a> Story<'a> {
 
     /// What a ready agent is ready for, after this many moves.
     pub fn readiness(&self, moves: usize, agent: usize) -> String {
-        let mut opening = self
-            .words
-            .opening(agent, &self.replay.after(moves).agents[agent]);
+        let mut opening = self.words.opening(agent, self.replay.agent(moves, agent));
         if opening.is_empty() {
             opening.push("receives nothing".into());
         }
         let when = match self.is_sync() {
-            true => format!("Now, in round {},", self.round(moves)),
+            true => format!("Now, in round {},", self.replay.round(moves)),
             false => "Now".into(),
         };
         format!("{when} {} {}.", self.words.agent(agent), and(opening))
@@ -120,9 +118,7 @@ impl<'a> Story<'a> {
 
     /// The same, and what it holds.
     pub fn present(&self, moves: usize, agent: usize) -> Vec<String> {
-        let holdings = self
-            .words
-            .holdings(&self.replay.after(moves).agents[agent], false);
+        let holdings = self.words.holdings(self.replay.agent(moves, agent), false);
         let holdings = (!holdings.is_empty()).then(|| format!("It {}.", holdings.join("; it ")));
         let lines = [self.readiness(moves, agent)].into_iter();
         lines.chain(holdings).collect()
@@ -133,12 +129,7 @@ impl<'a> Story<'a> {
         let last = self.replay.last();
         let each = last.agents.iter().enumerate().filter_map(|(agent, me)| {
             let mut state = self.words.holdings(me, true);
-            match me.phase {
-                Phase::Unstarted => state.insert(0, "has not started".into()),
-                Phase::Halted => state.insert(0, "has halted".into()),
-                Phase::Crashed => state.insert(0, "has crashed".into()),
-                _ => {}
-            }
+            state.splice(..0, fate(me));
             let who = capital(&self.words.agent(agent));
             (!state.is_empty()).then(|| format!("  {who} {}.", state.join("; it ")))
         });
@@ -157,18 +148,10 @@ impl<'a> Story<'a> {
         self.words.program.context.timing == Timing::Sync
     }
 
-    /// The round that follows this many moves.
-    fn round(&self, moves: usize) -> usize {
-        moves + usize::from(self.replay.first.agents[0].phase == Phase::Ready)
-    }
-
     /// A clause for each thing that happened in a move. Becoming ready is told with the act.
     fn told(&self, index: usize, since: usize) -> Vec<String> {
         let (words, transition) = (self.words, &self.replay.transitions[index]);
-        let crashes = |who: &usize| {
-            let mut events = transition.events.iter();
-            events.any(|event| matches!(event, Event::Crashed { agent } if agent == who))
-        };
+
         let clauses = transition.events.iter().filter_map(|event| match event {
             Event::Acted {
                 agent,
@@ -177,7 +160,7 @@ impl<'a> Story<'a> {
                 lost,
             } => {
                 let mut actions = self.words.actions(*agent, ready, act, lost);
-                actions.extend(crashes(agent).then(|| "crashes".into()));
+                actions.extend(transition.crashes(*agent).then(|| "crashes".into()));
                 let idle = self.is_sync() && actions.is_empty() && ready.inbox.is_empty();
                 if actions.is_empty() {
                     actions.push("does nothing".into());
@@ -193,8 +176,7 @@ impl<'a> Story<'a> {
                 worth_telling.then(|| format!("{} {all}", words.agent(*agent)))
             }
             Event::Assigned { agent, var, value } => {
-                let (owner, change) = (words.agent(*agent), words.var(*var, "to", value));
-                Some(format!("the environment sets {owner}'s {change}"))
+                Some(format!("the {}", words.assignment(*agent, *var, value)))
             }
             Event::Lost { link, message } if matches!(transition.by, Move::Lose { .. }) => {
                 let link = words.network.topology.links[*link];

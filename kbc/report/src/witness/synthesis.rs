@@ -79,16 +79,11 @@ fn tell(spec: &Program, defeat: &Defeat) -> String {
 fn test(spec: &Program, supposed: &Supposition) -> String {
     let mut locals = supposed.locals.iter().map(|(local, value)| {
         let Local { name, ty } = &spec.locals[*local];
-        format!(
-            "{name} = {}",
-            value.map_ids(&shown_id).show(ty, &spec.enums)
-        )
+        let value = value.map_ids(&shown_id).show(ty, &spec.enums);
+        format!("{name} = {value}")
     });
     let test = &spec.tests[supposed.test].text;
-    match locals.join(" and ") {
-        none if none.is_empty() => format!("`{test}`"),
-        locals => format!("`{test}`, with {locals},"),
-    }
+    format!("`{test}`") + &super::unless_empty(", with ", locals.join(" and "), ",")
 }
 
 fn who(run: &Run, agent: usize) -> String {

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use kbc_core::network::{model_id, shown_id, weight_value};
 use kbc_core::semantics::Payload;
-use kbc_core::{Actions, Network, Performed, Program, Shape, Type, Value, VarId};
+use kbc_core::{Actions, Local, Network, Performed, Program, Reason, Shape, Type, Value, VarId};
 use kbc_front::netfile::literal;
 use kbc_runtime::{Id, Name};
 
@@ -19,6 +19,14 @@ pub fn and(items: impl IntoIterator<Item = String>) -> String {
         None => String::new(),
         Some((last, [])) => last.clone(),
         Some((last, others)) => format!("{} and {last}", others.join(", ")),
+    }
+}
+
+/// The text between `before` and `after`, or nothing if it is empty.
+pub fn unless_empty(before: &str, text: String, after: &str) -> String {
+    match text.is_empty() {
+        true => text,
+        false => format!("{before}{text}{after}"),
     }
 }
 
@@ -58,7 +66,11 @@ pub fn decision_type(program: &Program) -> &Type {
     program.decision.as_ref().unwrap_or(&Type::Int)
 }
 
-impl Words<'_> {
+impl<'a> Words<'a> {
+    pub fn new(program: &'a Program, network: &'a Network) -> Self {
+        Words { program, network }
+    }
+
     /// What the agent goes by: its id, or its number if there are none.
     fn label(self, agent: usize) -> Id {
         match self.program.context.distinct_ids {
@@ -132,19 +144,41 @@ impl Words<'_> {
     }
 
     pub fn value(self, value: &Value, ty: &Type) -> String {
-        match (value, ty) {
-            (Value::Id(own), _) => id(*own),
-            (Value::Agent(agent), _) => self.agent(*agent as usize),
-            (Value::Some(inner), Type::Option(ty)) => format!("Some({})", self.value(inner, ty)),
-            (Value::Set(items), Type::Set(ty)) => {
-                format!("{{{}}}", items.iter().map(|v| self.value(v, ty)).join(", "))
-            }
-            (Value::Tuple(items), Type::Tuple(types)) => {
-                let mut parts = items.iter().zip(types).map(|(v, ty)| self.value(v, ty));
-                format!("({})", parts.join(", "))
-            }
-            _ => value.show(ty, &self.program.enums),
-        }
+        value.show_with(ty, &self.program.enums, &|part| match part {
+            Value::Id(own) => Some(id(*own)),
+            Value::Agent(agent) => Some(self.agent(*agent as usize)),
+            _ => None,
+        })
+    }
+
+    /// "input 3", if agents have inputs.
+    pub fn input(self, input: &Value) -> Option<String> {
+        let ty = self.program.context.input.as_ref()?;
+        Some(format!("input {}", self.value(input, ty)))
+    }
+
+    /// The value of `f` on the network, if it has one.
+    pub fn f(self) -> Option<String> {
+        let f = self.program.context.f.as_ref()?;
+        Some(self.value(&self.network.value(self.program, f).ok()?, &f.ty))
+    }
+
+    /// "n = L".
+    pub fn binding(self, local: &Local, value: &Value) -> String {
+        format!("{} = {}", local.name, self.value(value, &local.ty))
+    }
+
+    /// ", with n = L and c = 2,", or nothing if the reason's test has no locals.
+    pub fn with_locals(self, spec: &Program, reason: &Reason) -> String {
+        let locals = reason.locals.iter();
+        let all = and(locals.map(|(local, value)| self.binding(&spec.locals[*local], value)));
+        unless_empty(", with ", all, ",")
+    }
+
+    /// "environment sets agent 1's x to 2".
+    pub fn assignment(self, agent: usize, var: VarId, value: &Value) -> String {
+        let (owner, change) = (self.agent(agent), self.var(var, "to", value));
+        format!("environment sets {owner}'s {change}")
     }
 
     pub fn var(self, var: VarId, between: &str, value: &Value) -> String {
@@ -160,10 +194,8 @@ impl Words<'_> {
         let payload = payload.map(|Payload { message, fields }| {
             let declared = &self.program.messages[*message];
             let typed = fields.iter().zip(&declared.fields);
-            match typed.map(|(v, (_, ty))| self.value(v, ty)).join(", ") {
-                none if none.is_empty() => declared.name.clone(),
-                fields => format!("{}({fields})", declared.name),
-            }
+            let fields = typed.map(|(v, (_, ty))| self.value(v, ty)).join(", ");
+            declared.name.clone() + &unless_empty("(", fields, ")")
         });
         let view = new_info.then(|| "new_info".to_owned());
         payload.into_iter().chain(view).join(" with ")
@@ -172,6 +204,15 @@ impl Words<'_> {
     /// "send Ping to L (agent 2)".
     pub fn order(self, agent: usize, performed: &Performed) -> String {
         self.performed(agent, performed, "")
+    }
+
+    /// "halt; or do nothing".
+    pub fn alternatives(self, agent: usize, all: impl IntoIterator<Item = Actions>) -> String {
+        let each = all.into_iter().map(|actions| match &listed(actions)[..] {
+            [] => "do nothing".into(),
+            actions => and(actions.iter().map(|one| self.order(agent, one))),
+        });
+        each.unique().join("; or ")
     }
 
     /// "sends Ping to L (agent 2)".

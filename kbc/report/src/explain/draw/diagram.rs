@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use kbc_core::Timing;
 
-use super::{Xy, escaped, head, short, svg, text, toward, width};
-use crate::explain::film::{End, Film};
+use super::{Xy, class_if, escaped, head, short, svg, text, toward, widest, width};
+use crate::explain::film::{Arrow, End, Film};
 use crate::witness::Words;
 
 const LANE: f64 = 46.0;
@@ -27,38 +27,34 @@ pub struct Marks<'a> {
     pub is_live: bool,
 }
 
+impl<'a> Marks<'a> {
+    pub fn now(moves: usize, agent: usize, word: &'a str) -> Self {
+        Marks {
+            now: Some((moves, agent, word)),
+            ..Marks::default()
+        }
+    }
+}
+
 pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
-    let (size, is_sync) = (
-        words.network.size(),
-        words.program.context.timing == Timing::Sync,
-    );
-    let label = |agent: usize| match marks
-        .names
-        .get(agent)
-        .filter(|name| **name != words.tag(agent))
-    {
-        Some(name) => format!("{} {name}", words.tag(agent)),
-        None => words.tag(agent),
+    let size = words.network.size();
+    let is_sync = words.program.context.timing == Timing::Sync;
+    let label = |agent: usize| match (words.tag(agent), marks.names.get(agent)) {
+        (tag, Some(name)) if *name != tag => format!("{tag} {name}"),
+        (tag, _) => tag,
     };
-    let left = (0..size)
-        .map(|agent| width(&label(agent)))
-        .fold(0.0, f64::max)
-        * 1.2
-        + 16.0;
+    let left = widest((0..size).map(|agent| width(&label(agent)))) * 1.2 + 16.0;
     let notes = film.dots.iter().flat_map(|dot| &dot.notes);
     let has_notes = notes.clone().next().is_some();
     let labels = film.arrows.iter().map(|arrow| width(&arrow.label));
-    let widest = labels.chain(notes.map(|note| width(note) - 20.0));
-    let pitch = (widest.fold(0.0, f64::max) + 22.0).clamp(62.0, 110.0);
+    let widths = labels.chain(notes.map(|note| width(note) - 20.0));
+    let pitch = (widest(widths) + 22.0).clamp(62.0, 110.0);
     let x = |column: usize| left + 30.0 + column as f64 * pitch;
     let y = |agent: usize| TOP + agent as f64 * LANE;
     let at = |dot: usize| (x(film.dots[dot].column), y(film.dots[dot].agent));
     let last = film.columns() - 1;
-    let mut strays = film
-        .arrows
-        .iter()
-        .filter(|arrow| !matches!(arrow.end, End::At(_)));
-    let overhangs = strays.any(|arrow| film.dots[arrow.from].column == last);
+    let is_stray = |a: &Arrow| !matches!(a.end, End::At(_)) && film.dots[a.from].column == last;
+    let overhangs = film.arrows.iter().any(is_stray);
     let decides = (film.dots.iter()).any(|dot| dot.column == last && dot.decision.is_some());
     let right = x(last)
         + if overhangs || decides {
@@ -68,8 +64,9 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         };
     let bottom = y(size - 1) + if has_notes { 46.0 } else { 30.0 };
     let mut body = String::new();
-    let tick = |tick: usize| match marks.is_live {
-        true => format!(" data-t='{tick}'"),
+    // What the page's script finds an element by.
+    let data = |key: char, number: usize| match marks.is_live {
+        true => format!(" data-{key}='{number}'"),
         false => String::new(),
     };
 
@@ -95,7 +92,7 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         _ = write!(
             body,
             "<g class='lane{}' data-a='{agent}'><path d='M{left:.0} {:.0}H{:.0}'/>{}</g>",
-            if is_hero { " hero" } else { "" },
+            class_if(is_hero, "hero"),
             y(agent),
             stop.map_or(right - 4.0, |dot| at(dot).0),
             text("name", (left - 7.0, y(agent) + 4.5), &label(agent)),
@@ -119,13 +116,13 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
             _ => head(from, to),
         };
         let arrives = match arrow.end {
-            End::At(dot) if marks.is_live => format!(" data-u='{}'", film.dots[dot].tick),
+            End::At(dot) => data('u', film.dots[dot].tick),
             _ => String::new(),
         };
         _ = write!(
             body,
             "<g class='message{class}'{}{arrives}><path d='M{:.0} {:.0}L{:.1} {:.1}{tip}'/>",
-            tick(sent.tick),
+            data('t', sent.tick),
             start.0,
             start.1,
             to.0,
@@ -156,23 +153,15 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
     let goal = marks.goal.map(|moves| film.tick_at[moves]);
     for (index, dot) in film.dots.iter().enumerate() {
         let (x, y) = at(index);
-        let decides = if dot.decision.is_some() {
-            " decides"
-        } else {
-            ""
-        };
+        let decides = class_if(dot.decision.is_some(), "decides");
         let is_now = now.is_some_and(|(now, _)| now == index);
         _ = write!(
             body,
             "<g class='dot {}{decides}{}'{}{}><title>{}</title><circle cx='{x:.0}' cy='{y:.0}' r='{RADIUS}'/>",
             dot.kind,
-            if is_now { " now" } else { "" },
-            tick(dot.tick),
-            if marks.is_live {
-                format!(" data-a='{}'", dot.agent)
-            } else {
-                String::new()
-            },
+            class_if(is_now, "now"),
+            data('t', dot.tick),
+            data('a', dot.agent),
             escaped(&dot.text),
         );
         match dot.kind {

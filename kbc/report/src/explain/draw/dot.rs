@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use itertools::Itertools;
+use itertools::{Itertools, chain};
 use kbc_core::Connection;
 
 use super::printable;
@@ -30,10 +30,7 @@ pub fn network(words: Words, notes: &[Vec<String>]) -> String {
         let weight = words
             .weights(index)
             .map(|w| format!("label={}", quoted([w])));
-        let options = weight
-            .into_iter()
-            .chain(two_way.then(|| "dir=none".into()))
-            .join(", ");
+        let options = chain(weight, two_way.then(|| "dir=none".into())).join(", ");
         _ = writeln!(out, "  a{} -> a{} [{options}];", from.0, to.0);
     }
     out + "}\n"

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use itertools::Itertools;
 use kbc_core::{Connection, Link};
 
-use super::{Xy, escaped, head, layout, svg, text, toward, width};
+use super::{Xy, class_if, escaped, head, layout, svg, text, toward, widest, width};
 use crate::witness::Words;
 
 const RADIUS: f64 = 16.0;
@@ -55,24 +55,17 @@ pub fn network(
     let is_flat = places.iter().all(|place| place.1 == 0.0);
     let mut corners: Vec<Xy> = Vec::new();
     for (agent, &(x, y)) in places.iter().enumerate() {
-        let class = if hero == Some(agent) {
-            "node hero"
-        } else {
-            "node"
-        };
+        let class = class_if(hero == Some(agent), "hero");
         let tag = words.tag(agent);
         let size = if tag.len() > 3 { "tag long" } else { "tag" };
         _ = write!(
             body,
-            "<g class='{class}' data-a='{agent}'><circle cx='{x:.0}' cy='{y:.0}' r='{RADIUS}'/>{}",
+            "<g class='node{class}' data-a='{agent}'><circle cx='{x:.0}' cy='{y:.0}' r='{RADIUS}'/>{}",
             text(size, (x, y + 4.5), &tag)
         );
         let lines = room[agent].len().max(notes[agent].len());
-        let widest = room[agent]
-            .iter()
-            .chain(&notes[agent])
-            .map(|note| width(note));
-        let (widest, height) = (widest.fold(0.0, f64::max), lines as f64 * LEADING);
+        let widest = widest(room[agent].iter().chain(&notes[agent]).map(|n| width(n)));
+        let height = lines as f64 * LEADING;
         // Notes go on the side that faces away from the others.
         let (dx, dy, gap) = (x - centre.0, y - centre.1, RADIUS + 5.0);
         let (class, anchor, left, top) = match () {
@@ -94,7 +87,7 @@ pub fn network(
             };
             // A flag that is set stands out from one that is not.
             let is_flag = !note.is_empty() && !note.contains([' ', '¬']);
-            let class = format!("{class}{}", if is_flag { " flag" } else { "" });
+            let class = class.to_owned() + &class_if(is_flag, "flag");
             body += &text(&class, (anchor, top + 10.0 + row as f64 * LEADING), note);
         }
         if notes[agent].iter().any(|note| super::short(note) != *note) {
@@ -104,15 +97,9 @@ pub fn network(
         corners.extend([(x - RADIUS, y - RADIUS), (x + RADIUS, y + RADIUS)]);
         corners.extend([(left, top), (left + widest, top + height)]);
     }
-    let span = |part: fn(&Xy) -> f64| {
-        corners
-            .iter()
-            .map(part)
-            .minmax()
-            .into_option()
-            .unwrap_or_default()
-    };
-    let ((left, right), (top, bottom)) = (span(|p| p.0), span(|p| p.1));
+    let (xs, ys): (Vec<f64>, Vec<f64>) = corners.into_iter().unzip();
+    let span = |all: Vec<f64>| all.into_iter().minmax().into_option().unwrap_or_default();
+    let ((left, right), (top, bottom)) = (span(xs), span(ys));
     let frame = [(left - 6.0, top - 6.0), (right + 6.0, bottom + 6.0)];
     svg("network", "The network", frame, &body)
 }
