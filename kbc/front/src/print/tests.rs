@@ -9,7 +9,7 @@ fn loaded(text: &str) -> Program {
     load(text, &[]).unwrap_or_else(|errors| panic!("{errors:#?}\n{text}"))
 }
 
-/// The program without its spans, and with its locals numbered in the order that they are bound.
+/// The program without its spans and keys, and with its locals numbered in the order that they are bound.
 fn meaning(program: &Program) -> String {
     let mut program = program.clone();
     program.locals.clear();
@@ -30,7 +30,7 @@ fn meaning(program: &Program) -> String {
             Ok(slot) if opens(&["Local("]) => {
                 out += &format!("{:?}\n", slots.iter().rposition(|&bound| bound == slot));
             }
-            _ if in_span || line.starts_with("text: ") => {}
+            _ if in_span || line.starts_with("text: ") || opens(&["ExprId("]) => {}
             _ => out += &format!("{line}\n"),
         }
         previous = line;
