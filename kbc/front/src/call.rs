@@ -65,26 +65,22 @@ impl<'a> Resolver<'a> {
 
     pub fn unknown_function(&self, name: &ast::Ident) -> Diagnostic {
         let word = &*name.text;
-        let error = |code, message: String, label| self.error(code, name.span, message, label);
+        let span = self.span(name.span);
         let no_value = |what, label| {
-            error(
-                Code::NotAValue,
-                format!("`{word}` is {what}, not a value"),
-                label,
-            )
+            let message = format!("`{word}` is {what}, not a value");
+            Code::NotAValue.error(message).label(span, label)
         };
         match word {
-            "K" | "B" | "At" => {
-                let message = format!("`{word}` needs an agent");
-                error(Code::MalformedModality, message, "whose?")
-                    .help(format!("write `{word}[I](..)`"))
-                    .fix(self.span(name.span), format!("{word}[I]"))
-            }
+            "K" | "B" | "At" => Code::MalformedModality
+                .error(format!("`{word}` needs an agent"))
+                .label(span, "whose?")
+                .help(format!("write `{word}[I](..)`"))
+                .fix(span, format!("{word}[I]")),
             _ if word.starts_with("K_") || word.starts_with("B_") => {
                 let meant = format!("{}[{}]", &word[..1], &word[2..]);
                 self.undeclared(Code::MalformedModality, "function", word, name.span)
                     .help(format!("write `{meant}(..)`"))
-                    .fix(self.span(name.span), meant)
+                    .fix(span, meant)
             }
             "send" | "decide" => no_value("an action", "used here")
                 .help(format!("a formula speaks of it as `do({word}(..))`")),

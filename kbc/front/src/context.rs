@@ -84,12 +84,9 @@ impl Resolver<'_> {
             "weights" => self.program.context.weights = Some(self.finite_type(key, value)?),
             "f" | "initially" => {}
             other => {
-                let error = self.error(
-                    Code::Setting,
-                    key.span,
-                    format!("unknown key `{other}`"),
-                    "not a key",
-                );
+                let error = Code::Setting
+                    .error(format!("unknown key `{other}`"))
+                    .label(self.span(key.span), "not a key");
                 let error = error.help(format!("the keys are `{}`", KEYS.join("`, `")));
                 return Err(suggest(error, other, KEYS));
             }
@@ -97,12 +94,9 @@ impl Resolver<'_> {
         match filter {
             Some(filter) if key.text != "networks" => {
                 let message = "only `networks` takes a `where` filter";
-                let error = self.error(
-                    Code::Setting,
-                    filter.span,
-                    message,
-                    "this follows another key",
-                );
+                let error = Code::Setting
+                    .error(message)
+                    .label(self.span(filter.span), "this follows another key");
                 Err(error.help("move it there: it may read the ids, the inputs and the weights"))
             }
             _ => Ok(()),
@@ -121,7 +115,9 @@ impl Resolver<'_> {
         found.map(|&(_, option)| option).ok_or_else(|| {
             let words = all.iter().map(|(word, _)| format!("`{word}`")).join(" or ");
             let message = format!("`{}` must be {words}", key.text);
-            let error = self.error(Code::Setting, value.span, message, "this is none of them");
+            let error = Code::Setting
+                .error(message)
+                .label(self.span(value.span), "this is none of them");
             match value.kind {
                 Ast::Name(_) => suggest(error, &written, all.iter().map(|&(word, _)| word)),
                 _ => error,
@@ -134,12 +130,9 @@ impl Resolver<'_> {
             count @ 0..=MOST_AGENTS => Ok(count as usize),
             count => {
                 let message = format!("a number of agents must be from 0 to {MOST_AGENTS}");
-                Err(self.error(
-                    Code::OutOfRange,
-                    expr.span,
-                    message,
-                    &format!("this is {count}"),
-                ))
+                Err(Code::OutOfRange
+                    .error(message)
+                    .label(self.span(expr.span), format!("this is {count}")))
             }
         }
     }
@@ -149,12 +142,9 @@ impl Resolver<'_> {
         if let Some(f) = setting(settings, "f").filter(|f| !is_none(f)) {
             let is_f = |e: &ast::Expr| self.builtin(e) == Some("f");
             if let Some(itself) = super::unused::find(f, &is_f) {
-                return Err(self.error(
-                    Code::Circular,
-                    itself.span,
-                    "`f` is defined in terms of itself",
-                    "here",
-                ));
+                return Err(Code::Circular
+                    .error("`f` is defined in terms of itself")
+                    .label(self.span(itself.span), "here"));
             }
             self.program.context.f = Some(self.network_expr(f, &HOLE, "`f`")?);
         }

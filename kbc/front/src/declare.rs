@@ -121,12 +121,9 @@ impl<'a> Resolver<'a> {
         match names.into_iter().find(|name| taken.contains(&&*name.text)) {
             Some(name) => {
                 let message = format!("`{}` cannot be declared here", name.text);
-                Err(self.error(
-                    Code::Reserved,
-                    name.span,
-                    message,
-                    "it has a meaning of its own",
-                ))
+                Err(Code::Reserved
+                    .error(message)
+                    .label(self.span(name.span), "it has a meaning of its own"))
             }
             None => Ok(()),
         }
@@ -288,12 +285,9 @@ impl<'a> Resolver<'a> {
         resolved.span = self.span(value.span);
         if holds_agents(&resolved.ty) {
             let message = "an agent cannot be observed";
-            return Err(self.error(
-                Code::AgentAsValue,
-                value.span,
-                message,
-                "observe a fact about it instead",
-            ));
+            return Err(Code::AgentAsValue
+                .error(message)
+                .label(self.span(value.span), "observe a fact about it instead"));
         }
         Ok(Observation {
             text: name.map_or_else(|| fact.to_string(), |name| name.text.clone()),

@@ -78,12 +78,9 @@ impl Resolver<'_> {
     fn literal(&self, n: i128, span: ast::Span) -> Result<Expr> {
         match i64::try_from(n) {
             Ok(n) => Ok(int(n, self.span(span))),
-            Err(_) => Err(self.error(
-                Code::Number,
-                span,
-                "this number is too large",
-                "integers have 64 bits",
-            )),
+            Err(_) => Err(Code::Number
+                .error("this number is too large")
+                .label(self.span(span), "integers have 64 bits")),
         }
     }
 

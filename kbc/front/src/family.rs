@@ -3,11 +3,10 @@
 use kbc_core::{Code, Family, FileLink, Part, Shape, Type};
 use kbc_grammar::ast::{self, BinaryOp as Op, ExprKind as Ast};
 
-use super::Result;
 use super::call::arity;
 use super::fix::suggest;
 use super::resolver::Resolver;
-use crate::netfile;
+use super::{Result, netfile};
 
 pub const SHAPES: [(&str, Shape); 9] = [
     ("ring", Shape::Ring),
@@ -65,13 +64,9 @@ impl Resolver<'_> {
         let Some(&(_, shape)) = SHAPES.iter().find(|(word, _)| *word == name) else {
             let words = SHAPES.map(|(word, _)| word);
             let sized = words[..words.len() - 1].join("(r)`, `");
-            let error = self
-                .error(
-                    Code::Family,
-                    expr.span,
-                    "unknown family of networks",
-                    "not a family",
-                )
+            let error = Code::Family
+                .error("unknown family of networks")
+                .label(self.span(expr.span), "not a family")
                 .help(format!(
                     "write `{sized}(r)`, `single` or `file(\"path\")`, and join them with `|`"
                 ));
@@ -93,27 +88,23 @@ impl Resolver<'_> {
 
     fn file(&mut self, path: &ast::Expr) -> Result<Part> {
         let Ast::Text(written) = &path.kind else {
-            let error = self.error(
-                Code::Family,
-                path.span,
-                "`file` takes a path",
-                "this is not a string",
-            );
+            let error = Code::Family
+                .error("`file` takes a path")
+                .label(self.span(path.span), "this is not a string");
             return Err(error.help("write `file(\"net.dot\")`"));
         };
         let Ok(name) = syn::parse_str::<syn::LitStr>(&format!("\"{written}\"")) else {
-            let error = self.error(
-                Code::Family,
-                path.span,
-                "this string has an unknown escape",
-                "in here",
-            );
+            let error = Code::Family
+                .error("this string has an unknown escape")
+                .label(self.span(path.span), "in here");
             return Err(error.help("separate directories with `/`, or write `\\` twice"));
         };
         let name = name.value();
         let cannot = |why: &dyn std::fmt::Display| {
             let message = format!("cannot read {}: {why}", netfile::shown(&name));
-            self.error(Code::NetworkFile, path.span, message, "named here")
+            Code::NetworkFile
+                .error(message)
+                .label(self.span(path.span), "named here")
         };
         let bytes = (self.source.files)(&name).map_err(|why| cannot(&why))?;
         let text = super::decode(&bytes).map_err(|why| cannot(&why))?;
@@ -153,21 +144,15 @@ impl Resolver<'_> {
         };
         if end.is_some_and(|end| end <= least) {
             let label = format!("it starts at {least}, and ends before that");
-            return Err(self.error(
-                Code::Family,
-                sizes.span,
-                "this range of sizes is empty",
-                &label,
-            ));
+            return Err(Code::Family
+                .error("this range of sizes is empty")
+                .label(self.span(sizes.span), label));
         }
         if least == 0 || end == Some(2) {
             let message = format!("`{shape}` needs at least 2 agents");
-            let error = self.error(
-                Code::Family,
-                sizes.span,
-                message,
-                &format!("this asks for {least}"),
-            );
+            let error = Code::Family
+                .error(message)
+                .label(self.span(sizes.span), format!("this asks for {least}"));
             return Err(error.help("for one agent, write `networks: single;`"));
         }
         Ok((least.max(2), end.map(|end| end - 1)))

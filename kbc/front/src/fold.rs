@@ -44,12 +44,9 @@ impl Resolver<'_> {
     pub fn aggregate_named(&self, name: &ast::Ident) -> Result<FoldOp> {
         operator(&name.text).ok_or_else(|| {
             let message = format!("unknown aggregate `{}`", name.text);
-            let error = self.error(
-                Code::UnknownFunction,
-                name.span,
-                message,
-                "this binds no variable",
-            );
+            let error = Code::UnknownFunction
+                .error(message)
+                .label(self.span(name.span), "this binds no variable");
             suggest(error, &name.text, AGGREGATES.map(|(word, _)| word))
         })
     }

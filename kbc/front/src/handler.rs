@@ -133,12 +133,9 @@ impl Resolver<'_> {
         };
         if let (Trigger::Start | Trigger::Step, Some(extra)) = (trigger, &handler.from) {
             let message = format!("`on {name}` takes no `from`");
-            return Err(self.error(
-                Code::Handler,
-                extra.span,
-                message,
-                "no message is being delivered",
-            ));
+            return Err(Code::Handler
+                .error(message)
+                .label(self.span(extra.span), "no message is being delivered"));
         }
         let mut earlier = self.program.handlers.iter();
         let Some(earlier) = earlier.find(|h| h.trigger == trigger && h.when.is_none()) else {
@@ -149,7 +146,7 @@ impl Resolver<'_> {
             _ => ("this would never run", "this one always matches"),
         };
         let message = format!("`{name}` already has a handler");
-        let error = self.error(Code::Duplicate, *span, message, here);
+        let error = Code::Duplicate.error(message).label(self.span(*span), here);
         Err(error.label(earlier.span, there))
     }
 
@@ -167,8 +164,9 @@ impl Resolver<'_> {
             if is_constant || self.variants.contains_key(&*field.text) {
                 let message = "a handler binds its fields, and does not match them";
                 let help = format!("write `on {text}({name}) when {name} == {}`", field.text);
-                return Err(self
-                    .error(Code::Handler, field.span, message, "this is a value")
+                return Err(Code::Handler
+                    .error(message)
+                    .label(self.span(field.span), "this is a value")
                     .help(help));
             }
             locals.push(match &*field.text {
@@ -202,7 +200,9 @@ impl Resolver<'_> {
         };
         if !silent.is_empty() {
             let message = format!("no message comes from {}", self.quote(name.span));
-            return Err(self.error(Code::NoSuchNeighbour, from.span, message, silent));
+            return Err(Code::NoSuchNeighbour
+                .error(message)
+                .label(self.span(from.span), silent));
         }
         let (local, span) = (self.program.add_local("sender", Type::Name), name.span);
         conditions.push(equal(self.read(local, span), name, span));

@@ -47,12 +47,9 @@ impl Resolver<'_> {
         let (word, span) = (&*name.text, self.span(at));
         if self.def(word).is_some() {
             if !arguments.is_empty() {
-                let error = self.error(
-                    Code::UnknownFunction,
-                    name.span,
-                    format!("`{word}` is not a method"),
-                    "it is a `def`",
-                );
+                let error = Code::UnknownFunction
+                    .error(format!("`{word}` is not a method"))
+                    .label(self.span(name.span), "it is a `def`");
                 return Err(error.help(format!("for another agent's, write `At[n]({word}(..))`")));
             }
             return self.member(owner, name, span);
@@ -83,16 +80,15 @@ impl Resolver<'_> {
             None if matches!(word, "min" | "max") => Ok(()),
             None if UPDATES.contains(&word) => {
                 let message = format!("`{word}` is a statement, not a value");
-                Err(self.error(Code::NotAValue, name.span, message, "used here"))
+                Err(Code::NotAValue
+                    .error(message)
+                    .label(self.span(name.span), "used here"))
             }
             None => {
                 let known = METHODS.map(|(method, _)| method);
-                let error = self.error(
-                    Code::UnknownFunction,
-                    name.span,
-                    format!("unknown method `{word}`"),
-                    "not a method",
-                );
+                let error = Code::UnknownFunction
+                    .error(format!("unknown method `{word}`"))
+                    .label(self.span(name.span), "not a method");
                 let help = format!(
                     "the methods are `{}`, `min` and `max`; to go through a set, write `count(x in s: ..)` or `exists x in s: ..`",
                     known.join("`, `")

@@ -36,12 +36,9 @@ impl Resolver<'_> {
             return Ok(());
         }
         let message = format!("unknown operator `{}[..]`", name.text);
-        Err(self.error(
-            Code::MalformedModality,
-            name.span,
-            message,
-            "only `K`, `B` and `At` take an agent",
-        ))
+        Err(Code::MalformedModality
+            .error(message)
+            .label(self.span(name.span), "only `K`, `B` and `At` take an agent"))
     }
 
     /// The operators that are written as calls.
@@ -64,12 +61,9 @@ impl Resolver<'_> {
                 return Ok(formula(ExprKind::Modal(Modal::Content), span));
             }
             _ => {
-                return Err(self.error(
-                    Code::MalformedModality,
-                    body.span,
-                    "`cont` takes `new_info`",
-                    "this is not it",
-                ));
+                return Err(Code::MalformedModality
+                    .error("`cont` takes `new_info`")
+                    .label(self.span(body.span), "this is not it"));
             }
         };
         let mut body = self.hinted(body, &Type::Bool)?;
@@ -124,13 +118,9 @@ impl Resolver<'_> {
                 Ok(Action::Assign(var, self.stored(value, &ty)?))
             }
             other => {
-                let error = self
-                    .error(
-                        Code::Action,
-                        action.span,
-                        "expected an action",
-                        "this is not one",
-                    )
+                let error = Code::Action
+                    .error("expected an action")
+                    .label(self.span(action.span), "this is not one")
                     .help(
                         "the actions are `send(..)`, `decide(..)`, `halt`, `skip` and `x = value`",
                     );
@@ -167,10 +157,8 @@ impl Resolver<'_> {
 
     fn not_a_variable(&self, span: ast::Span) -> Diagnostic {
         let message = format!("cannot assign to {}", self.quote(self.span(span)));
-        self.error(
-            Code::NotAssignable,
-            span,
-            message,
+        Code::NotAssignable.error(message).label(
+            self.span(span),
             "this is not a `var` or a `hidden` variable",
         )
     }

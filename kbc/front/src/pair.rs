@@ -37,8 +37,11 @@ impl<'a> Resolver<'a> {
     pub fn agrees(&self, name: &ast::Ident, parts: &str, same: bool) -> Result<()> {
         let message = format!("`{}` has other {parts} in the program", name.text);
         let label = "the protocol must declare it alike, or not at all";
-        same.then_some(())
-            .ok_or_else(|| self.error(Code::Disagreement, name.span, message, label))
+        same.then_some(()).ok_or_else(|| {
+            Code::Disagreement
+                .error(message)
+                .label(self.span(name.span), label)
+        })
     }
 
     /// The protocol declares a variable that the program has too.

@@ -96,8 +96,9 @@ impl Resolver<'_> {
         if ty == Type::Int {
             let message = format!("`{}` would range over all the integers", name.text);
             let help = format!("give it a range, as in `{} in 0..=9`", name.text);
-            return Err(self
-                .error(Code::NotFinite, name.span, message, "nothing bounds it")
+            return Err(Code::NotFinite
+                .error(message)
+                .label(self.span(name.span), "nothing bounds it")
                 .help(help));
         }
         self.whole_type(&ty, name.span)

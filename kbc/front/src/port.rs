@@ -19,12 +19,9 @@ impl Resolver<'_> {
         if let Some(&Value::Int(k)) = value(&k) {
             return match u32::try_from(k) {
                 Ok(k) => self.name(Name::Port(k), at),
-                Err(_) => Err(self.error(
-                    Code::NoSuchNeighbour,
-                    number.span,
-                    "no such port",
-                    "ports count from 0",
-                )),
+                Err(_) => Err(Code::NoSuchNeighbour
+                    .error("no such port")
+                    .label(self.span(number.span), "ports count from 0")),
             };
         }
         self.name(Name::Port(0), at)?;

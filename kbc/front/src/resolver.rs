@@ -108,20 +108,10 @@ impl<'a> Resolver<'a> {
         locate(self.source.index, span)
     }
 
-    pub fn error(
-        &self,
-        code: Code,
-        span: ast::Span,
-        message: impl Into<String>,
-        label: &str,
-    ) -> Diagnostic {
-        code.error(message).label(self.span(span), label)
-    }
-
     /// "unknown type `T`", and the like.
     pub fn undeclared(&self, code: Code, what: &str, name: &str, span: ast::Span) -> Diagnostic {
         let message = format!("unknown {what} `{name}`");
-        self.error(code, span, message, "not declared")
+        code.error(message).label(self.span(span), "not declared")
     }
 
     /// Runs one piece of work, and notes its error so that the next can go on.
@@ -186,7 +176,9 @@ impl<'a> Resolver<'a> {
         self.spend(1, self.span(span))?;
         if self.depth + levels > MOST_DEPTH {
             let message = format!("with `def`s written out, this nests over {MOST_DEPTH} deep");
-            return Err(self.error(Code::Limit, span, message, "the limit was reached here"));
+            return Err(Code::Limit
+                .error(message)
+                .label(self.span(span), "the limit was reached here"));
         }
         self.depth += levels;
         let result = work(self);
@@ -241,7 +233,9 @@ impl<'a> Resolver<'a> {
         for name in names.into_iter().filter(|name| name.text != "_") {
             if let Some(first) = seen.insert(&name.text, name.span) {
                 let message = format!("the {what} `{}` is declared twice", name.text);
-                let error = self.error(Code::Duplicate, name.span, message, "again here");
+                let error = Code::Duplicate
+                    .error(message)
+                    .label(self.span(name.span), "again here");
                 return Err(error.label(self.span(first), "first here"));
             }
         }

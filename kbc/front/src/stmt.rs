@@ -132,12 +132,9 @@ impl Resolver<'_> {
             ),
             Ast::Member(..) => {
                 let message = "a handler can assign only its own agent's variables";
-                return Err(self.error(
-                    Code::NotAssignable,
-                    place.span,
-                    message,
-                    "only the environment names an owner",
-                ));
+                return Err(Code::NotAssignable
+                    .error(message)
+                    .label(self.span(place.span), "only the environment names an owner"));
             }
             _ => (None, self.variable(place)?),
         };
@@ -180,7 +177,9 @@ impl Resolver<'_> {
         };
         if site.environment && resolved != Action::Skip {
             let message = "the environment cannot send, decide or halt";
-            return Err(self.error(Code::Action, action.span, message, "only a handler can"));
+            return Err(Code::Action
+                .error(message)
+                .label(self.span(action.span), "only a handler can"));
         }
         for argument in resolved.exprs_mut() {
             self.settle_in(argument, site)?;

@@ -206,12 +206,9 @@ impl Resolver<'_> {
                     Some(hi) if lo <= hi => Type::Range(lo, hi),
                     _ => {
                         let message = format!("the range `{lo}{}{hi}` is empty", op.symbol());
-                        return Err(self.error(
-                            Code::OutOfRange,
-                            expr.span,
-                            message,
-                            "a type needs a value",
-                        ));
+                        return Err(Code::OutOfRange
+                            .error(message)
+                            .label(self.span(expr.span), "a type needs a value"));
                     }
                 }
             }
@@ -221,13 +218,9 @@ impl Resolver<'_> {
                 self.named_type(&name.text, name.span)?
             }
             _ => {
-                return Err(self
-                    .error(
-                        Code::UnknownType,
-                        expr.span,
-                        "expected a type",
-                        "this is not one",
-                    )
+                return Err(Code::UnknownType
+                    .error("expected a type")
+                    .label(self.span(expr.span), "this is not one")
                     .help(TYPES));
             }
         };
@@ -260,7 +253,7 @@ impl Resolver<'_> {
             "{why} needs a finite type of at most {} values",
             Domain::MOST
         );
-        Err(self.error(Code::NotFinite, span, message, &label))
+        Err(Code::NotFinite.error(message).label(self.span(span), label))
     }
 }
 

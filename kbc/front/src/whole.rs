@@ -16,7 +16,9 @@ impl Resolver<'_> {
         if whole == Whole::Distances && !matches!(weight, Type::Range(0.., _)) {
             let label = format!("the weights are `{}`", self.show(&weight));
             let message = "`distances` needs weights that are integers of at least 0";
-            return Err(self.error(Code::NotInContext, at, message, &label));
+            return Err(Code::NotInContext
+                .error(message)
+                .label(self.span(at), label));
         }
         let kind = ExprKind::Whole(whole, Extent::Network);
         Ok(node(kind, context.type_of(whole), self.span(at)))
@@ -73,7 +75,9 @@ impl Resolver<'_> {
         if !expr.any(&mut dependence::reads_state) {
             let message =
                 "`viewed` takes a neighbour's `id` or `input`, or a function of the network";
-            return Err(self.error(Code::NotInView, written.span, message, "this is neither"));
+            return Err(Code::NotInView
+                .error(message)
+                .label(self.span(written.span), "this is neither"));
         }
         let place = self.span(written.span);
         let viewed = self

@@ -67,8 +67,9 @@ impl Resolver<'_> {
             Some(Meaning::Def(def)) => self.inline(def, &[], hint, span),
             Some(Meaning::Pending) => {
                 let message = format!("`{name}` cannot be used here");
-                Err(self
-                    .error(Code::Circular, at, message, "it is not defined yet")
+                Err(Code::Circular
+                    .error(message)
+                    .label(self.span(at), "it is not defined yet")
                     .help(
                         "constants and observations can use only earlier ones, and types and the \
                      networks only constants",
@@ -92,8 +93,9 @@ impl Resolver<'_> {
         if observation.per_neighbour {
             let message = format!("`{name}` has a reading for each neighbour");
             let help = format!("write `n.{name}` or `Nbr.{name}`");
-            return Err(self
-                .error(Code::Ambiguous, at, message, "whose?")
+            return Err(Code::Ambiguous
+                .error(message)
+                .label(self.span(at), "whose?")
                 .help(help));
         }
         let kind = ExprKind::Observed(id, None);
@@ -114,8 +116,9 @@ impl Resolver<'_> {
             (None, &[(id, _), _, ..]) if !builtin_fits => {
                 let message = format!("several enums have a variant `{name}`");
                 let help = format!("write `{}::{name}`", self.program.enums[id].name);
-                Err(self
-                    .error(Code::Ambiguous, at, message, "which one?")
+                Err(Code::Ambiguous
+                    .error(message)
+                    .label(self.span(at), "which one?")
                     .help(help))
             }
             _ => self.builtin_word(name, at),
@@ -131,7 +134,9 @@ impl Resolver<'_> {
         let Some(&(_, index)) = meanings.find(|(of, _)| *of == id) else {
             let variants = &self.program.enums[id].variants;
             let message = format!("`{}` has no variant `{}`", outer.text, name.text);
-            let error = self.error(Code::UnknownName, name.span, message, "not declared");
+            let error = Code::UnknownName
+                .error(message)
+                .label(self.span(name.span), "not declared");
             return Err(suggest(error, &name.text, variants.iter().map(|v| &**v)));
         };
         let span = self.span(name.span);
@@ -147,8 +152,9 @@ impl Resolver<'_> {
         let flag = |what| own(what, Type::Bool, span);
         let not_a_value = |what: &str, help: &str| {
             let message = format!("expected a value, found {what} `{name}`");
-            Err(self
-                .error(Code::NotAValue, at, message, "this is not a value")
+            Err(Code::NotAValue
+                .error(message)
+                .label(self.span(at), "this is not a value")
                 .help(help))
         };
         match name {
@@ -165,8 +171,9 @@ impl Resolver<'_> {
             "crashed" => Ok(flag(Own::Crashed)),
             "round" if context.recall == Recall::None => {
                 let message = "there is no `round` under `recall: none`";
-                Err(self
-                    .error(Code::NotInContext, at, message, "used here")
+                Err(Code::NotInContext
+                    .error(message)
+                    .label(self.span(at), "used here")
                     .help("use `recall: clock`"))
             }
             "round" => Ok(own(Own::Round, Type::Int, span)),
@@ -235,21 +242,19 @@ impl Resolver<'_> {
         };
         if !has {
             let message = format!("no agent of `{family}` has the name `{name}`");
-            return Err(self
-                .error(Code::NoSuchNeighbour, at, message, "no such name")
+            return Err(Code::NoSuchNeighbour
+                .error(message)
+                .label(self.span(at), "no such name")
                 .help(help));
         }
         Ok(constant(Value::Name(name), Type::Name, self.span(at)))
     }
 
     fn needs(&self, what: &str, need: &str, setting: &str, at: ast::Span) -> Diagnostic {
-        self.error(
-            Code::NotInContext,
-            at,
-            format!("{what} needs a context with {need}"),
-            "used here",
-        )
-        .help(format!("add a line such as `{setting}` to the context"))
+        Code::NotInContext
+            .error(format!("{what} needs a context with {need}"))
+            .label(self.span(at), "used here")
+            .help(format!("add a line such as `{setting}` to the context"))
     }
 
     pub fn need_ids(&self, what: &str, at: ast::Span) -> Result<()> {
@@ -273,12 +278,9 @@ impl Resolver<'_> {
         let known = known.or(self.program.decision.as_ref()).cloned();
         let known = known.or_else(|| self.has_decide.then_some(HOLE));
         known.ok_or_else(|| {
-            self.error(
-                Code::NotInContext,
-                at,
-                "the program never decides",
-                "there is no decision",
-            )
+            Code::NotInContext
+                .error("the program never decides")
+                .label(self.span(at), "there is no decision")
         })
     }
 
@@ -316,10 +318,8 @@ impl Resolver<'_> {
             (Type::Peer, "input") => Ok(field(owner, 1, self.input_type(name.span)?)),
             (Type::Peer, other) => {
                 let message = format!("the view does not show `{other}`");
-                Err(self.error(
-                    Code::NotInView,
-                    name.span,
-                    message,
+                Err(Code::NotInView.error(message).label(
+                    self.span(name.span),
                     "a seen agent has an `id` and an `input`",
                 ))
             }
