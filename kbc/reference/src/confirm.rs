@@ -3,12 +3,11 @@
 use itertools::Itertools;
 use kbc_core::{Evidence, Mismatch, Reason, Result, Run, TestId, Value};
 
+use super::prescription::GhostState;
 use super::renaming::{ids_in, to_ranks};
 use super::replay::Replay;
-use super::system::{Model, PointId};
+use super::system::{LocalState, Model, PointId};
 use super::violation::require;
-use crate::prescription::GhostState;
-use crate::system::LocalState;
 
 /// A test, the class of a local state, and the locals up to the renaming of ids. It compares only
 /// with others from the same model.

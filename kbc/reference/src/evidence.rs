@@ -6,10 +6,10 @@ use kbc_core::{
     Action, Evidence, ExprKind, LocalId, Modal, Move, Reason, Result, Value, semantics,
 };
 
+use super::evaluator::Modals;
 use super::knowledge::Attitude;
 use super::system::{Model, PointId, Which};
 use super::truth::Claim;
-use crate::evaluator::Modals;
 
 impl Model<'_> {
     pub(super) fn env_with(&self, locals: &[(LocalId, Value)]) -> Vec<Value> {

@@ -6,9 +6,9 @@ use kbc_core::semantics::Env;
 use kbc_core::{Mismatch, Move, Result, Run};
 
 use super::point::Agent;
+use super::prescription::{GhostState, Prescription};
 use super::runs::Transition;
 use super::system::{Model, PointId, Table};
-use crate::prescription::{GhostState, Prescription};
 
 /// For each agent, the outcomes of the program's step. There are none unless it is ready.
 type Prescriptions = Vec<Vec<Prescription>>;

@@ -9,13 +9,12 @@ use kbc_core::{Deviation, Domain, Expr, Move, Result, TestId, Value};
 use kbc_runtime::Id;
 use rustc_hash::FxBuildHasher;
 
-use super::evaluator::Evaluator;
+use super::chance::Chance;
+use super::evaluator::{Evaluator, Modals, Tests};
 use super::point::{Agent, Point};
 use super::renaming::{ids_in, placements, to_ranks};
 use super::replay::Replay;
 use super::runs::{Runs, Transition};
-use crate::chance::Chance;
-use crate::evaluator::{Modals, Tests};
 
 /// Evaluates a standard expression where a test stands.
 type Reader<'r> = &'r dyn Fn(&Expr) -> Result<Value>;

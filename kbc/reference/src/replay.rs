@@ -5,10 +5,9 @@ use kbc_core::{Move, Result, Run, unreplayable};
 
 use super::act::Change;
 use super::chance::{Chance, Outcome};
-use super::point::{Agent, Point};
+use super::point::{Agent, Phase, Point};
 use super::runs::{Runs, Transition, is_optional};
-use crate::point::Phase;
-use crate::violation::require;
+use super::violation::require;
 
 /// What happened in a run.
 pub struct Replay {

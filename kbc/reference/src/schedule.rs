@@ -4,12 +4,11 @@ use itertools::Itertools;
 use kbc_core::{Links, Move, Result};
 use oorandom::Rand64;
 
-use crate::chance::{Chance, Outcome};
-use crate::point::{Agent, Point};
-use crate::replay::Replay;
-use crate::runs::Runs;
-use crate::runs::Transition;
-use crate::violation::timeless;
+use super::chance::{Chance, Outcome};
+use super::point::{Agent, Point};
+use super::replay::Replay;
+use super::runs::{Runs, Transition};
+use super::violation::timeless;
 
 /// Unless its length is given, a run is followed for this many rounds or steps.
 const LONGEST: [usize; 2] = [40, 240];

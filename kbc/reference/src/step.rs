@@ -5,11 +5,10 @@ use kbc_core::{Actions, Performed, Program, Result};
 
 use super::act::Act;
 use super::chance::Chance;
-use super::evaluator::Evaluator;
+use super::evaluator::{Evaluator, Tests};
 use super::point::{Message, Phase, Point};
 use super::runs::{Event, Runs};
 use super::shared::Shared;
-use crate::evaluator::Tests;
 
 impl Runs<'_> {
     /// How the receiver would take the message at a place on a link, if it would.

@@ -5,11 +5,10 @@ use kbc_core::semantics::{self, Env};
 use kbc_core::{Expr, ExprKind, LocalId, Modal, Program, Result, Stop, TestId, Value};
 use rustc_hash::FxBuildHasher;
 
-use super::evaluator::Evaluator;
+use super::evaluator::{Evaluator, Modals};
 use super::knowledge::Attitude;
 use super::system::{Model, PointId};
 use super::view::fits;
-use crate::evaluator::Modals;
 
 /// What stands around a subformula.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
