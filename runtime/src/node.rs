@@ -41,11 +41,11 @@ impl<P: Protocol> Node<P> {
         if agent >= network.size() {
             return Err(Error::Setting(format!("there is no agent #{agent}")));
         }
-        Node::seated(protocol, (network, agent), input, preset, seed).map_err(|f| f.at(agent))
+        Node::placed(protocol, (network, agent), input, preset, seed).map_err(|f| f.at(agent))
     }
 
     /// As [`new`](Node::new), for a place in a network that has been fitted to the protocol.
-    pub(crate) fn seated(
+    pub(crate) fn placed(
         protocol: P,
         place: (&Network, usize),
         input: P::Input,

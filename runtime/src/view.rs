@@ -44,13 +44,13 @@ impl Kind {
 /// A view as it was when it was sent.
 #[derive(Clone, Debug)]
 pub(crate) struct Snapshot<I> {
-    told: Told<I>,
+    told: Contents<I>,
     /// The sender's name for the receiver.
     to: Name,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Told<I> {
+pub(crate) enum Contents<I> {
     Facts(Prefix<I>),
     /// What came from the receiver is left out. `echo` is the number of its nodes.
     Tree {
@@ -99,7 +99,7 @@ impl<I: Clone> View<I> {
 
     pub fn send(&mut self, to: Name) -> Snapshot<I> {
         let told = match self {
-            View::Facts(view) => Told::Facts(view.send(to)),
+            View::Facts(view) => Contents::Facts(view.send(to)),
             View::Tree(view) => view.send(to),
         };
         Snapshot { told, to }
@@ -116,8 +116,10 @@ impl<I: Clone> View<I> {
     /// Adds a view that came from the neighbour `from`, and the link that it came over.
     pub fn merge(&mut self, from: Name, snapshot: &Snapshot<I>, two_way: bool) {
         match (self, &snapshot.told) {
-            (View::Facts(view), Told::Facts(told)) => view.merge(from, snapshot.to, told, two_way),
-            (View::Tree(view), Told::Tree { tree, echo }) => {
+            (View::Facts(view), Contents::Facts(told)) => {
+                view.merge(from, snapshot.to, told, two_way)
+            }
+            (View::Tree(view), Contents::Tree { tree, echo }) => {
                 view.merge(from, snapshot.to, tree, *echo);
             }
             // All agents of a protocol have one kind of view.

@@ -147,7 +147,7 @@ pub fn fair_cycle(arcs: &[Arc]) -> Option<Vec<&Arc>> {
     let mut candidates = VecDeque::from(components(arcs.iter().collect()));
     while let Some(mut component) = candidates.pop_front() {
         if is_fair(&component) {
-            return Some(tour(&component));
+            return Some(covering_cycle(&component));
         }
         if neglected(&component).is_empty() {
             // A fair run that stays here stops losing the messages that cannot get through.
@@ -173,8 +173,8 @@ fn components(arcs: Vec<&Arc>) -> Vec<Vec<&Arc>> {
     sorted.map(|(_, arcs)| arcs).collect()
 }
 
-/// A fair cycle in a fair component: round trips from its first node, until nothing is owed.
-fn tour<'a>(component: &[&'a Arc]) -> Vec<&'a Arc> {
+/// A fair cycle in a fair component: round trips from its first node, until it meets every obligation.
+fn covering_cycle<'a>(component: &[&'a Arc]) -> Vec<&'a Arc> {
     let home = component[0].from;
     let mut cycle = Vec::new();
     while !is_fair(&cycle) {

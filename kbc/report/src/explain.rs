@@ -5,7 +5,7 @@
 
 pub mod again;
 mod draw;
-mod film;
+mod explainer;
 mod futures;
 pub mod listing;
 mod moment;
@@ -13,10 +13,10 @@ mod page;
 mod parts;
 pub mod report;
 mod search;
-mod standing;
+mod snapshot;
 mod subject;
-mod teller;
 pub mod text;
+mod timeline;
 mod tour;
 mod twins;
 mod worlds;

@@ -3,8 +3,8 @@
 mod clauses;
 pub mod json;
 mod parse;
-mod story;
 pub mod synthesis;
+mod transcript;
 mod words;
 
 use itertools::Itertools;
@@ -15,7 +15,7 @@ use kbc_core::{
 use kbc_reference as reference;
 use serde_json::json;
 
-use self::story::Story;
+use self::transcript::Transcript;
 
 pub use self::clauses::{fate, setting};
 pub use self::parse::{LARGEST_ID, Saved, saved};
@@ -33,9 +33,9 @@ pub struct Told {
 /// A local state at which `protocol` does not do as `spec` says.
 pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Result<Told> {
     let (run, agent, performed) = (&mismatch.run, mismatch.agent, &mismatch.performed);
-    let story = Story::of_ready(protocol, run, agent, &[])?;
-    let words = story.words;
-    let possible = reference::possible_actions(protocol, story.replay.last(), agent)?;
+    let transcript = Transcript::of_ready(protocol, run, agent, &[])?;
+    let words = transcript.words;
+    let possible = reference::possible_actions(protocol, transcript.replay.last(), agent)?;
     let has_it = |actions: &Actions| words::listed(actions.clone()).contains(performed);
     if mismatch.kind == Kind::Needless && !possible.iter().any(has_it) {
         return Err(unreplayable("the protocol does not take that action"));
@@ -47,10 +47,10 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
         "The {has} has {who} {action}, but the {lacks} does not."
     )];
     lines.push(String::new());
-    lines.extend(story.setting());
-    lines.extend(story.steps("The steps so far:", 0..run.moves.len()));
+    lines.extend(transcript.setting());
+    lines.extend(transcript.steps("The steps so far:", 0..run.moves.len()));
     lines.push(String::new());
-    lines.extend(story.present(run.moves.len(), agent));
+    lines.extend(transcript.present(run.moves.len(), agent));
     let acts = words.alternatives(agent, possible);
     lines.push(format!("The protocol has it {acts}."));
     lines.push(String::new());
@@ -62,7 +62,7 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
         _ => "The program says otherwise, because:".into(),
     });
     for reason in &reasons {
-        let told = explain(spec, &story, agent, reason)?;
+        let told = explain(spec, &transcript, agent, reason)?;
         lines.extend(told.iter().map(|line| format!("  {line}")));
     }
 
@@ -83,7 +83,12 @@ pub(crate) fn sides(kind: Kind) -> (&'static str, &'static str, &'static str) {
     }
 }
 
-fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Result<Vec<String>> {
+fn explain(
+    spec: &Program,
+    real: &Transcript,
+    asker: usize,
+    reason: &Reason,
+) -> Result<Vec<String>> {
     let (test, words) = (&spec.tests[reason.test], real.words);
     let with = words.with_locals(spec, reason);
     let answer = words.value(&reason.answer, &test.question.expr().ty);
@@ -96,24 +101,24 @@ fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Resul
             if *horizon == 1 { "agent" } else { "agents" }
         )],
         Some(Evidence::CounterWorld { run, agent, future }) => {
-            let story = Story::of_ready(words.program, run, *agent, future)?;
+            let transcript = Transcript::of_ready(words.program, run, *agent, future)?;
             let (now, end) = (run.moves.len(), run.moves.len() + future.len());
             let mut lines = Vec::new();
-            if *agent == asker && story.replay.after(now) == real.replay.last() {
+            if *agent == asker && transcript.replay.after(now) == real.replay.last() {
                 lines.push("What it asks about fails in this very situation.".into());
             } else {
-                let who = story.words.agent(*agent);
+                let who = transcript.words.agent(*agent);
                 lines.push(format!(
                     "The agent cannot rule out that it is {who} in this run, where what it asks \
                      about fails."
                 ));
-                lines.extend(story.setting());
-                lines.extend(story.steps("The steps so far:", 0..now));
-                lines.push(story.readiness(now, *agent));
+                lines.extend(transcript.setting());
+                lines.extend(transcript.steps("The steps so far:", 0..now));
+                lines.push(transcript.readiness(now, *agent));
             }
             if !future.is_empty() {
-                lines.extend(story.steps("The run goes on:", now..end));
-                lines.extend(story.ending());
+                lines.extend(transcript.steps("The run goes on:", now..end));
+                lines.extend(transcript.ending());
             }
             lines
         }
@@ -129,29 +134,29 @@ pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
     let (stem, end) = (run.moves.len(), run.moves.len() + lap.len());
     // A second lap shows that the cycle can be repeated.
     let twice = reference::replay(protocol, &run.then([&lap[..], &lap[..]].concat()))?;
-    let story = Story::new(protocol, run, &lap, Some(*agent))?;
+    let transcript = Transcript::new(protocol, run, &lap, Some(*agent))?;
     if twice.deviates_within(twice.transitions.len()) {
         return Err(unreplayable("it is not a run of the protocol"));
     }
-    if cycle.is_some() && lap.is_empty() && !story.replay.is_over {
+    if cycle.is_some() && lap.is_empty() && !transcript.replay.is_over {
         return Err(unreplayable("it stops while something can move"));
     }
 
-    let who = story.words.agent(*agent);
+    let who = transcript.words.agent(*agent);
     let property = violation.property.map(|p| &protocol.properties[p].name);
     let mut lines = vec![match property {
         Some(name) => format!("The property `{name}` fails for {who}."),
         None => format!("{} does not decide f.", capital(&who)),
     }];
     lines.push(String::new());
-    lines.extend(story.setting());
-    lines.extend(story.steps("The steps:", 0..stem));
+    lines.extend(transcript.setting());
+    lines.extend(transcript.steps("The steps:", 0..stem));
     if !lap.is_empty() {
-        lines.extend(story.steps("Then these repeat for ever, which is fair:", stem..end));
+        lines.extend(transcript.steps("Then these repeat for ever, which is fair:", stem..end));
     }
     lines.push(String::new());
-    lines.extend(story.ending());
-    if cycle.is_none() && !story.replay.is_over {
+    lines.extend(transcript.ending());
+    if cycle.is_none() && !transcript.replay.is_over {
         lines.push("However the run goes on, it is too late.".into());
     }
 
@@ -165,20 +170,20 @@ pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
 
 /// Any run.
 pub fn run(protocol: &Program, run: &Run) -> Result<Told> {
-    let story = Story::new(protocol, run, &[], None)?;
-    let mut lines = story.setting();
-    lines.extend(story.steps("The steps:", 0..run.moves.len()));
-    lines.extend(story.ending());
+    let transcript = Transcript::new(protocol, run, &[], None)?;
+    let mut lines = transcript.setting();
+    lines.extend(transcript.steps("The steps:", 0..run.moves.len()));
+    lines.extend(transcript.ending());
     Ok(told(lines, json::witness(protocol, "run", run, json!({}))))
 }
 
 /// A step in a few lines, for lists that have no room for whole runs: the network of `run`, and
 /// what the agent is ready for at its end. The JSON has the whole run.
 pub fn brief(protocol: &Program, run: &Run, agent: usize, performed: &Performed) -> Result<Told> {
-    let story = Story::of_ready(protocol, run, agent, &[])?;
-    let mut lines = story.setting();
-    lines.push(story.readiness(run.moves.len(), agent));
-    let action = story.words.order(agent, performed);
+    let transcript = Transcript::of_ready(protocol, run, agent, &[])?;
+    let mut lines = transcript.setting();
+    lines.push(transcript.readiness(run.moves.len(), agent));
+    let action = transcript.words.order(agent, performed);
     lines.push(format!("The action: {action}."));
     let more = json!({ "agent": agent, "action": json::performed(protocol, performed) });
     Ok(told(lines, json::witness(protocol, "run", run, more)))

@@ -29,7 +29,7 @@ pub(super) struct Run<'a, P: Protocol> {
     /// Set if a limit was reached in the search for a first point.
     pub early_limit: Option<Limit>,
     /// The round in which each marked agent crashes.
-    doomed: FxHashMap<usize, u64>,
+    crash_at: FxHashMap<usize, u64>,
     losses: Rng,
     crashes: Rng,
     outbox: Outbox<P>,
@@ -51,15 +51,15 @@ impl<'a, P: Protocol> Run<'a, P> {
         let size = settings.network.size();
         let most = context.crashes.min(size);
         let mut crashes = Rng::new(settings.seed, Stream::Crashes);
-        let mut doomed: FxHashMap<_, _> = settings.planned_crashes.iter().copied().collect();
+        let mut crash_at: FxHashMap<_, _> = settings.planned_crashes.iter().copied().collect();
         let count = match settings.crashes {
-            Some(count) => doomed.len() + count,
-            None if doomed.is_empty() => crashes.below(most + 1),
-            None => doomed.len(),
+            Some(count) => crash_at.len() + count,
+            None if crash_at.is_empty() => crashes.below(most + 1),
+            None => crash_at.len(),
         };
-        while doomed.len() < count {
+        while crash_at.len() < count {
             let round = context.first_round.unwrap_or(0) + crashes.below(most + 1) as u64;
-            doomed.entry(crashes.below(size)).or_insert(round);
+            crash_at.entry(crashes.below(size)).or_insert(round);
         }
         Run {
             loss: match context.links {
@@ -71,7 +71,7 @@ impl<'a, P: Protocol> Run<'a, P> {
             world,
             messages: 0,
             early_limit: None,
-            doomed,
+            crash_at,
             losses: Rng::new(settings.seed, Stream::Losses),
             crashes,
             outbox: Vec::new(),
@@ -143,12 +143,12 @@ impl<'a, P: Protocol> Run<'a, P> {
 
     /// Whether a crash is still to come.
     pub fn expects_crash(&self) -> bool {
-        (self.doomed.keys()).any(|&agent| self.world[agent].is_live())
+        (self.crash_at.keys()).any(|&agent| self.world[agent].is_live())
     }
 
     /// Half of the asynchronous crashes come just before the step, instead of in it.
     pub fn crashes_before(&mut self, agent: usize, round: u64) -> bool {
-        let crashes = self.doomed.get(&agent) == Some(&round) && self.crashes.chance(0.5);
+        let crashes = self.crash_at.get(&agent) == Some(&round) && self.crashes.chance(0.5);
         if crashes {
             self.crash(agent);
         }
@@ -178,7 +178,7 @@ impl<'a, P: Protocol> Run<'a, P> {
         if undecided && let Some(decision) = self.world[agent].decision() {
             self.note_of(agent, format_args!("decides {decision:?}"));
         }
-        let crashes = self.doomed.get(&agent) == Some(&self.world[agent].own.round);
+        let crashes = self.crash_at.get(&agent) == Some(&self.world[agent].own.round);
         for (to, mut envelope) in outbox.drain(..) {
             if crashes && self.crashes.chance(0.5) {
                 self.note_of(agent, format_args!("fails to send {envelope:?} to {to}"));

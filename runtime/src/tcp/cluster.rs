@@ -49,7 +49,7 @@ struct Entry {
 
 /// What the transport of one node keeps of the cluster. Its agent sees none of it.
 #[derive(Clone)]
-pub(super) struct Seat {
+pub(super) struct Site {
     pub number: usize,
     pub name: String,
     pub listen: String,
@@ -115,7 +115,7 @@ impl Cluster {
     /// network outside the context's family, missing ids or weights, or crashes that cannot be
     /// told from delays. Otherwise it gives the number of the node's agent.
     pub fn admit(&self, name: &str, context: &Context) -> Result<usize, Error> {
-        Ok(self.seat(name, context)?.0.number)
+        Ok(self.site(name, context)?.0.number)
     }
 
     pub(super) fn key(&self) -> Option<&Key> {
@@ -127,7 +127,7 @@ impl Cluster {
     }
 
     /// The place of the node with this name, and the network as the protocol's agents meet it.
-    pub(super) fn seat(&self, name: &str, context: &Context) -> Result<(Seat, Network), Error> {
+    pub(super) fn site(&self, name: &str, context: &Context) -> Result<(Site, Network), Error> {
         let Some(number) = self.names().position(|own| own == name) else {
             let some: Vec<_> = self.names().take(8).collect();
             let more = if self.nodes.len() > 8 {
@@ -158,7 +158,7 @@ impl Cluster {
             link_with(link.from as usize, &|n| n.hears.push(link.in_name));
         }
         let own = &self.nodes[number];
-        let seat = Seat {
+        let site = Site {
             number,
             name: own.name.clone(),
             listen: own.listen.as_ref().unwrap_or(&own.address).clone(),
@@ -171,7 +171,7 @@ impl Cluster {
             },
             crashes,
         };
-        Ok((seat, network))
+        Ok((site, network))
     }
 
     fn fit(&self, context: &Context) -> Result<Network, Error> {

@@ -14,7 +14,7 @@ use tokio::time::sleep;
 use tracing::Instrument;
 
 use super::channel::{self, Receiver, Sender, in_time, refusal};
-use super::cluster::Seat;
+use super::cluster::Site;
 use super::frame::{self, Frame, Hello, MOST_FRAME};
 use super::{Key, Transport};
 
@@ -39,7 +39,7 @@ pub enum Event {
 pub struct Connector<T> {
     pub transport: T,
     pub key: Key,
-    pub seat: Seat,
+    pub site: Site,
     pub protocol: u128,
     pub events: mpsc::Sender<(usize, Event)>,
     pub serial: Cell<Serial>,
@@ -57,8 +57,8 @@ fn spawn(task: impl Future<Output = ()> + 'static) -> JoinHandle<()> {
 impl<T: Transport> Connector<T> {
     pub fn start(self) {
         let this = Rc::new(self);
-        for (peer, neighbour) in this.seat.neighbours.iter().enumerate() {
-            if neighbour.number > this.seat.number {
+        for (peer, neighbour) in this.site.neighbours.iter().enumerate() {
+            if neighbour.number > this.site.number {
                 spawn(this.clone().dial(peer));
             }
         }
@@ -83,7 +83,7 @@ impl<T: Transport> Connector<T> {
     }
 
     async fn call(&self, peer: usize) -> io::Result<Channel<T>> {
-        let neighbour = &self.seat.neighbours[peer];
+        let neighbour = &self.site.neighbours[peer];
         let stream = self.transport.connect(&neighbour.address).await?;
         let mut channel = channel::open(stream, &self.key, true).await?;
         self.say_hello(&mut channel, neighbour.number).await?;
@@ -108,7 +108,7 @@ impl<T: Transport> Connector<T> {
                 }
             };
             handshakes.retain(|task| !task.is_finished());
-            if handshakes.len() >= MOST_STRANGERS + self.seat.neighbours.len() {
+            if handshakes.len() >= MOST_STRANGERS + self.site.neighbours.len() {
                 handshakes.pop_front().inspect(|oldest| oldest.abort());
             }
             let (this, last_warning) = (self.clone(), last_warning.clone());
@@ -138,9 +138,9 @@ impl<T: Transport> Connector<T> {
         let hello = Self::hear_hello(&mut channel).await?;
         self.say_hello(&mut channel, hello.from).await?;
         let fits = self.check(&hello, hello.from);
-        let mut callers = self.seat.neighbours.iter();
+        let mut callers = self.site.neighbours.iter();
         match (
-            callers.position(|n| n.number == hello.from && n.number < self.seat.number),
+            callers.position(|n| n.number == hello.from && n.number < self.site.number),
             fits,
         ) {
             (Some(peer), Ok(())) => Ok(Some((peer, channel))),
@@ -155,8 +155,8 @@ impl<T: Transport> Connector<T> {
     async fn say_hello(&self, (_, sender): &mut Channel<T>, to: usize) -> io::Result<()> {
         let hello = Hello {
             protocol: self.protocol,
-            cluster: self.seat.cluster,
-            from: self.seat.number,
+            cluster: self.site.cluster,
+            from: self.site.number,
             to,
         };
         let mut bytes = Vec::new();
@@ -172,8 +172,8 @@ impl<T: Transport> Connector<T> {
     fn check(&self, hello: &Hello, from: usize) -> io::Result<()> {
         Err(refusal(match hello {
             _ if hello.protocol != self.protocol => "it runs another protocol",
-            _ if hello.cluster != self.seat.cluster => "its cluster has other nodes or links",
-            _ if (hello.from, hello.to) != (from, self.seat.number) => {
+            _ if hello.cluster != self.site.cluster => "its cluster has other nodes or links",
+            _ if (hello.from, hello.to) != (from, self.site.number) => {
                 "an address leads to the wrong node"
             }
             _ => return Ok(()),

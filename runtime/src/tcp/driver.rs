@@ -56,7 +56,7 @@ impl<P: Portable> Driver<P> {
         decision: oneshot::Sender<P::Decision>,
     ) -> Self {
         Driver {
-            connections: station.seat.neighbours.iter().map(|_| None).collect(),
+            connections: station.site.neighbours.iter().map(|_| None).collect(),
             station,
             journal,
             events,
@@ -72,7 +72,7 @@ impl<P: Portable> Driver<P> {
         if let Err(error) = &result
             && !matches!(error, Error::Journal { .. })
         {
-            let last = [abort(&self.station.seat.name, error)];
+            let last = [abort(&self.station.site.name, error)];
             (self.connections.iter().flatten()).for_each(|connection| connection.send(&last));
         }
         self.hang_up().await;
@@ -118,7 +118,7 @@ impl<P: Portable> Driver<P> {
 
     fn handle(&mut self, peer: usize, event: Event, now: Duration) -> Result<(), Error> {
         let present = self.connections[peer].as_ref().map(|c| c.serial);
-        let name = &self.station.seat.neighbours[peer].name;
+        let name = &self.station.site.neighbours[peer].name;
         match event {
             Event::Opened(serial, outlet) => {
                 tracing::debug!("connected to `{name}`");

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::rounds::Calm;
+use super::rounds::Reasons;
 use crate::Name;
 
 /// The most bytes of one encoded message.
@@ -11,7 +11,7 @@ pub const MOST_MESSAGE: usize = 16 << 20;
 pub const MOST_FRAME: usize = MOST_MESSAGE + 32;
 
 /// Drawn when a node starts afresh, and kept in its journal.
-pub type Life = [u8; 16];
+pub type Epoch = [u8; 16];
 
 /// Who is speaking. It is the first frame of a connection in each direction.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,7 +29,7 @@ pub enum Item {
     /// With the receiver's name for the sender, since two agents may share two links.
     Message(Name, Vec<u8>),
     /// The sender has sent all its messages of this round.
-    Mark(u64, Calm),
+    Mark(u64, Reasons),
 }
 
 impl Item {
@@ -45,9 +45,9 @@ impl Item {
 /// Where the sender's end of the link stands. It follows the [`Hello`].
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Resume {
-    pub life: Life,
-    /// The life of the receiver, if the sender has met it.
-    pub yours: Option<Life>,
+    pub epoch: Epoch,
+    /// The epoch of the receiver, if the sender has met it.
+    pub yours: Option<Epoch>,
     pub received: u64,
     /// The sender has taken the receiver for crashed.
     pub shunned: bool,

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::frame::{Life, decode, encode};
+use super::frame::{Epoch, decode, encode};
 use super::station::{Record, Station};
 use super::{Error, hash};
 use crate::wire::Portable;
@@ -22,7 +22,7 @@ const VERSION: u16 = 1;
 /// Whose journal it is.
 #[derive(Serialize, Deserialize)]
 pub struct Header {
-    pub life: Life,
+    pub epoch: Epoch,
     pub protocol: u128,
     pub cluster: [u8; 16],
     pub name: String,
@@ -38,8 +38,8 @@ pub struct Journal {
 }
 
 impl Journal {
-    /// Opens or begins the node's journal, and gives the life that is in it.
-    pub fn open(directory: &Path, header: &Header) -> Result<(Journal, Life), Error> {
+    /// Opens or begins the node's journal, and gives the epoch that is in it.
+    pub fn open(directory: &Path, header: &Header) -> Result<(Journal, Epoch), Error> {
         let path = directory.join(format!("{}.journal", header.name));
         let mut options = File::options();
         options.read(true).write(true).create(true);
@@ -49,12 +49,12 @@ impl Journal {
         let file = file.map_err(|why| refuse(&path, why))?;
         let mut journal = Journal { path, file, end: 0 };
         match journal.begin(directory, header) {
-            Ok(life) => Ok((journal, life)),
+            Ok(epoch) => Ok((journal, epoch)),
             Err(why) => Err(refuse(&journal.path, why)),
         }
     }
 
-    fn begin(&mut self, directory: &Path, ours: &Header) -> io::Result<Life> {
+    fn begin(&mut self, directory: &Path, ours: &Header) -> io::Result<Epoch> {
         self.file.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => io::Error::other("another process is using it"),
             TryLockError::Error(error) => error,
@@ -77,7 +77,7 @@ impl Journal {
             if let Ok(directory) = File::open(directory) {
                 _ = directory.sync_all();
             }
-            return Ok(ours.life);
+            return Ok(ours.epoch);
         };
         self.end = reader.stream_position()?;
         let theirs: Header = decode(&entry).ok_or_else(damaged)?;
@@ -90,7 +90,7 @@ impl Journal {
         ];
         match differences.iter().find(|(differs, _)| *differs) {
             Some((_, what)) => Err(from_another(what)),
-            None => Ok(theirs.life),
+            None => Ok(theirs.epoch),
         }
     }
 

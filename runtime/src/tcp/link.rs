@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::frame::{Frame, Item, Life, Resume};
+use super::frame::{Epoch, Frame, Item, Resume};
 
 /// No item is sent while this many bytes are on their way.
 const WINDOW: usize = 1 << 20;
@@ -25,7 +25,7 @@ enum Phase {
 }
 
 /// Which end has forgotten what it once said.
-pub enum Amnesia {
+pub enum StateLoss {
     Ours,
     Theirs,
 }
@@ -38,7 +38,7 @@ pub struct Link {
     acked: u64,
     received: u64,
     /// The other end's, once it has been met.
-    pub life: Option<Life>,
+    pub epoch: Option<Epoch>,
     pub is_shunned: bool,
 
     phase: Phase,
@@ -75,13 +75,13 @@ impl Link {
     }
 
     /// A new connection replaces the last. This gives its first frame.
-    pub fn open(&mut self, life: Life, now: Duration) -> Frame {
+    pub fn open(&mut self, epoch: Epoch, now: Duration) -> Frame {
         self.close(now);
         self.phase = Phase::Greeting;
         (self.owed, self.last_spoke, self.said_bye) = (0, now, false);
         Frame::Resume(Resume {
-            life,
-            yours: self.life,
+            epoch,
+            yours: self.epoch,
             received: self.received,
             shunned: self.is_shunned,
         })
@@ -93,16 +93,16 @@ impl Link {
     }
 
     /// Compares the other end's memory with this one's, and if they agree lets items flow.
-    pub fn resume(&mut self, life: Life, theirs: &Resume) -> Result<(), Amnesia> {
+    pub fn resume(&mut self, epoch: Epoch, theirs: &Resume) -> Result<(), StateLoss> {
         let pushed = self.acked + self.queue.len() as u64;
-        if theirs.yours.is_some_and(|known| known != life) {
-            return Err(Amnesia::Ours);
+        if theirs.yours.is_some_and(|known| known != epoch) {
+            return Err(StateLoss::Ours);
         }
-        if self.life.is_some_and(|known| known != theirs.life) || theirs.received < self.acked {
-            return Err(Amnesia::Theirs);
+        if self.epoch.is_some_and(|known| known != theirs.epoch) || theirs.received < self.acked {
+            return Err(StateLoss::Theirs);
         }
         if theirs.received > pushed {
-            return Err(Amnesia::Ours);
+            return Err(StateLoss::Ours);
         }
         self.phase = Phase::Up;
         Ok(())

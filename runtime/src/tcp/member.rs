@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::LocalSet;
 
-use super::cluster::Seat;
+use super::cluster::Site;
 use super::connection::Connector;
 use super::driver::{BATCH, Driver};
 use super::journal::{Header, Journal};
@@ -117,13 +117,13 @@ where
 
     /// Starts the node over TCP.
     pub fn start(self) -> Result<Running<P>, Error> {
-        let (mut seat, _) = self.cluster.seat(&self.name, &self.protocol.context())?;
-        seat.listen = self.listen.clone().unwrap_or(seat.listen);
-        let mut addresses = seat
+        let (mut site, _) = self.cluster.site(&self.name, &self.protocol.context())?;
+        site.listen = self.listen.clone().unwrap_or(site.listen);
+        let mut addresses = site
             .neighbours
             .iter()
             .map(|n| &n.address)
-            .chain([&seat.listen]);
+            .chain([&site.listen]);
         if let Some(address) = addresses.find(|address| host(address).is_none()) {
             let why = format!("`{address}` is not of the form host:port");
             return Err(match self.listen.as_ref() == Some(address) {
@@ -131,11 +131,11 @@ where
                 false => self.cluster.refuse(why),
             });
         }
-        self.key(&seat, |address| {
-            is_loopback(address) && is_loopback(&seat.listen)
+        self.key(&site, |address| {
+            is_loopback(address) && is_loopback(&site.listen)
         })?;
-        let tcp = Tcp::bind(&seat.listen)?;
-        tracing::info!("`{}` listens on {}", seat.name, tcp.address());
+        let tcp = Tcp::bind(&site.listen)?;
+        tracing::info!("`{}` listens on {}", site.name, tcp.address());
         self.start_on(tcp)
     }
 
@@ -143,7 +143,7 @@ where
     pub fn start_on(self, transport: impl Transport) -> Result<Running<P>, Error> {
         let context = self.protocol.context();
         self.check_world(context.needs_world)?;
-        let (seat, network) = self.cluster.seat(&self.name, &context)?;
+        let (site, network) = self.cluster.site(&self.name, &context)?;
         // Where there are no inputs, a node knows all that the filter reads.
         if context.filter.is_some() && size_of::<P::Input>() == 0 {
             let trial = Simulator::new(&self.protocol, &network)
@@ -153,25 +153,25 @@ where
                 return Err(self.cluster.misfit(&error));
             }
         }
-        let key = self.key(&seat, |address| transport.is_local(address))?;
+        let key = self.key(&site, |address| transport.is_local(address))?;
         let mut input = Writer::default();
         (self.protocol.write_input(&self.input, &mut input)).map_err(Fault::new)?;
         let header = Header {
-            life: key::random()?,
+            epoch: key::random()?,
             protocol: fingerprint(&self.protocol),
-            cluster: seat.cluster,
+            cluster: site.cluster,
             name: self.name.clone(),
             seed: self.seed,
             input: input.into_bytes(),
         };
-        let seed = self.seed ^ (seat.number as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let place = (&network, seat.number);
-        let node = Node::seated(self.protocol, place, self.input, &self.preset, seed)?;
-        let (mut journal, life) = match &self.state {
+        let seed = self.seed ^ (site.number as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let place = (&network, site.number);
+        let node = Node::placed(self.protocol, place, self.input, &self.preset, seed)?;
+        let (mut journal, epoch) = match &self.state {
             Some(directory) => {
-                Journal::open(directory, &header).map(|(j, life)| (Some(j), life))?
+                Journal::open(directory, &header).map(|(j, epoch)| (Some(j), epoch))?
             }
-            None => (None, header.life),
+            None => (None, header.epoch),
         };
 
         let (decided, pending) = oneshot::channel();
@@ -179,17 +179,17 @@ where
         let (stop, stopped) = oneshot::channel();
         let (observer, limits, patience) = (self.observer, self.limits, self.patience);
         let serve = async move || {
-            let run = Run::new(node, &seat, observer, limits);
+            let run = Run::new(node, &site, observer, limits);
             let (events, inlet) = mpsc::channel(BATCH);
             let connector = Connector {
                 transport,
                 key,
-                seat: seat.clone(),
+                site: site.clone(),
                 protocol: header.protocol,
                 events,
                 serial: Cell::new(0),
             };
-            let mut station = Station::new(run, seat, life, patience);
+            let mut station = Station::new(run, site, epoch, patience);
             if let Some(journal) = &mut journal {
                 journal.replay(&mut station)?;
             }
@@ -243,14 +243,14 @@ where
         Err(Error::Refused(reason.into()))
     }
 
-    fn key(&self, seat: &Seat, is_local: impl Fn(&str) -> bool) -> Result<Key, Error> {
+    fn key(&self, site: &Site, is_local: impl Fn(&str) -> bool) -> Result<Key, Error> {
         match self.cluster.key() {
             Some(key) => Ok(key.clone()),
-            None if seat.neighbours.iter().all(|n| is_local(&n.address)) => Ok(Key::PUBLIC),
+            None if site.neighbours.iter().all(|n| is_local(&n.address)) => Ok(Key::PUBLIC),
             None => Err(Error::Refused(format!(
                 "node `{}` would listen or connect beyond loopback, so the cluster needs a \
                  `key_file`",
-                seat.name
+                site.name
             ))),
         }
     }

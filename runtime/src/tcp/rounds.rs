@@ -16,41 +16,41 @@ use serde::{Deserialize, Serialize};
 
 /// A set of things that are true of a node in a round.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Calm(u8);
+pub struct Reasons(u8);
 
-impl Calm {
-    pub const NONE: Calm = Calm(0);
+impl Reasons {
+    pub const NONE: Reasons = Reasons(0);
     /// It has halted or, under `async`, has sent nothing and can take no message.
-    pub const IDLE: Calm = Calm(1);
+    pub const IDLE: Reasons = Reasons(1);
     /// It has decided or halted, and has sent nothing.
-    pub const DECIDED: Calm = Calm(2);
+    pub const DECIDED: Reasons = Reasons(2);
     /// It began the round just as it began the one before.
-    pub const REPEATS: Calm = Calm(4);
+    pub const REPEATS: Reasons = Reasons(4);
     /// It repeats, and has sent nothing.
-    pub const SETTLED: Calm = Calm(8);
+    pub const SETTLED: Reasons = Reasons(8);
 
-    pub fn when(self, holds: bool) -> Calm {
-        if holds { self } else { Calm::NONE }
+    pub fn when(self, holds: bool) -> Reasons {
+        if holds { self } else { Reasons::NONE }
     }
 
-    pub fn has(self, reason: Calm) -> bool {
+    pub fn has(self, reason: Reasons) -> bool {
         self & reason == reason
     }
 }
 
-impl BitAnd for Calm {
-    type Output = Calm;
+impl BitAnd for Reasons {
+    type Output = Reasons;
 
-    fn bitand(self, other: Calm) -> Calm {
-        Calm(self.0 & other.0)
+    fn bitand(self, other: Reasons) -> Reasons {
+        Reasons(self.0 & other.0)
     }
 }
 
-impl BitOr for Calm {
-    type Output = Calm;
+impl BitOr for Reasons {
+    type Output = Reasons;
 
-    fn bitor(self, other: Calm) -> Calm {
-        Calm(self.0 | other.0)
+    fn bitor(self, other: Reasons) -> Reasons {
+        Reasons(self.0 | other.0)
     }
 }
 
@@ -59,9 +59,9 @@ pub enum Turn {
     /// All messages of the round are in, and it was not the last.
     Next,
     /// Sends all neighbours another mark for this round.
-    Pass(Calm),
+    Pass(Reasons),
     /// These reasons hold everywhere.
-    Over(Calm),
+    Over(Reasons),
 }
 
 /// What has come from one neighbour.
@@ -71,14 +71,14 @@ struct Heard {
     closed: u64,
     /// The round of its last message.
     spoke: Option<u64>,
-    marks: VecDeque<(u64, Calm)>,
+    marks: VecDeque<(u64, Reasons)>,
     is_lost: bool,
 }
 
 pub struct Rounds {
     /// The last round that this node has closed, counted from 0.
     round: u64,
-    calm: Calm,
+    reasons: Reasons,
     exchanges: usize,
     horizon: usize,
     neighbours: Vec<Heard>,
@@ -89,7 +89,7 @@ impl Rounds {
     pub fn new(neighbours: usize, horizon: usize) -> Rounds {
         Rounds {
             round: 0,
-            calm: Calm::NONE,
+            reasons: Reasons::NONE,
             exchanges: 0,
             horizon,
             neighbours: vec![Heard::default(); neighbours],
@@ -101,8 +101,8 @@ impl Rounds {
     }
 
     /// This node has sent its first mark for this round.
-    pub fn close(&mut self, round: u64, calm: Calm) {
-        (self.round, self.calm, self.exchanges) = (round, calm, 0);
+    pub fn close(&mut self, round: u64, reasons: Reasons) {
+        (self.round, self.reasons, self.exchanges) = (round, reasons, 0);
         for heard in &mut self.neighbours {
             heard.marks.retain(|&(of, _)| of >= round);
         }
@@ -114,11 +114,11 @@ impl Rounds {
         *heard.spoke.insert(heard.closed)
     }
 
-    pub fn mark(&mut self, neighbour: usize, round: u64, calm: Calm) {
+    pub fn mark(&mut self, neighbour: usize, round: u64, reasons: Reasons) {
         let heard = &mut self.neighbours[neighbour];
         heard.closed = round.saturating_add(1);
         if round >= self.round {
-            heard.marks.push_back((round, calm));
+            heard.marks.push_back((round, reasons));
         }
     }
 
@@ -136,19 +136,19 @@ impl Rounds {
         let is_ahead = |n: &Heard| n.closed > round + 1 || n.spoke > Some(round);
         // One that was lost before its mark could not say that it had sent something.
         let was_busy = |n: &Heard| n.is_lost && n.spoke == Some(round);
-        if self.calm == Calm::NONE || all.iter().any(|n| is_ahead(n) || was_busy(n)) {
+        if self.reasons == Reasons::NONE || all.iter().any(|n| is_ahead(n) || was_busy(n)) {
             return Some(Turn::Next);
         }
         if all.iter().any(|n| !n.is_lost && n.marks.is_empty()) {
             return None;
         }
         let marks = all.iter_mut().filter_map(|n| n.marks.pop_front());
-        self.calm = marks.fold(self.calm, |calm, (_, theirs)| calm & theirs);
+        self.reasons = marks.fold(self.reasons, |reasons, (_, theirs)| reasons & theirs);
         self.exchanges += 1;
-        Some(match self.calm {
-            Calm::NONE => Turn::Next,
-            calm if self.exchanges >= self.horizon => Turn::Over(calm),
-            calm => Turn::Pass(calm),
+        Some(match self.reasons {
+            Reasons::NONE => Turn::Next,
+            reasons if self.exchanges >= self.horizon => Turn::Over(reasons),
+            reasons => Turn::Pass(reasons),
         })
     }
 }

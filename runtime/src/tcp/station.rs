@@ -16,9 +16,9 @@ use serde::{Deserialize, Serialize};
 pub use run::{Limits, Observer, Run};
 
 use super::Error;
-use super::cluster::Seat;
-use super::frame::{Frame, Item, Life, Resume};
-use super::link::{Amnesia, Link};
+use super::cluster::Site;
+use super::frame::{Epoch, Frame, Item, Resume};
+use super::link::{Link, StateLoss};
 use crate::wire::Portable;
 
 /// How long a node waits for the goodbye of an absent neighbour that has all its items.
@@ -29,7 +29,7 @@ const MOST_REASON: usize = 1000;
 /// Something that happened to a node. The order of variants and fields is the journal's format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Record {
-    Met(usize, Life),
+    Met(usize, Epoch),
     Received(usize, Item),
     Acknowledged(usize, u64),
     Crashed(usize),
@@ -39,8 +39,8 @@ pub enum Record {
 
 pub struct Station<P: Portable> {
     pub run: Run<P>,
-    pub seat: Seat,
-    life: Life,
+    pub site: Site,
+    epoch: Epoch,
     patience: Duration,
     links: Vec<Link>,
     released: Vec<bool>,
@@ -52,12 +52,12 @@ pub struct Station<P: Portable> {
 
 impl<P: Portable> Station<P> {
     /// The agent takes its first step at the first [`tick`](Station::tick) or record.
-    pub fn new(run: Run<P>, seat: Seat, life: Life, patience: Duration) -> Self {
-        let count = seat.neighbours.len();
+    pub fn new(run: Run<P>, site: Site, epoch: Epoch, patience: Duration) -> Self {
+        let count = site.neighbours.len();
         Station {
             run,
-            seat,
-            life,
+            site,
+            epoch,
             patience,
             links: std::iter::repeat_with(Link::default).take(count).collect(),
             released: vec![false; count],
@@ -71,7 +71,10 @@ impl<P: Portable> Station<P> {
     pub fn is_possible(&self, record: &Record) -> bool {
         use Record::{Acknowledged, Crashed, Met, Received, Released};
         match *record {
-            Met(peer, _) => self.links.get(peer).is_some_and(|link| link.life.is_none()),
+            Met(peer, _) => self
+                .links
+                .get(peer)
+                .is_some_and(|link| link.epoch.is_none()),
             Received(peer, _) | Acknowledged(peer, _) | Crashed(peer) | Released(peer) => {
                 peer < self.links.len()
             }
@@ -81,13 +84,13 @@ impl<P: Portable> Station<P> {
     pub fn replay(&mut self, record: &Record) -> Result<(), Error> {
         self.run.start(&mut self.links)?;
         match *record {
-            Record::Met(peer, life) => {
-                self.links[peer].life = Some(life);
+            Record::Met(peer, epoch) => {
+                self.links[peer].epoch = Some(epoch);
                 self.strangers -= 1;
             }
             Record::Received(peer, ref item) => {
                 self.links[peer].count_received(item);
-                self.run.receive(peer, item, &self.seat.neighbours[peer])?;
+                self.run.receive(peer, item, &self.site.neighbours[peer])?;
             }
             Record::Acknowledged(peer, received) => self.links[peer].acknowledge(received),
             Record::Crashed(peer) => {
@@ -111,7 +114,7 @@ impl<P: Portable> Station<P> {
 
     /// There is a new connection to this neighbour. This gives the first frame to send on it.
     pub fn connect(&mut self, peer: usize, now: Duration) -> Frame {
-        self.links[peer].open(self.life, now)
+        self.links[peer].open(self.epoch, now)
     }
 
     pub fn disconnect(&mut self, peer: usize, now: Duration) {
@@ -146,24 +149,24 @@ impl<P: Portable> Station<P> {
     }
 
     fn resume(&mut self, peer: usize, theirs: &Resume) -> Result<bool, Error> {
-        let name = self.seat.neighbours[peer].name.clone();
+        let name = self.site.neighbours[peer].name.clone();
         if theirs.shunned {
-            let reason = format!("it has taken `{}` for crashed", self.seat.name);
+            let reason = format!("it has taken `{}` for crashed", self.site.name);
             return Err(Error::Elsewhere { name, reason });
         }
-        match self.links[peer].resume(self.life, theirs) {
+        match self.links[peer].resume(self.epoch, theirs) {
             Ok(()) => {}
-            Err(Amnesia::Theirs) => {
+            Err(StateLoss::Theirs) => {
                 return self.lose(peer, Error::Restarted { name }).map(|()| false);
             }
-            Err(Amnesia::Ours) => {
-                let name = self.seat.name.clone();
+            Err(StateLoss::Ours) => {
+                let name = self.site.name.clone();
                 return Err(Error::Restarted { name });
             }
         }
         self.troubles[peer] = None;
-        if self.links[peer].life.is_none() {
-            self.record(Record::Met(peer, theirs.life))?;
+        if self.links[peer].epoch.is_none() {
+            self.record(Record::Met(peer, theirs.epoch))?;
         }
         self.acknowledge(peer, theirs.received)?;
         Ok(true)
@@ -188,17 +191,17 @@ impl<P: Portable> Station<P> {
         if self.run.end().is_some() || self.released[peer] {
             return self.release(peer);
         }
-        if self.crashed().count() >= self.seat.crashes {
+        if self.crashed().count() >= self.site.crashes {
             return Err(error);
         }
-        let name = &self.seat.neighbours[peer].name;
+        let name = &self.site.neighbours[peer].name;
         tracing::warn!("taking `{name}` for crashed: {error}");
         self.record(Record::Crashed(peer))
     }
 
     /// The names of the neighbours that this node has taken for crashed.
     pub fn crashed(&self) -> impl Iterator<Item = &str> {
-        let all = self.links.iter().zip(&self.seat.neighbours);
+        let all = self.links.iter().zip(&self.site.neighbours);
         all.filter_map(|(link, neighbour)| link.is_shunned.then_some(&*neighbour.name))
     }
 
@@ -229,7 +232,7 @@ impl<P: Portable> Station<P> {
     pub fn tick(&mut self, now: Duration) -> Result<(), Error> {
         for peer in 0..self.links.len() {
             if self.last_moment(peer).is_some_and(|last| now >= last) {
-                let neighbour = &self.seat.neighbours[peer];
+                let neighbour = &self.site.neighbours[peer];
                 let error = Error::Absent {
                     name: neighbour.name.clone(),
                     address: neighbour.address.clone(),
@@ -245,8 +248,8 @@ impl<P: Portable> Station<P> {
     /// The frames that are due on the connection to this neighbour.
     pub fn transmit(&mut self, peer: usize, now: Duration) -> Vec<Frame> {
         // Until all its neighbours have vouched for it, a node cannot know that this is its first
-        // life. Where nodes may crash it cannot wait for them all.
-        let is_held = self.strangers > 0 && self.seat.crashes == 0;
+        // epoch. Where nodes may crash it cannot wait for them all.
+        let is_held = self.strangers > 0 && self.site.crashes == 0;
         match &mut self.links[peer] {
             link if link.is_shunned => Vec::new(),
             link => link.transmit(is_held, self.run.end().is_some(), now),

@@ -118,7 +118,7 @@ fn callers_that_are_no_neighbours_are_dropped_and_the_run_completes() {
         protocol: super::member::fingerprint(&protocol),
         cluster: ring
             .cluster
-            .seat("n0", &protocol.context)
+            .site("n0", &protocol.context)
             .unwrap()
             .0
             .cluster,

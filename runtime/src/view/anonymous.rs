@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Local, Told, Tree};
+use super::{Contents, Local, Tree};
 use crate::Name;
 
 /// The room that a node and each of its branches take, in units of a fact.
@@ -43,9 +43,9 @@ impl<I> Anonymous<I> {
         }
     }
 
-    pub fn send(&mut self, to: Name) -> Told<I> {
+    pub fn send(&mut self, to: Name) -> Contents<I> {
         self.sending.push(to);
-        Told::Tree {
+        Contents::Tree {
             tree: self.now.without(to),
             echo: self.now.branch(to).map_or(0, |branch| branch.tree.count()),
         }

@@ -14,7 +14,7 @@ use std::{error, fmt};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Local, Snapshot, Told};
+use super::{Contents, Local, Snapshot};
 use crate::{Context, Envelope, Name, Protocol};
 
 /// The version of the encoding. Both ends of a link must have the same.
@@ -123,11 +123,11 @@ impl<P: Protocol> Encoder<P> {
         if let Some(Snapshot { told, to }) = &envelope.view {
             out.name(*to)?;
             match told {
-                Told::Facts(prefix) => {
+                Contents::Facts(prefix) => {
                     out.0[0] |= FACTS;
                     self.facts.write(protocol, prefix, &mut out)?;
                 }
-                Told::Tree { tree, echo } => {
+                Contents::Tree { tree, echo } => {
                     out.0[0] |= TREE;
                     out.put(echo)?;
                     self.trees.write(protocol, tree, &mut out)?;
@@ -177,13 +177,14 @@ impl<P: Protocol> Decoder<P> {
         let message = message.transpose()?;
         let view = match (parts & !TYPED, &mut self.views) {
             (0, _) if message.is_some() => None,
-            (FACTS, Views::Facts(log)) => {
-                Some((input.name()?, Told::Facts(log.read(protocol, &mut input)?)))
-            }
+            (FACTS, Views::Facts(log)) => Some((
+                input.name()?,
+                Contents::Facts(log.read(protocol, &mut input)?),
+            )),
             (TREE, Views::Trees(all)) => {
                 let (to, echo) = (input.name()?, input.take()?);
                 let tree = all.read(protocol, &mut input)?;
-                Some((to, Told::Tree { tree, echo }))
+                Some((to, Contents::Tree { tree, echo }))
             }
             _ => return Err(malformed("this protocol has none of its kind")),
         };

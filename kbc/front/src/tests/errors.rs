@@ -60,7 +60,7 @@ fn a_near_miss_is_suggested() {
 }
 
 #[test]
-fn a_likely_wish_gets_advice() {
+fn a_likely_intent_gets_advice() {
     for (text, advice) in [
         (
             "on step { if exists v: K[I](f == v) { decide(v); } }",

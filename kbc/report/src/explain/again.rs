@@ -7,7 +7,7 @@ use kbc_core::semantics::Env;
 use kbc_core::{
     Budget, EngineKind, Kind, Limit, Move, Problem, Result, Run, Stop, Violation, Witness,
 };
-use kbc_reference::Player;
+use kbc_reference::Runs;
 use serde_json::Value as Json;
 
 use super::subject::Subject;
@@ -21,17 +21,17 @@ pub type Finding = std::result::Result<String, String>;
 
 /// Cuts the run at the first move that is impossible, or in which the agents do not do the
 /// `actions`, and says why.
-pub fn follow(player: &Player, run: &mut Run, actions: Option<&[Json]>) -> Result<Option<String>> {
+pub fn follow(runs: &Runs, run: &mut Run, actions: Option<&[Json]>) -> Result<Option<String>> {
     let moves = std::mem::take(&mut run.moves);
-    let mut replay = player.replay(run)?;
+    let mut replay = runs.replay(run)?;
     for (index, by) in moves.iter().enumerate() {
         let number = index + 1;
-        if !player.push(&mut replay, by)? {
+        if !runs.push(&mut replay, by)? {
             let by = &json::moves(std::slice::from_ref(by))[0];
             return Ok(Some(format!("move {number} is no longer possible: {by}")));
         }
         run.moves.push(by.clone());
-        let done = json::actions(player.protocol, &replay.transitions[index]);
+        let done = json::actions(runs.protocol, &replay.transitions[index]);
         if let Some(saved) = actions.map(|all| &all[index])
             && *saved != done
         {
@@ -52,18 +52,18 @@ pub fn mismatch(
     let (words, moves) = (subject.words(), subject.run.moves.len());
     let (who, (_, has, lacks)) = (words.agent(agent), sides(kind));
 
-    subject.tell(&RefCell::default(), budget, true, |teller| {
-        let player = teller.player;
-        let replay = Rc::new(player.replay(subject.run)?);
+    subject.tell(&RefCell::default(), budget, true, |explainer| {
+        let runs = explainer.runs;
+        let replay = Rc::new(runs.replay(subject.run)?);
         if replay.deviates_within(moves) || !replay.last().agents[agent].is_ready() {
             return Ok(Err(format!(
                 "the run is not one of the protocol that leaves {who} ready"
             )));
         }
         let site = subject.site(&replay, moves, agent);
-        let answers = |moves, test, env: &Env| teller.answer(&site, moves, test, env);
-        let prescriptions = player.prescriptions(&replay, moves, agent, &answers)?;
-        let differences = player.differences(replay.last(), agent, &prescriptions)?;
+        let answers = |moves, test, env: &Env| explainer.answer(&site, moves, test, env);
+        let prescriptions = runs.prescriptions(&replay, moves, agent, &answers)?;
+        let differences = runs.differences(replay.last(), agent, &prescriptions)?;
         let mut same = differences.iter().filter(|(other, ..)| *other == kind);
         let same = same.find(|(_, one, _)| json::performed(subject.protocol, one) == *action);
         Ok(match same.map(|(_, one, _)| words.order(agent, one)) {

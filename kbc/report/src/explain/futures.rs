@@ -6,11 +6,11 @@ use kbc_core::semantics::Env;
 use kbc_core::{
     Action, Deviation, Expr, ExprKind, Links, Modal, Move, Result, Timing, unreplayable,
 };
-use kbc_reference::{Dice, Replay};
+use kbc_reference::{Replay, Scheduler};
 
-use super::film::Film;
+use super::explainer::{Explainer, Question, Site, is_about_run};
 use super::report::{Part, Shown};
-use super::teller::{Question, Site, Teller, is_about_run};
+use super::timeline::Timeline;
 
 pub const RUNS: &str = "How some runs go on";
 
@@ -35,16 +35,16 @@ struct Traced {
     remark: String,
 }
 
-impl Teller<'_> {
+impl Explainer<'_> {
     /// The run with these moves, or else going on as the protocol has it, without faults.
     fn go_on(&self, mut replay: Replay, moves: &[Move]) -> Result<Rc<Replay>> {
         for by in moves {
-            if !self.player.push(&mut replay, by)? {
+            if !self.runs.push(&mut replay, by)? {
                 return Err(unreplayable("one of its moves is impossible"));
             }
         }
         if moves.is_empty() {
-            self.player.play(&mut replay, &mut Dice::new(0), None)?;
+            self.runs.play(&mut replay, &mut Scheduler::new(0), None)?;
         }
         Ok(Rc::new(replay))
     }
@@ -86,8 +86,8 @@ impl Teller<'_> {
             remark = match met {
                 Some(moves) if moves == site.moves() => format!("`{text}` {verb} already."),
                 Some(moves) => {
-                    let film = Film::of(self.words(site), &replay);
-                    let when = film.ticks[film.tick_at[moves]].title.to_lowercase();
+                    let timeline = Timeline::of(self.words(site), &replay);
+                    let when = timeline.ticks[timeline.tick_at[moves]].title.to_lowercase();
                     format!("`{text}` first {verb} at ★, {when}.")
                 }
                 None if replay.is_over => format!("`{text}` never {verb}: the run ends first."),
@@ -164,14 +164,14 @@ impl Teller<'_> {
         part: &mut Part,
         thorough: bool,
     ) -> Result<()> {
-        let (player, context) = (self.player, &self.player.spec.context);
-        let Some(changed) = player.suppose(site.so_far(), site.agent(), left, &mut env.to_vec())?
+        let (runs, context) = (self.runs, &self.runs.spec.context);
+        let Some(changed) = runs.suppose(site.so_far(), site.agent(), left, &mut env.to_vec())?
         else {
             part.notes
                 .push("the agent cannot do that here, so there is no closest run".into());
             return Ok(());
         };
-        let is_same = player.acts_alike([site.point(), changed.last()], site.agent())?;
+        let is_same = runs.acts_alike([site.point(), changed.last()], site.agent())?;
         let only_drops = left
             .iter()
             .all(|d| !d.does && matches!(d.action, Action::Send { .. }));

@@ -5,11 +5,11 @@ use std::cell::RefCell;
 use itertools::Itertools;
 use kbc_core::semantics::{Env, new_env};
 use kbc_core::{Expr, Question, Reason, Result, TestId, Value};
-use kbc_reference::{Player, Point};
+use kbc_reference::{Point, Runs};
 
+use super::explainer::{Explainer, Site};
 use super::parts::guard;
 use super::report::{Ask, Moment, Part};
-use super::teller::{Site, Teller};
 use crate::witness::{Words, and};
 
 /// The most tests of one step, and parts of one test, that are shown.
@@ -24,9 +24,9 @@ pub struct Reached {
 }
 
 /// The tests that the protocol's step reaches, with their guards.
-pub fn guards(player: &Player, words: Words, point: &Point, agent: usize) -> Result<Vec<Reached>> {
-    let (tests, reached) = (&player.protocol.tests, RefCell::new(Vec::new()));
-    player.watch((point, agent), &|test, env, read| {
+pub fn guards(runs: &Runs, words: Words, point: &Point, agent: usize) -> Result<Vec<Reached>> {
+    let (tests, reached) = (&runs.protocol.tests, RefCell::new(Vec::new()));
+    runs.watch((point, agent), &|test, env, read| {
         let guard = (tests[test].guard.as_ref()).map(|expr| guard(words, expr, read));
         let env = env.to_vec();
         reached.borrow_mut().push(Reached { test, env, guard });
@@ -39,16 +39,16 @@ fn has_cases(part: &Part) -> bool {
     !part.cases.is_empty() || part.parts.iter().any(has_cases)
 }
 
-impl Teller<'_> {
+impl Explainer<'_> {
     /// Whether the protocol is checked against another's program.
     fn is_pair(&self) -> bool {
-        !std::ptr::eq(self.player.spec, self.player.protocol)
+        !std::ptr::eq(self.runs.spec, self.runs.protocol)
     }
 
     /// The true answer to a test, after this many moves of the site's run. Those on which no
     /// action depends count as false, as they do in `kbc check`.
     pub fn answer(&self, site: &Site, moves: usize, test: TestId, env: &Env) -> Result<Value> {
-        let spec = self.player.spec;
+        let spec = self.runs.spec;
         if spec.passive_tests()[test] {
             return Ok(Value::Bool(false));
         }
@@ -60,8 +60,8 @@ impl Teller<'_> {
     /// The tests of the program's step, and what it would do.
     fn wanted(&self, site: &Site) -> Result<(Vec<Reached>, String)> {
         let answers = |moves, test, env: &Env| self.answer(site, moves, test, env);
-        let (spec, agent) = (self.player.spec, site.agent());
-        let all = (self.player).prescriptions(&site.replay, site.moves(), agent, &answers)?;
+        let (spec, agent) = (self.runs.spec, site.agent());
+        let all = (self.runs).prescriptions(&site.replay, site.moves(), agent, &answers)?;
         let (words, passive) = (
             Words::new(spec, self.words(site).network),
             spec.passive_tests(),
@@ -93,16 +93,16 @@ impl Teller<'_> {
         asked: Option<&Expr>,
         knows: bool,
     ) -> Result<Moment> {
-        let (spec, words) = (self.player.spec, self.words(site));
+        let (spec, words) = (self.runs.spec, self.words(site));
         let (mut reached, mut wanted) = (Vec::new(), None);
         if site.point().agents[site.agent()].is_ready() {
             if !self.is_pair() {
-                reached = guards(self.player, words, site.point(), site.agent())?;
+                reached = guards(self.runs, words, site.point(), site.agent())?;
             } else if knows
-                && let Some(told) =
+                && let Some(found) =
                     self.or_leave_out("Some steps of the program", self.wanted(site))
             {
-                (reached, wanted) = (told.0, Some(told.1));
+                (reached, wanted) = (found.0, Some(found.1));
             }
         }
         let (blank, supplied) = (new_env(spec), spec.supplied_tests());

@@ -5,8 +5,8 @@ use kbc_core::semantics::Env;
 use kbc_core::{Expr, ExprKind, FoldOp, LocalId, Modal, Result, Stop, Type, Value};
 use kbc_front::print;
 
+use super::explainer::{Explainer, Site, is_about_run};
 use super::report::Part;
-use super::teller::{Site, Teller, is_about_run};
 use crate::witness::Words;
 
 /// The most values of a bound variable that are shown.
@@ -45,7 +45,7 @@ pub fn guard(words: Words, expr: &Expr, read: &dyn Fn(&Expr) -> Result<Value>) -
     }
 }
 
-impl Teller<'_> {
+impl Explainer<'_> {
     /// As it is written, unless it only stands in the text as part of the formula above.
     pub fn text(&self, expr: &Expr, above: Option<&Expr>) -> String {
         let is_own = above.is_none_or(|above| above.span != expr.span);
@@ -60,7 +60,7 @@ impl Teller<'_> {
         let written = written.filter(|_| as_written);
         let parsed = written.and_then(|text| kbc_grammar::parse_expr(text).ok());
         parsed.map_or_else(
-            || print::expr(self.player.spec, expr),
+            || print::expr(self.runs.spec, expr),
             |tree| tree.to_string(),
         )
     }
@@ -98,7 +98,7 @@ impl Teller<'_> {
     /// Adds to `part` what the value of `expr` rests on.
     pub fn open(&self, site: &Site, expr: &Expr, env: &Env, part: &mut Part, thorough: bool) {
         use ExprKind as K;
-        let (words, spec) = (self.words(site), self.player.spec);
+        let (words, spec) = (self.words(site), self.runs.spec);
         let below = |e: &Expr, env: &Env| self.part(site, e, env, Some(expr), thorough);
         let with = |local: LocalId, value: &Value| {
             let mut env = env.to_vec();
@@ -138,8 +138,7 @@ impl Teller<'_> {
             }
             K::At(who, body) => {
                 let (name, value) = (self.text(who, Some(expr)), self.value(site, who, env));
-                let Some(other) = self.player.resolve(site.here(), &value.unwrap_or_default())
-                else {
+                let Some(other) = self.runs.resolve(site.here(), &value.unwrap_or_default()) else {
                     return part.notes.push(format!("{name} is no agent"));
                 };
                 part.notes.push(format!("{name} is {}", words.agent(other)));
@@ -152,7 +151,7 @@ impl Teller<'_> {
                 body,
             } if body.is_modal() => {
                 let values = self
-                    .player
+                    .runs
                     .range(site.here(), domain, env)
                     .unwrap_or_default();
                 let decisive = Ok(Value::Bool(*op == FoldOp::Any));

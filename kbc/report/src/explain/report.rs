@@ -60,7 +60,7 @@ pub struct Tour {
     pub network: Picture,
     pub diagram: Picture,
     pub steps: Vec<Step>,
-    pub standings: Vec<Standing>,
+    pub standings: Vec<Snapshot>,
     pub moments: Vec<Moment>,
     /// The step and the agent to begin with.
     pub focus: (usize, usize),
@@ -73,7 +73,7 @@ pub struct Step {
     pub lines: Vec<String>,
     /// Who moves, if one agent does.
     pub agent: Option<usize>,
-    /// For each agent, an index into the standings.
+    /// For each agent, an index into the run's `standings`.
     pub standings: Vec<usize>,
     /// The links that have a message on them.
     pub busy: Vec<usize>,
@@ -81,7 +81,7 @@ pub struct Step {
 
 /// What an agent holds.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize)]
-pub struct Standing {
+pub struct Snapshot {
     pub facts: Vec<String>,
     /// Its variables that it cannot see.
     pub hidden: Option<String>,

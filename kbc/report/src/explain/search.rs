@@ -3,14 +3,14 @@
 use itertools::Itertools;
 use kbc_core::{Budget, Program, Refutation, Result, TestId, Timing};
 use kbc_front::print;
-use kbc_reference::Player;
+use kbc_reference::Runs;
 
 use super::draw::diagram::{Marks, diagram};
-use super::film::Film;
 use super::moment::guards;
+use super::timeline::Timeline;
 
+use super::explainer::card;
 use super::report::{Album, Attempt, Card};
-use super::teller::card;
 use crate::witness::{Words, and};
 
 pub fn attempts(log: &[kbc_core::Attempt], album: &mut Album, budget: &Budget) -> Vec<Attempt> {
@@ -22,9 +22,9 @@ pub fn attempts(log: &[kbc_core::Attempt], album: &mut Album, budget: &Budget) -
         let refutation = attempt.refutation.as_ref();
         let outcome = match refutation.map(|r| refuted(protocol, r, album, budget)) {
             None => format!("No wrong answer {within}."),
-            Some(Ok(told)) => {
-                (card, wrong) = (Some(told.1), told.2);
-                told.0
+            Some(Ok(found)) => {
+                (card, wrong) = (Some(found.1), found.2);
+                found.0
             }
             Some(Err(_)) => "Refuted, by a run that ends in an error.".into(),
         };
@@ -83,11 +83,11 @@ fn refuted(
     budget: &Budget,
 ) -> Result<(String, Card, Option<usize>)> {
     let (run, agent) = (&refutation.run, &refutation.agent);
-    let player = Player::new(program, program, budget)?;
-    let (replay, words) = (player.replay(run)?, Words::new(program, &run.network));
-    let (film, point) = (Film::of(words, &replay), replay.last());
+    let runs = Runs::new(program, program, budget)?;
+    let (replay, words) = (runs.replay(run)?, Words::new(program, &run.network));
+    let (timeline, point) = (Timeline::of(words, &replay), replay.last());
     // A wrong guard can lead the step into an error.
-    let said = guards(&player, words, point, *agent).unwrap_or_default();
+    let said = guards(&runs, words, point, *agent).unwrap_or_default();
     let wrong = refutation.reasons.iter().find_map(|reason| {
         let reached = said.iter().find(|r| r.is_for(reason))?;
         let guard = reached.guard.as_ref()?.value.as_ref()?;
@@ -96,25 +96,28 @@ fn refuted(
             &program.tests[reason.test].question.expr().ty,
         );
         let with = words.with_locals(program, reason);
-        let told = format!("its guard{with} says {guard}, and the test is {truth}");
-        (*guard != truth).then_some((reason.test, told))
+        let found = format!("its guard{with} says {guard}, and the test is {truth}");
+        (*guard != truth).then_some((reason.test, found))
     });
-    let (wrong, told) = wrong.unzip();
-    let told = told.unwrap_or_else(|| "it does not do as the program says".into());
+    let (wrong, found) = wrong.unzip();
+    let found = found.unwrap_or_else(|| "it does not do as the program says".into());
     let marks = Marks::now(run.moves.len(), *agent, "wrong here");
     let card = Card {
-        diagram: Some(album.add(diagram(words, &film, marks))),
+        diagram: Some(album.add(diagram(words, &timeline, marks))),
         ..card(words, (point, *agent), album)
     };
     let mut clauses = words.opening(*agent, &point.agents[*agent]);
     let when = match program.context.timing {
-        Timing::Sync => format!("in round {}, ", film.ticks[film.ticks.len() - 1].number),
+        Timing::Sync => format!(
+            "in round {}, ",
+            timeline.ticks[timeline.ticks.len() - 1].number
+        ),
         Timing::Async => String::new(),
     };
     if clauses.is_empty() {
         clauses.push("is to act".into());
     }
     let step = format!("{when}when {} {}", words.agent(*agent), and(clauses));
-    let outcome = format!("Refuted by {}: {step}, {told}.", card.summary);
+    let outcome = format!("Refuted by {}: {step}, {found}.", card.summary);
     Ok((outcome, card, wrong))
 }

@@ -8,10 +8,10 @@ use kbc_core::{
     Bound, Budget, Diagnostic, Expr, Oracle, Place, Planner, Problem, Program, Result, Run, Stop,
     World,
 };
-use kbc_reference::{Player, Replay};
+use kbc_reference::{Replay, Runs};
 
+use super::explainer::{Explainer, Site};
 use super::report::Album;
-use super::teller::{Site, Teller};
 use crate::witness::Words;
 
 /// Explanations that nobody insists on take this share of the states that the budget allows.
@@ -54,28 +54,28 @@ impl Subject<'_> {
         }
     }
 
-    /// Lends `work` a teller. Unless it `insists`, what costs more than synthesis did is left out.
+    /// Lends `work` an explainer. Unless it `insists`, what costs more than synthesis did is left out.
     pub fn tell<T>(
         &self,
         album: &RefCell<Album>,
         budget: &Budget,
         insists: bool,
-        work: impl Fn(&Teller) -> Result<T>,
+        work: impl Fn(&Explainer) -> Result<T>,
     ) -> Result<T> {
-        // The story goes on after the time for its questions is up.
+        // Replaying goes on after the time for its questions is up.
         let unhurried = Budget {
             timeout: budget.timeout.saturating_mul(2),
             ..budget.clone()
         };
-        let player = Player::new(self.spec, self.protocol, &unhurried)?;
+        let runs = Runs::new(self.spec, self.protocol, &unhurried)?;
         let (family, size) = (&self.spec.context.networks, self.run.network.size());
         let bound = Bound {
             size: self.bound.size.max(size),
             ..self.bound
         };
         let with = |oracle: std::result::Result<&dyn Oracle, &Stop>| {
-            work(&Teller {
-                player: &player,
+            work(&Explainer {
+                runs: &runs,
                 oracle,
                 horizon: bound.horizon(family, 1),
                 sources: self.sources,
@@ -104,7 +104,7 @@ impl Subject<'_> {
             formulas,
             ..Problem::new(self.spec, self.protocol, bound, &budget)
         };
-        let told = (self.planner).consult(&problem, self.run, |oracle| with(Ok(oracle)));
-        told.unwrap_or_else(|stop| with(Err(&stop)))
+        let done = (self.planner).consult(&problem, self.run, |oracle| with(Ok(oracle)));
+        done.unwrap_or_else(|stop| with(Err(&stop)))
     }
 }

@@ -41,10 +41,10 @@ pub fn in_focus(tour: &Tour) -> Option<&Moment> {
 /// The agent in focus. With a formula of the user's, only that is told of.
 pub fn moment(tour: &Tour) -> String {
     let (step, agent) = (&tour.steps[tour.focus.0], tour.focus.1);
-    let standing = &tour.standings[step.standings[agent]];
+    let snapshot = &tour.standings[step.standings[agent]];
     let mut out = format!("{}, agent {}.", step.title, tour.agents[agent].0);
-    if !standing.facts.is_empty() {
-        _ = write!(out, " It {}.", standing.facts.join("; it "));
+    if !snapshot.facts.is_empty() {
+        _ = write!(out, " It {}.", snapshot.facts.join("; it "));
     }
     out.push('\n');
     let Some(moment) = in_focus(tour) else {

@@ -7,18 +7,18 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use kbc_core::semantics::new_env;
 use kbc_core::{Budget, Diagnostic, Question, Result, Value};
-use kbc_reference::{Player, Point, Replay};
+use kbc_reference::{Point, Replay, Runs};
 use rustc_hash::FxHashMap;
 
 use super::draw::diagram::{Marks, diagram};
 use super::draw::network::network;
 use super::draw::{self, dot};
-use super::film::{Film, connection};
+use super::explainer::why;
 use super::moment::guards;
 use super::report::{Album, Step, Tour};
-use super::standing::standing;
+use super::snapshot::snapshot;
 use super::subject::Subject;
-use super::teller::why;
+use super::timeline::{Timeline, connection};
 use crate::witness::setting;
 
 /// Knowledge is explained at so many steps of agents, and until the pictures take so many bytes.
@@ -29,7 +29,7 @@ const FULL: usize = 2_500_000;
 pub struct Reel<'a> {
     subject: &'a Subject<'a>,
     replay: Rc<Replay>,
-    film: Film,
+    timeline: Timeline,
     /// A tick and an agent.
     focus: (usize, usize),
 }
@@ -46,31 +46,35 @@ pub struct Focus<'a> {
 
 impl<'a> Reel<'a> {
     pub fn new(subject: &'a Subject<'a>, focus: Focus, budget: &Budget) -> Result<Self> {
-        let player = Player::new(subject.spec, subject.protocol, budget)?;
-        let replay = Rc::new(player.replay(subject.run)?);
+        let runs = Runs::new(subject.spec, subject.protocol, budget)?;
+        let replay = Rc::new(runs.replay(subject.run)?);
         let mut reel = Reel {
-            film: Film::of(subject.words(), &replay),
+            timeline: Timeline::of(subject.words(), &replay),
             subject,
             replay,
             focus: (0, 0),
         };
-        reel.focus = reel.find(&player, focus)?;
+        reel.focus = reel.find(&runs, focus)?;
         Ok(reel)
     }
 
     fn point(&self, tick: usize) -> &Point {
-        self.replay.after(self.film.ticks[tick].moves)
+        self.replay.after(self.timeline.ticks[tick].moves)
     }
 
     /// Each tick with each agent that becomes ready in it.
     fn moments(&self) -> Vec<(usize, usize)> {
-        let dots = self.film.dots.iter().map(|dot| (dot.tick, dot.agent));
+        let dots = self.timeline.dots.iter().map(|dot| (dot.tick, dot.agent));
         dots.filter(|&(tick, agent)| self.point(tick).agents[agent].is_ready())
             .collect()
     }
 
-    fn find(&self, player: &Player, focus: Focus) -> Result<(usize, usize)> {
-        let (words, ticks, names) = (self.subject.words(), &self.film.ticks, self.subject.names);
+    fn find(&self, runs: &Runs, focus: Focus) -> Result<(usize, usize)> {
+        let (words, ticks, names) = (
+            self.subject.words(),
+            &self.timeline.ticks,
+            self.subject.names,
+        );
         let tags = Vec::from_iter((0..words.network.size()).map(|agent| words.tag(agent)));
         let agent = focus.agent.map(|wanted| {
             let by_tag = tags
@@ -107,7 +111,7 @@ impl<'a> Reel<'a> {
         let (protocol, mut firsts) = (self.subject.protocol, FxHashMap::default());
         let (supplied, mut best) = (protocol.supplied_tests(), None);
         for &(tick, agent) in moments.iter().take(MOST_MOMENTS) {
-            for reached in guards(player, words, self.point(tick), agent)? {
+            for reached in guards(runs, words, self.point(tick), agent)? {
                 let (test, value) = (reached.test, reached.guard.and_then(|guard| guard.value));
                 let changes = *firsts.entry(test).or_insert(value.clone()) != value;
                 let is_formula = matches!(protocol.tests[test].question, Question::Holds(_));
@@ -127,14 +131,14 @@ impl<'a> Reel<'a> {
         name.filter(|name| **name != self.subject.words().tag(agent))
     }
 
-    fn standings(&self, tick: usize) -> impl Iterator<Item = super::report::Standing> {
-        let tick = &self.film.ticks[tick];
+    fn snapshots(&self, tick: usize) -> impl Iterator<Item = super::report::Snapshot> {
+        let tick = &self.timeline.ticks[tick];
         let agents = self.replay.after(tick.moves).agents.iter().enumerate();
-        agents.map(|(a, me)| standing(self.subject.words(), (a, me), &tick.heard[a], self.name(a)))
+        agents.map(|(a, me)| snapshot(self.subject.words(), (a, me), &tick.heard[a], self.name(a)))
     }
 
     fn notes(&self, tick: usize) -> Vec<Vec<String>> {
-        self.standings(tick).map(|own| own.notes).collect()
+        self.snapshots(tick).map(|own| own.notes).collect()
     }
 
     fn diagram(&self, is_live: bool) -> String {
@@ -143,7 +147,7 @@ impl<'a> Reel<'a> {
             is_live,
             ..Marks::default()
         };
-        diagram(self.subject.words(), &self.film, marks)
+        diagram(self.subject.words(), &self.timeline, marks)
     }
 
     /// The run, or the network at the step in focus, as a file of SVG or DOT.
@@ -152,7 +156,7 @@ impl<'a> Reel<'a> {
         let notes = self.notes(self.focus.0);
         match (of_network, as_dot) {
             (true, true) => dot::network(words, &notes),
-            (false, true) => dot::diagram(words, &self.film, names),
+            (false, true) => dot::diagram(words, &self.timeline, names),
             (true, false) => draw::standalone(&network(words, &notes, &notes, None)),
             (false, false) => draw::standalone(&self.diagram(false)),
         }
@@ -166,22 +170,22 @@ impl<'a> Reel<'a> {
         album: &RefCell<Album>,
         budget: &Budget,
     ) -> Result<(Tour, Option<Value>)> {
-        let (subject, ticks) = (self.subject, &self.film.ticks);
+        let (subject, ticks) = (self.subject, &self.timeline.ticks);
         let mut wanted = if whole { self.moments() } else { Vec::new() };
         wanted.retain(|&moment| moment != self.focus);
         wanted.sort_by_key(|(tick, _)| tick.abs_diff(self.focus.0));
         wanted.insert(0, self.focus);
         let (mut moments, value) =
-            subject.tell(album, budget, subject.asked.is_some(), |teller| {
+            subject.tell(album, budget, subject.asked.is_some(), |explainer| {
                 let site = |(tick, agent): (usize, usize)| {
                     subject.site(&self.replay, ticks[tick].moves, agent)
                 };
                 let value =
-                    |formula| teller.value(&site(self.focus), formula, &new_env(subject.spec));
+                    |formula| explainer.value(&site(self.focus), formula, &new_env(subject.spec));
                 let (value, mut moments) = (subject.asked.map(value).transpose()?, Vec::new());
                 for (count, &moment) in wanted.iter().enumerate() {
                     let has_room = count < MOST_MOMENTS && album.borrow().bytes < FULL;
-                    let gap = match teller.oracle {
+                    let gap = match explainer.oracle {
                         Err(stop) => Some(format!("What the agents know: {}.", why(stop))),
                         _ if has_room => None,
                         _ => Some(format!(
@@ -191,7 +195,12 @@ impl<'a> Reel<'a> {
                         )),
                     };
                     let knows = gap.is_none();
-                    moments.push(teller.moment(&site(moment), moment.0, subject.asked, knows)?);
+                    moments.push(explainer.moment(
+                        &site(moment),
+                        moment.0,
+                        subject.asked,
+                        knows,
+                    )?);
                     album.borrow_mut().left_out.extend(gap);
                 }
                 Ok((moments, value))
@@ -204,14 +213,14 @@ impl<'a> Reel<'a> {
             let links = self.replay.after(tick.moves).links.iter();
             let busy = links.positions(|messages| !messages.is_empty());
             let mut own = Vec::new();
-            for (standing, room) in self.standings(index).zip(&mut room) {
-                room.resize(room.len().max(standing.notes.len()), String::new());
-                for (widest, note) in room.iter_mut().zip(&standing.notes) {
+            for (snapshot, room) in self.snapshots(index).zip(&mut room) {
+                room.resize(room.len().max(snapshot.notes.len()), String::new());
+                for (widest, note) in room.iter_mut().zip(&snapshot.notes) {
                     if note.len() > widest.len() {
                         widest.clone_from(note);
                     }
                 }
-                own.push(standings.insert_full(standing).0);
+                own.push(standings.insert_full(snapshot).0);
             }
             Step {
                 number: tick.number,

@@ -12,8 +12,8 @@ use kbc_core::{CounterWorld, Expr, ExprKind, Modal, Result, Timing, Value, World
 use kbc_runtime::Id;
 use rustc_hash::FxHashMap;
 
+use super::explainer::{Explainer, Question, Site};
 use super::report::{Card, Part};
-use super::teller::{Question, Site, Teller};
 
 /// So many other worlds are all shown, and of more a few.
 const ALL: usize = 7;
@@ -70,7 +70,7 @@ fn renamed(world: &World, pairs: &[(Id, Id)]) -> World {
     world
 }
 
-impl Teller<'_> {
+impl Explainer<'_> {
     /// The world in each way that the `bound` values may stand in it.
     fn readings(
         &self,
@@ -78,13 +78,13 @@ impl Teller<'_> {
         world: &World,
         bound: &[Value],
     ) -> Result<impl Iterator<Item = Result<Site>>> {
-        let (program, size) = (self.player.protocol, world.run.network.size());
+        let (program, size) = (self.runs.protocol, world.run.network.size());
         let by = (site.agent() + size - world.agent) % size;
         let turned = world.turned(by).filter(|_| program.environment.is_none());
         let world = turned.unwrap_or_else(|| world.clone());
-        let replay = Rc::new(self.player.replay(&world.run)?);
+        let replay = Rc::new(self.runs.replay(&world.run)?);
         let me = &site.point().agents[site.agent()];
-        let matchings = (self.player).matchings(me, (replay.last(), world.agent), bound);
+        let matchings = (self.runs).matchings(me, (replay.last(), world.agent), bound);
         if matchings.is_empty() {
             return Err(unreplayable("the agent can tell a world from its own"));
         }
@@ -93,18 +93,18 @@ impl Teller<'_> {
                 return Ok(site.elsewhere(world.clone(), replay.clone()));
             }
             let world = renamed(&world, &pairs);
-            let replay = self.player.replay(&world.run)?;
+            let replay = self.runs.replay(&world.run)?;
             Ok(site.elsewhere(world, Rc::new(replay)))
         }))
     }
 
     /// Under `async`, runs that begin alike count as one world.
     fn key(&self, site: &Site) -> u64 {
-        let point = match self.player.spec.context.timing {
+        let point = match self.runs.spec.context.timing {
             Timing::Sync => site.point(),
             Timing::Async => &site.replay.first,
         };
-        self.player.likeness(point, site.agent())
+        self.runs.likeness(point, site.agent())
     }
 
     /// For a site of the main run.
@@ -142,7 +142,7 @@ impl Teller<'_> {
             worlds.truncate(FEW);
             self.leave_out("Where an agent cannot tell many worlds apart, all but a few of them.");
         }
-        let within = match self.player.spec.context.networks.most {
+        let within = match self.runs.spec.context.networks.most {
             Some(_) => String::new(),
             None => format!(", on networks of up to {} agents", self.horizon),
         };
@@ -177,8 +177,9 @@ impl Teller<'_> {
             return;
         };
 
-        let case =
-            |site: &Site, is_own, told: Part| (self.card(site, is_own, told.runs.is_empty()), told);
+        let case = |site: &Site, is_own, inner: Part| {
+            (self.card(site, is_own, inner.runs.is_empty()), inner)
+        };
         let of_body = |site: &Site, thorough| self.part(site, body, env, Some(formula), thorough);
         let is_outermost = site.is_main && site.place.depth == 0 && !site.place.supposed;
         let lists = is_outermost && matches!(modal, Modal::Knows(_) | Modal::Believes(_));
@@ -193,7 +194,7 @@ impl Teller<'_> {
             let counter_world =
                 self.or_leave_out(OTHER_WORLDS, self.counter_world(site, (formula, body), env));
             if let Some((who, there, fails)) = counter_world.flatten() {
-                let told = match fails {
+                let inner = match fails {
                     true => of_body(&there.inside(), true),
                     false => self.part(&there, formula, env, None, true),
                 };
@@ -202,7 +203,7 @@ impl Teller<'_> {
                     part.notes.push(format!("{who} cannot rule out this world"));
                 }
                 let is_own = !lists && there.point() == site.point() && there.agent() == who;
-                part.cases.push(case(&there, is_own, told));
+                part.cases.push(case(&there, is_own, inner));
                 keys.push(self.key(&there));
             }
         }

@@ -31,7 +31,7 @@ pub fn circle(spec: &Program, Circle { cases, defeats }: &Circle) -> String {
 }
 
 fn tell(spec: &Program, defeat: &Defeat) -> String {
-    let story = |run: &Run| {
+    let transcript = |run: &Run| {
         let told = (defeat.protocol.as_ref()).and_then(|protocol| super::run(protocol, run).ok());
         let (moves, size) = (run.moves.len(), run.network.size());
         let outline = || format!("A run of {moves} moves, on a network of {size}.");
@@ -46,7 +46,7 @@ fn tell(spec: &Program, defeat: &Defeat) -> String {
         text += &match &supposed.run {
             Some(run) => format!(
                 "Suppose{also} that {claim} at the end of this run.\n{}",
-                story(run)
+                transcript(run)
             ),
             None => format!("Suppose also that {claim} there.\n"),
         };
@@ -64,9 +64,9 @@ fn tell(spec: &Program, defeat: &Defeat) -> String {
                 (0, _) => "at the beginning of this run",
                 _ => "on its way through this run",
             };
-            let (who, story) = (who(run, *agent), story(&run.then(future.clone())));
+            let (who, transcript) = (who(run, *agent), transcript(&run.then(future.clone())));
             text + &format!(
-                "The agent cannot rule out that it is {who} {when}, where what it asks about fails.\n{story}"
+                "The agent cannot rule out that it is {who} {when}, where what it asks about fails.\n{transcript}"
             )
         }
         Some(Evidence::Everywhere { .. }) => {

@@ -53,11 +53,11 @@ fn a_file_gives_addresses_links_and_values() {
     assert_eq!(network.weight(1, Name::Port(1)), Some(4));
     let values = [("input", "-3"), ("open", "true"), ("seen", "{1, 2}")];
     assert!(cluster.values("zürich").eq(values));
-    let (seat, _) = cluster
-        .seat("b", &Context::new(Shape::Digraph, 2..))
+    let (site, _) = cluster
+        .site("b", &Context::new(Shape::Digraph, 2..))
         .unwrap();
-    assert_eq!(seat.listen, "[::]:7002");
-    let addresses = seat.neighbours.iter().map(|neighbour| &neighbour.address);
+    assert_eq!(site.listen, "[::]:7002");
+    let addresses = site.neighbours.iter().map(|neighbour| &neighbour.address);
     assert!(addresses.eq(["127.0.0.1:7001", "127.0.0.1:7003"]));
 }
 

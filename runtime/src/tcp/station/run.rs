@@ -6,10 +6,10 @@ use blake2::{Blake2s256, Digest};
 
 use crate::simulator::Point;
 use crate::tcp::Error;
-use crate::tcp::cluster::{Neighbour, Seat};
+use crate::tcp::cluster::{Neighbour, Site};
 use crate::tcp::frame::{Item, MOST_MESSAGE};
 use crate::tcp::link::Link;
-use crate::tcp::rounds::{Calm, Rounds, Turn};
+use crate::tcp::rounds::{Reasons, Rounds, Turn};
 use crate::wire::{Decoder, Encoder, Portable};
 use crate::{Agent, Delivery, End, Envelope, Fault, Limit, Name, Node, Protocol};
 
@@ -55,9 +55,9 @@ pub struct Run<P: Portable> {
 }
 
 impl<P: Portable> Run<P> {
-    pub fn new(node: Node<P>, seat: &Seat, observer: Option<Observer<P>>, limits: Limits) -> Self {
+    pub fn new(node: Node<P>, site: &Site, observer: Option<Observer<P>>, limits: Limits) -> Self {
         let (mut routes, mut decoders) = (BTreeMap::new(), BTreeMap::new());
-        for (peer, neighbour) in seat.neighbours.iter().enumerate() {
+        for (peer, neighbour) in site.neighbours.iter().enumerate() {
             for &(name, back) in &neighbour.sends {
                 let encoder = Encoder::new();
                 routes.insert(
@@ -79,7 +79,7 @@ impl<P: Portable> Run<P> {
             limits,
             routes,
             decoders,
-            rounds: Rounds::new(seat.neighbours.len(), seat.horizon),
+            rounds: Rounds::new(site.neighbours.len(), site.horizon),
             held: VecDeque::new(),
             last: None,
             steps: 0,
@@ -128,8 +128,8 @@ impl<P: Portable> Run<P> {
     pub fn receive(&mut self, peer: usize, item: &Item, sender: &Neighbour) -> Result<(), Error> {
         let (from, bytes) = match *item {
             Item::Message(from, ref bytes) => (from, bytes),
-            Item::Mark(round, calm) => {
-                self.rounds.mark(peer, round, calm);
+            Item::Mark(round, reasons) => {
+                self.rounds.mark(peer, round, reasons);
                 return Ok(());
             }
         };
@@ -163,8 +163,8 @@ impl<P: Portable> Run<P> {
         while let Some(turn) = self.rounds.turn() {
             match turn {
                 Turn::Next => self.play(self.rounds.round() + 1, links)?,
-                Turn::Pass(calm) => self.mark(calm, links),
-                Turn::Over(calm) => self.end = Some(end_for(calm)),
+                Turn::Pass(reasons) => self.mark(reasons, links),
+                Turn::Over(reasons) => self.end = Some(end_for(reasons)),
             }
             if self.end.is_some() || links.is_empty() {
                 break;
@@ -175,22 +175,22 @@ impl<P: Portable> Run<P> {
 
     /// Takes the agent through a round, and closes it.
     fn play(&mut self, round: u64, links: &mut [Link]) -> Result<(), Error> {
-        let calm = match self.node.context.first_round {
+        let reasons = match self.node.context.first_round {
             Some(first) => self.take_round(round, first, links)?,
             None => {
                 while self.take_one(links)? {}
-                Calm::IDLE.when(self.messages == self.sent_by[0])
+                Reasons::IDLE.when(self.messages == self.sent_by[0])
             }
         };
         self.sent_by = [self.messages, self.sent_by[0]];
-        self.rounds.close(round, calm);
-        self.mark(calm, links);
+        self.rounds.close(round, reasons);
+        self.mark(reasons, links);
         Ok(())
     }
 
-    fn mark(&self, calm: Calm, links: &mut [Link]) {
+    fn mark(&self, reasons: Reasons, links: &mut [Link]) {
         for link in links {
-            link.push(Item::Mark(self.rounds.round(), calm));
+            link.push(Item::Mark(self.rounds.round(), reasons));
         }
     }
 
@@ -202,7 +202,7 @@ impl<P: Portable> Run<P> {
         Ok(true)
     }
 
-    fn take_round(&mut self, index: u64, first: u64, links: &mut [Link]) -> Result<Calm, Error> {
+    fn take_round(&mut self, index: u64, first: u64, links: &mut [Link]) -> Result<Reasons, Error> {
         let round = first + index;
         if round > self.limits.rounds {
             return Err(Error::GaveUp(Limit::Rounds(self.limits.rounds)));
@@ -231,10 +231,10 @@ impl<P: Portable> Run<P> {
         }
         self.last = Some(point);
         let (agent, is_silent) = (self.agent(), self.messages == self.sent_by[0]);
-        Ok(Calm::IDLE.when(agent.halted())
-            | Calm::DECIDED.when(is_silent && (agent.decided() || agent.halted()))
-            | Calm::REPEATS.when(repeats)
-            | Calm::SETTLED.when(repeats && is_silent))
+        Ok(Reasons::IDLE.when(agent.halted())
+            | Reasons::DECIDED.when(is_silent && (agent.decided() || agent.halted()))
+            | Reasons::REPEATS.when(repeats)
+            | Reasons::SETTLED.when(repeats && is_silent))
     }
 
     fn ready(&mut self) -> Result<Option<Vec<Delivery<P::Message>>>, Error> {
@@ -277,10 +277,10 @@ fn within_memory(bytes: usize) -> Result<(), Error> {
     }
 }
 
-fn end_for(calm: Calm) -> End {
-    match calm {
-        _ if calm.has(Calm::IDLE) || calm.has(Calm::SETTLED) => End::Quiet,
-        _ if calm.has(Calm::REPEATS) => End::Repeats,
+fn end_for(reasons: Reasons) -> End {
+    match reasons {
+        _ if reasons.has(Reasons::IDLE) || reasons.has(Reasons::SETTLED) => End::Quiet,
+        _ if reasons.has(Reasons::REPEATS) => End::Repeats,
         _ => End::Decided,
     }
 }

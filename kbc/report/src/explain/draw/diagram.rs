@@ -5,7 +5,7 @@ use std::fmt::Write;
 use kbc_core::Timing;
 
 use super::{Xy, class_if, escaped, head, short, svg, text, toward, widest, width};
-use crate::explain::film::{Arrow, End, Film};
+use crate::explain::timeline::{Arrow, End, Timeline};
 use crate::witness::Words;
 
 const LANE: f64 = 46.0;
@@ -36,7 +36,7 @@ impl<'a> Marks<'a> {
     }
 }
 
-pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
+pub fn diagram(words: Words, timeline: &Timeline, marks: Marks) -> String {
     let size = words.network.size();
     let is_sync = words.program.context.timing == Timing::Sync;
     let label = |agent: usize| match (words.tag(agent), marks.names.get(agent)) {
@@ -44,18 +44,18 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         (tag, _) => tag,
     };
     let left = widest((0..size).map(|agent| width(&label(agent)))) * 1.2 + 16.0;
-    let notes = film.dots.iter().flat_map(|dot| &dot.notes);
+    let notes = timeline.dots.iter().flat_map(|dot| &dot.notes);
     let has_notes = notes.clone().next().is_some();
-    let labels = film.arrows.iter().map(|arrow| width(&arrow.label));
+    let labels = timeline.arrows.iter().map(|arrow| width(&arrow.label));
     let widths = labels.chain(notes.map(|note| width(note) - 20.0));
     let pitch = (widest(widths) + 22.0).clamp(62.0, 110.0);
     let x = |column: usize| left + 30.0 + column as f64 * pitch;
     let y = |agent: usize| TOP + agent as f64 * LANE;
-    let at = |dot: usize| (x(film.dots[dot].column), y(film.dots[dot].agent));
-    let last = film.columns() - 1;
-    let is_stray = |a: &Arrow| !matches!(a.end, End::At(_)) && film.dots[a.from].column == last;
-    let overhangs = film.arrows.iter().any(is_stray);
-    let decides = (film.dots.iter()).any(|dot| dot.column == last && dot.decision.is_some());
+    let at = |dot: usize| (x(timeline.dots[dot].column), y(timeline.dots[dot].agent));
+    let last = timeline.columns() - 1;
+    let is_stray = |a: &Arrow| !matches!(a.end, End::At(_)) && timeline.dots[a.from].column == last;
+    let overhangs = timeline.arrows.iter().any(is_stray);
+    let decides = (timeline.dots.iter()).any(|dot| dot.column == last && dot.decision.is_some());
     let right = x(last)
         + if overhangs || decides {
             pitch.max(90.0)
@@ -70,14 +70,15 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         false => String::new(),
     };
 
-    let now = (marks.now).and_then(|(moves, agent, word)| Some((film.dot_at(moves, agent)?, word)));
+    let now =
+        (marks.now).and_then(|(moves, agent, word)| Some((timeline.dot_at(moves, agent)?, word)));
     if let Some((dot, word)) = now {
         let x = at(dot).0;
         _ = write!(body, "<path class='cut' d='M{x:.0} 17V{bottom:.0}'/>");
         body += &text("caption", (x, 12.0), word);
     }
-    for (index, round) in film.ticks.iter().enumerate().take(film.columns()) {
-        if is_sync && now.is_none_or(|(dot, _)| film.dots[dot].column != index) {
+    for (index, round) in timeline.ticks.iter().enumerate().take(timeline.columns()) {
+        if is_sync && now.is_none_or(|(dot, _)| timeline.dots[dot].column != index) {
             body += &text(
                 "round",
                 (x(index), 12.0),
@@ -86,22 +87,22 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         }
     }
     for agent in 0..size {
-        let is_hero = marks.now.is_some_and(|(_, hero, _)| hero == agent);
-        let stop = (film.dots.iter())
+        let is_in_focus = marks.now.is_some_and(|(_, focus, _)| focus == agent);
+        let stop = (timeline.dots.iter())
             .position(|dot| dot.agent == agent && matches!(dot.kind, "halts" | "crashes"));
         _ = write!(
             body,
             "<g class='lane{}' data-a='{agent}'><path d='M{left:.0} {:.0}H{:.0}'/>{}</g>",
-            class_if(is_hero, "hero"),
+            class_if(is_in_focus, "hero"),
             y(agent),
             stop.map_or(right - 4.0, |dot| at(dot).0),
             text("name", (left - 7.0, y(agent) + 4.5), &label(agent)),
         );
     }
 
-    let is_crowded = film.arrows.len() > MOST_LABELS;
-    for arrow in &film.arrows {
-        let (from, sent) = (at(arrow.from), &film.dots[arrow.from]);
+    let is_crowded = timeline.arrows.len() > MOST_LABELS;
+    for arrow in &timeline.arrows {
+        let (from, sent) = (at(arrow.from), &timeline.dots[arrow.from]);
         let aim = (from.0 + pitch, y(arrow.to));
         let part = |share: f64| toward(from, aim, (aim.0 - from.0).hypot(aim.1 - from.1) * share);
         let (class, to) = match arrow.end {
@@ -116,7 +117,7 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
             _ => head(from, to),
         };
         let arrives = match arrow.end {
-            End::At(dot) => data('u', film.dots[dot].tick),
+            End::At(dot) => data('u', timeline.dots[dot].tick),
             _ => String::new(),
         };
         _ = write!(
@@ -150,8 +151,8 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         body += "</g>";
     }
 
-    let goal = marks.goal.map(|moves| film.tick_at[moves]);
-    for (index, dot) in film.dots.iter().enumerate() {
+    let goal = marks.goal.map(|moves| timeline.tick_at[moves]);
+    for (index, dot) in timeline.dots.iter().enumerate() {
         let (x, y) = at(index);
         let decides = class_if(dot.decision.is_some(), "decides");
         let is_now = now.is_some_and(|(now, _)| now == index);

@@ -6,7 +6,7 @@ use itertools::{Itertools, chain};
 use kbc_core::Connection;
 
 use super::printable;
-use crate::explain::film::{End, Film};
+use crate::explain::timeline::{End, Timeline};
 use crate::witness::Words;
 
 const FONT: &str = "fontname=\"Helvetica\"";
@@ -36,7 +36,7 @@ pub fn network(words: Words, notes: &[Vec<String>]) -> String {
     out + "}\n"
 }
 
-pub fn diagram(words: Words, film: &Film, names: &[String]) -> String {
+pub fn diagram(words: Words, timeline: &Timeline, names: &[String]) -> String {
     let mut out = format!(
         "digraph run {{\n  rankdir=LR;\n  node [{FONT}, shape=circle];\n  edge [{FONT}, fontsize=10];\n"
     );
@@ -51,8 +51,8 @@ pub fn diagram(words: Words, film: &Film, names: &[String]) -> String {
         );
     }
     _ = writeln!(out, "  {{ rank=same; {} }}", last.join("; "));
-    for (index, dot) in film.dots.iter().enumerate() {
-        let number = film.ticks[dot.tick].number;
+    for (index, dot) in timeline.dots.iter().enumerate() {
+        let number = timeline.ticks[dot.tick].number;
         let decision = dot.decision.iter().map(|value| format!("decides {value}"));
         let stop = matches!(dot.kind, "halts" | "crashes").then(|| dot.kind.into());
         let (aside, agent) = (quoted(decision.chain(stop)), dot.agent);
@@ -67,7 +67,7 @@ pub fn diagram(words: Words, film: &Film, names: &[String]) -> String {
             "  {before} -> s{index} [dir=none, color=gray, weight=20];"
         );
     }
-    for (index, arrow) in film.arrows.iter().enumerate() {
+    for (index, arrow) in timeline.arrows.iter().enumerate() {
         let (from, label) = (arrow.from, quoted([&arrow.label]));
         let fate = match arrow.end {
             End::At(dot) => {

@@ -16,7 +16,7 @@ pub fn network(
     words: Words,
     notes: &[Vec<String>],
     room: &[Vec<String>],
-    hero: Option<usize>,
+    focus: Option<usize>,
 ) -> String {
     let topology = &words.network.topology;
     let (places, mut body) = (layout::places(topology), String::new());
@@ -55,7 +55,7 @@ pub fn network(
     let is_flat = places.iter().all(|place| place.1 == 0.0);
     let mut corners: Vec<Xy> = Vec::new();
     for (agent, &(x, y)) in places.iter().enumerate() {
-        let class = class_if(hero == Some(agent), "hero");
+        let class = class_if(focus == Some(agent), "hero");
         let tag = words.tag(agent);
         let size = if tag.len() > 3 { "tag long" } else { "tag" };
         _ = write!(

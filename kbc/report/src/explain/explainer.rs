@@ -6,22 +6,22 @@ use std::rc::Rc;
 use itertools::Itertools;
 use kbc_core::semantics::Env;
 use kbc_core::{Expr, ExprKind, Modal, Oracle, Place, Result, Stop, Type, Value, World};
-use kbc_reference::{Player, Point, Replay};
+use kbc_reference::{Point, Replay, Runs};
 use rustc_hash::FxHashMap;
 
 use super::draw::diagram::{Marks, diagram};
 use super::draw::network::network;
-use super::film::Film;
 use super::report::{Album, Card, Picture};
-use super::standing::{caption, notes, summary};
+use super::snapshot::{caption, notes, summary};
+use super::timeline::Timeline;
 use super::worlds::Others;
 use crate::witness::Words;
 
 /// After this many questions of one kind have run out of budget, no more are put.
 const MOST_FAILURES: u8 = 3;
 
-pub struct Teller<'a> {
-    pub player: &'a Player<'a>,
+pub struct Explainer<'a> {
+    pub runs: &'a Runs<'a>,
     /// Or why there is none.
     pub oracle: std::result::Result<&'a dyn Oracle, &'a Stop>,
     /// The largest network that an outermost `K` ranges over.
@@ -126,9 +126,9 @@ pub fn why(stop: &Stop) -> String {
     }
 }
 
-impl Teller<'_> {
+impl Explainer<'_> {
     pub fn words<'w>(&'w self, site: &'w Site) -> Words<'w> {
-        Words::new(self.player.protocol, &site.place.world.run.network)
+        Words::new(self.runs.protocol, &site.place.world.run.network)
     }
 
     pub fn ask<T>(&self, kind: Question, ask: impl FnOnce(&dyn Oracle) -> Result<T>) -> Result<T> {
@@ -164,7 +164,7 @@ impl Teller<'_> {
         match is_about_run(expr) {
             true => holds(site.agent(), expr, env).map(Value::Bool),
             false => self
-                .player
+                .runs
                 .value(site.here(), expr, env, &|a, e, env| holds(a, e, env)),
         }
     }
@@ -179,7 +179,7 @@ impl Teller<'_> {
         let words = self.words(site);
         let mut marks = Marks::now(site.moves(), site.agent(), word);
         marks.goal = goal;
-        let picture = diagram(words, &Film::of(words, replay), marks);
+        let picture = diagram(words, &Timeline::of(words, replay), marks);
         self.album.borrow_mut().add(picture)
     }
 
@@ -196,13 +196,13 @@ impl Teller<'_> {
 }
 
 /// A world, without its run.
-pub fn card(words: Words, (point, hero): (&Point, usize), album: &mut Album) -> Card {
+pub fn card(words: Words, (point, focus): (&Point, usize), album: &mut Album) -> Card {
     let notes = point.agents.iter().map(|me| notes(words, me)).collect_vec();
     Card {
         caption: caption(words),
         summary: summary(words, point),
         is_own: false,
-        network: album.add(network(words, &notes, &notes, Some(hero))),
+        network: album.add(network(words, &notes, &notes, Some(focus))),
         diagram: None,
     }
 }

@@ -14,34 +14,34 @@ use super::words::{Words, and, capital};
 const HEAD: usize = 10;
 const TAIL: usize = 20;
 
-pub struct Story<'a> {
+pub struct Transcript<'a> {
     pub words: Words<'a>,
     pub replay: Replay,
     run: &'a Run,
     /// The agent that the witness is about. Its idle rounds are told too.
-    hero: Option<usize>,
+    focus: Option<usize>,
     /// The agent that `run` leaves ready, if that is told apart from the steps.
-    poised: Option<usize>,
+    left_ready: Option<usize>,
 }
 
-impl<'a> Story<'a> {
-    /// The story of `run`, and then of `future`.
+impl<'a> Transcript<'a> {
+    /// The transcript of `run`, and then of `future`.
     pub fn new(
         program: &'a Program,
         run: &'a Run,
         future: &[Move],
-        hero: Option<usize>,
+        focus: Option<usize>,
     ) -> Result<Self> {
         let network = &run.network;
-        if hero >= Some(network.size()) {
+        if focus >= Some(network.size()) {
             return Err(unreplayable("its network has no such agent"));
         }
-        Ok(Story {
+        Ok(Transcript {
             words: Words { program, network },
             replay: reference::replay(program, &run.then(future.to_vec()))?,
             run,
-            hero,
-            poised: None,
+            focus,
+            left_ready: None,
         })
     }
 
@@ -52,15 +52,18 @@ impl<'a> Story<'a> {
         agent: usize,
         future: &[Move],
     ) -> Result<Self> {
-        let story = Story::new(program, run, future, Some(agent))?;
-        if story.replay.deviates_within(run.moves.len()) {
+        let transcript = Transcript::new(program, run, future, Some(agent))?;
+        if transcript.replay.deviates_within(run.moves.len()) {
             return Err(unreplayable("it is not a run of the protocol"));
         }
-        if !story.replay.after(run.moves.len()).agents[agent].is_ready() {
+        if !transcript.replay.after(run.moves.len()).agents[agent].is_ready() {
             return Err(unreplayable("the agent is not ready at its end"));
         }
-        let poised = Some(agent);
-        Ok(Story { poised, ..story })
+        let left_ready = Some(agent);
+        Ok(Transcript {
+            left_ready,
+            ..transcript
+        })
     }
 
     pub fn setting(&self) -> Vec<String> {
@@ -71,22 +74,22 @@ impl<'a> Story<'a> {
     pub fn steps(&self, heading: &str, moves: Range<usize>) -> Vec<String> {
         let mut lines = Vec::new();
         for index in moves.clone() {
-            let mut told = self.told(index, moves.start);
+            let mut clauses = self.clauses(index, moves.start);
             if self.is_sync() {
-                if told.is_empty() {
-                    told.push("no agent does anything".into());
+                if clauses.is_empty() {
+                    clauses.push("no agent does anything".into());
                 }
                 let round = self.replay.round(index);
-                lines.extend(told.iter().map(|s| format!("  Round {round}: {s}.")));
+                lines.extend(clauses.iter().map(|s| format!("  Round {round}: {s}.")));
             } else {
-                lines.extend(told.iter().map(|s| format!("  {}.", capital(s))));
+                lines.extend(clauses.iter().map(|s| format!("  {}.", capital(s))));
             }
         }
         if !self.is_sync() {
             let (start, end) = (self.replay.after(moves.start), self.replay.after(moves.end));
-            let is_told_next = |agent| self.poised == Some(agent) && moves.start == 0;
+            let is_described_next = |agent| self.left_ready == Some(agent) && moves.start == 0;
             for agent in end.those(Agent::is_ready) {
-                if start.agents[agent] != end.agents[agent] && !is_told_next(agent) {
+                if start.agents[agent] != end.agents[agent] && !is_described_next(agent) {
                     let half = self.words.opening(agent, &end.agents[agent]);
                     let who = capital(&self.words.agent(agent));
                     lines.push(format!("  {who} {}, and has yet to act.", and(half)));
@@ -149,7 +152,7 @@ impl<'a> Story<'a> {
     }
 
     /// A clause for each thing that happened in a move. Becoming ready is told with the act.
-    fn told(&self, index: usize, since: usize) -> Vec<String> {
+    fn clauses(&self, index: usize, since: usize) -> Vec<String> {
         let (words, transition) = (self.words, &self.replay.transitions[index]);
 
         let clauses = transition.events.iter().filter_map(|event| match event {
@@ -172,8 +175,8 @@ impl<'a> Story<'a> {
                     false => self.words.opening(*agent, ready),
                 };
                 let all = and(opening.into_iter().chain(actions));
-                let worth_telling = !idle || self.hero == Some(*agent);
-                worth_telling.then(|| format!("{} {all}", words.agent(*agent)))
+                let is_listed = !idle || self.focus == Some(*agent);
+                is_listed.then(|| format!("{} {all}", words.agent(*agent)))
             }
             Event::Assigned { agent, var, value } => {
                 Some(format!("the {}", words.assignment(*agent, *var, value)))

@@ -17,7 +17,7 @@ pub struct Host<P: Portable> {
     /// `None` while the node is not running.
     pub station: Option<Station<P>>,
     pub journal: Vec<Record>,
-    pub life: u8,
+    pub epoch: u8,
     began: Duration,
     pub outcome: Option<Result<Run<P>, Error>>,
     /// It is not started.
@@ -40,7 +40,7 @@ struct Pair {
     pipes: [Pipe; 2],
 }
 
-pub struct World<P: Portable> {
+pub struct Simulation<P: Portable> {
     protocol: P,
     cluster: Cluster,
     inputs: Vec<u64>,
@@ -54,20 +54,20 @@ pub struct World<P: Portable> {
     pub kills: u64,
 }
 
-impl<P: Portable<Input = u64> + Clone> World<P> {
+impl<P: Portable<Input = u64> + Clone> Simulation<P> {
     pub fn new(protocol: &P, network: &Network, inputs: &[u64], seed: u64) -> Self {
         let cluster = cluster(network, |agent| format!("host:{agent}"));
-        let seat = |agent| {
+        let site = |agent| {
             cluster
-                .seat(&format!("n{agent}"), &protocol.context())
+                .site(&format!("n{agent}"), &protocol.context())
                 .unwrap()
                 .0
         };
-        let seats: Vec<_> = (0..network.size()).map(seat).collect();
+        let sites: Vec<_> = (0..network.size()).map(site).collect();
         let mut pairs = Vec::new();
-        for (a, seat) in seats.iter().enumerate() {
-            for (peer, b) in seat.neighbours.iter().map(|n| n.number).enumerate() {
-                let back = seats[b].neighbours.iter().position(|n| n.number == a);
+        for (a, site) in sites.iter().enumerate() {
+            for (peer, b) in site.neighbours.iter().map(|n| n.number).enumerate() {
+                let back = sites[b].neighbours.iter().position(|n| n.number == a);
                 pairs.extend((a < b).then(|| Pair {
                     ends: [(a, peer), (b, back.unwrap())],
                     is_open: [false; 2],
@@ -78,12 +78,12 @@ impl<P: Portable<Input = u64> + Clone> World<P> {
         let host = |_| Host {
             station: None,
             journal: Vec::new(),
-            life: 0,
+            epoch: 0,
             began: Duration::ZERO,
             outcome: None,
             is_dead: false,
         };
-        World {
+        Simulation {
             protocol: protocol.clone(),
             cluster,
             inputs: inputs.into(),
@@ -99,7 +99,7 @@ impl<P: Portable<Input = u64> + Clone> World<P> {
 
     /// The network as the agents meet it.
     pub fn network(&self) -> Network {
-        self.cluster.seat("n0", &self.protocol.context()).unwrap().1
+        self.cluster.site("n0", &self.protocol.context()).unwrap().1
     }
 
     pub fn is_over(&self) -> bool {
@@ -150,13 +150,13 @@ impl<P: Portable<Input = u64> + Clone> World<P> {
             return;
         }
         let protocol = self.protocol.clone();
-        let (seat, network) =
-            (self.cluster.seat(&format!("n{agent}"), &protocol.context())).unwrap();
+        let (site, network) =
+            (self.cluster.site(&format!("n{agent}"), &protocol.context())).unwrap();
         let (place, preset) = ((&network, agent), P::Preset::default());
-        let node = Node::seated(protocol, place, self.inputs[agent], &preset, agent as u64);
+        let node = Node::placed(protocol, place, self.inputs[agent], &preset, agent as u64);
         let (steps, rounds) = (u64::MAX, 1000);
-        let run = Run::new(node.unwrap(), &seat, None, Limits { steps, rounds });
-        let mut station = Station::new(run, seat, [host.life; 16], PATIENCE);
+        let run = Run::new(node.unwrap(), &site, None, Limits { steps, rounds });
+        let mut station = Station::new(run, site, [host.epoch; 16], PATIENCE);
         host.journal
             .iter()
             .for_each(|record| station.replay(record).unwrap());
@@ -238,7 +238,7 @@ impl<P: Portable<Input = u64> + Clone> World<P> {
             Ok(result) => return Some(result),
             Err(error) => error,
         };
-        self.post(agent, |station, _| vec![abort(&station.seat.name, &error)]);
+        self.post(agent, |station, _| vec![abort(&station.site.name, &error)]);
         self.kill(agent);
         self.hosts[agent].outcome = Some(Err(error));
         None

@@ -18,7 +18,7 @@ const MOST_NAMED: usize = 6;
 const CUT: &str = "The run is shown up to here.";
 
 #[derive(Default)]
-pub struct Film {
+pub struct Timeline {
     pub ticks: Vec<Tick>,
     pub dots: Vec<Dot>,
     pub arrows: Vec<Arrow>,
@@ -77,47 +77,54 @@ pub enum End {
     Dropped,
 }
 
-struct Camera<'a> {
+struct Recorder<'a> {
     words: Words<'a>,
-    film: Film,
+    timeline: Timeline,
     /// For each link, the arrows on it.
     queues: Vec<Vec<usize>>,
     heard: Vec<Rc<Heard>>,
     last_dot: Vec<Option<usize>>,
 }
 
-impl Film {
-    pub fn of(words: Words, replay: &Replay) -> Film {
+impl Timeline {
+    pub fn of(words: Words, replay: &Replay) -> Timeline {
         let (topology, context) = (&words.network.topology, &words.program.context);
         let alone = |agent| Heard {
             agents: [agent].into(),
             ..Heard::default()
         };
-        let mut camera = Camera {
+        let mut recorder = Recorder {
             words,
-            film: Film::default(),
+            timeline: Timeline::default(),
             queues: vec![Vec::new(); topology.links.len()],
             heard: (0..topology.size).map(alone).map(Rc::new).collect(),
             last_dot: vec![None; topology.size],
         };
-        camera.film.tick_at.push(0);
+        recorder.timeline.tick_at.push(0);
         match context.timing {
-            Timing::Sync => camera.rounds(replay),
-            Timing::Async => camera.steps(replay),
+            Timing::Sync => recorder.rounds(replay),
+            Timing::Async => recorder.steps(replay),
         }
-        let mut film = camera.film;
+        let mut timeline = recorder.timeline;
         // Agents act before the environment does.
-        for (index, dot) in film.dots.iter().enumerate().rev() {
-            let receives = film.arrows.iter().any(|arrow| arrow.end == End::At(index));
+        for (index, dot) in timeline.dots.iter().enumerate().rev() {
+            let receives = timeline
+                .arrows
+                .iter()
+                .any(|arrow| arrow.end == End::At(index));
             if context.timing == Timing::Async || receives || !matches!(dot.kind, "idle" | "waits")
             {
-                film.ticks[dot.tick].lines.insert(0, dot.text.clone());
+                timeline.ticks[dot.tick].lines.insert(0, dot.text.clone());
             }
         }
-        for tick in film.ticks.iter_mut().filter(|tick| tick.lines.is_empty()) {
+        for tick in timeline
+            .ticks
+            .iter_mut()
+            .filter(|tick| tick.lines.is_empty())
+        {
             tick.lines.push("No agent does anything.".into());
         }
-        film
+        timeline
     }
 
     pub fn columns(&self) -> usize {
@@ -135,7 +142,7 @@ impl Film {
     }
 }
 
-impl Camera<'_> {
+impl Recorder<'_> {
     fn rounds(&mut self, replay: &Replay) {
         for moves in 0..=replay.transitions.len() {
             let (point, number) = (replay.after(moves), replay.round(moves));
@@ -149,9 +156,9 @@ impl Camera<'_> {
             self.tick(format!("Round {number}"), number, moves, None);
             if let Some(transition) = replay.transitions.get(moves) {
                 self.events(transition, moves);
-                self.film.tick_at.push(moves + 1);
+                self.timeline.tick_at.push(moves + 1);
             } else {
-                self.film.ticks[moves].lines.push(CUT.into());
+                self.timeline.ticks[moves].lines.push(CUT.into());
             }
         }
     }
@@ -161,7 +168,7 @@ impl Camera<'_> {
         // Agents that watch each other depend on more than their messages.
         let is_causal = program.observations.is_empty() && program.environment.is_none();
         for (index, transition) in replay.transitions.iter().enumerate() {
-            let tick = self.film.ticks.len();
+            let tick = self.timeline.ticks.len();
             let (column, mut lines) = ((!is_causal).then_some(tick), Vec::new());
             let agents = &transition.to.agents;
             let agent = match transition.by {
@@ -186,7 +193,7 @@ impl Camera<'_> {
                 Move::Lose { agent, from, place } => {
                     let link = self.words.network.topology.link_from(agent, from);
                     let arrow = self.queues[link.expect("it was replayed")].remove(place);
-                    let arrow = &mut self.film.arrows[arrow];
+                    let arrow = &mut self.timeline.arrows[arrow];
                     arrow.end = End::Lost;
                     let message = words.message(arrow.payload.as_ref(), arrow.view.is_some());
                     let to = words.agent(agent);
@@ -194,26 +201,26 @@ impl Camera<'_> {
                     agent
                 }
                 Move::Act { agent, .. } => {
-                    let tick = self.last_dot[agent].map_or(0, |dot| self.film.dots[dot].tick);
+                    let tick = self.last_dot[agent].map_or(0, |dot| self.timeline.dots[dot].tick);
                     self.events(transition, tick);
-                    self.film.tick_at.push(tick);
+                    self.timeline.tick_at.push(tick);
                     continue;
                 }
                 Move::Round { .. } => unreachable!("it was replayed"),
             };
             let number = tick + 1;
             self.tick(format!("Step {number}"), number, index + 1, Some(agent));
-            self.film.ticks[tick].lines = lines;
-            self.film.tick_at.push(tick);
+            self.timeline.ticks[tick].lines = lines;
+            self.timeline.tick_at.push(tick);
         }
-        let shown = self.film.ticks.last().map(|tick| tick.moves);
+        let shown = self.timeline.ticks.last().map(|tick| tick.moves);
         if shown != Some(replay.transitions.len()) {
-            self.end(replay, self.film.ticks.len() + 1);
+            self.end(replay, self.timeline.ticks.len() + 1);
         }
     }
 
     fn tick(&mut self, title: String, number: usize, moves: usize, agent: Option<usize>) {
-        self.film.ticks.push(Tick {
+        self.timeline.ticks.push(Tick {
             number,
             title,
             moves,
@@ -229,21 +236,21 @@ impl Camera<'_> {
             true => "Nothing more happens.",
             false => CUT,
         };
-        let last = self.film.ticks.len() - 1;
-        self.film.ticks[last].lines.push(line.into());
+        let last = self.timeline.ticks.len() - 1;
+        self.timeline.ticks[last].lines.push(line.into());
     }
 
     /// The column after the agent's last dot.
     fn next_column(&self, agent: usize) -> usize {
-        self.last_dot[agent].map_or(0, |dot| self.film.dots[dot].column + 1)
+        self.last_dot[agent].map_or(0, |dot| self.timeline.dots[dot].column + 1)
     }
 
     /// Adds a dot to the coming tick.
     fn dot(&mut self, agent: usize, text: String, kind: &'static str, column: usize) {
-        let dots = &mut self.film.dots;
+        let dots = &mut self.timeline.dots;
         self.last_dot[agent] = Some(dots.len());
         dots.push(Dot {
-            tick: self.film.ticks.len(),
+            tick: self.timeline.ticks.len(),
             agent,
             column,
             text,
@@ -255,22 +262,22 @@ impl Camera<'_> {
 
     fn ready(&mut self, agent: usize, me: &Agent, place: Option<usize>, column: Option<usize>) {
         let mut least = self.next_column(agent);
-        let (words, film) = (self.words, &mut self.film);
+        let (words, timeline) = (self.words, &mut self.timeline);
         for (delivery, _) in &me.inbox {
             let link = words.network.topology.link_from(agent, delivery.from);
             let link = link.expect("it was replayed");
             let is_it = |&arrow: &usize| {
-                let Arrow { payload, view, .. } = &film.arrows[arrow];
+                let Arrow { payload, view, .. } = &timeline.arrows[arrow];
                 *payload == delivery.payload && view.is_some() == delivery.new_info
             };
             let place = place.or_else(|| self.queues[link].iter().position(is_it));
-            let arrow = &mut film.arrows[self.queues[link].remove(place.unwrap_or(0))];
-            arrow.end = End::At(film.dots.len());
-            least = least.max(film.dots[arrow.from].column + 1);
-            if let Some(told) = &arrow.view {
+            let arrow = &mut timeline.arrows[self.queues[link].remove(place.unwrap_or(0))];
+            arrow.end = End::At(timeline.dots.len());
+            least = least.max(timeline.dots[arrow.from].column + 1);
+            if let Some(view) = &arrow.view {
                 let heard = Rc::make_mut(&mut self.heard[agent]);
-                heard.agents.extend(&told.agents);
-                heard.links.extend(&told.links);
+                heard.agents.extend(&view.agents);
+                heard.links.extend(&view.links);
                 heard.links.insert(connection(words, link));
             }
         }
@@ -278,10 +285,10 @@ impl Camera<'_> {
         clauses.push("has yet to act".into());
         let text = format!("{} {}.", capital(&words.agent(agent)), and(clauses));
         self.dot(agent, text, "waits", column.unwrap_or(least));
-        if let Some(dot) = self.film.dots.last_mut()
+        if let Some(dot) = self.timeline.dots.last_mut()
             && words.program.environment.is_some()
         {
-            dot.notes = super::standing::variables(words, me).take(2).collect();
+            dot.notes = super::snapshot::variables(words, me).take(2).collect();
         }
     }
 
@@ -296,7 +303,7 @@ impl Camera<'_> {
                 } => self.act(*agent, ready, (act, lost), transition.crashes(*agent)),
                 Event::Assigned { agent, var, value } => {
                     let line = format!("The {}.", self.words.assignment(*agent, *var, value));
-                    self.film.ticks[tick].lines.push(line);
+                    self.timeline.ticks[tick].lines.push(line);
                 }
                 _ => {}
             }
@@ -307,7 +314,7 @@ impl Camera<'_> {
         let (words, from) = (self.words, self.last_dot[agent].expect("it is ready"));
         let mut actions = words.actions(agent, ready, act, lost);
         actions.extend(crashes.then(|| "crashes".into()));
-        let dot = &mut self.film.dots[from];
+        let dot = &mut self.timeline.dots[from];
         dot.kind = match () {
             _ if crashes => "crashes",
             _ if act.done().any(|performed| *performed == Performed::Halt) => "halts",
@@ -333,12 +340,12 @@ impl Camera<'_> {
                     let topology = &words.network.topology;
                     let link = topology.link_to(agent, sent.to).expect("it was replayed");
                     if end == End::Undelivered {
-                        self.queues[link].push(self.film.arrows.len());
+                        self.queues[link].push(self.timeline.arrows.len());
                     }
                     let payload = words.message(sent.payload.as_ref(), false);
                     let view = sent.new_info.then(|| view_label(words, ready));
                     let label = [payload].into_iter().chain(view).join(" ");
-                    self.film.arrows.push(Arrow {
+                    self.timeline.arrows.push(Arrow {
                         from,
                         to: topology.links[link].to,
                         label: label.trim_start().into(),

@@ -4,19 +4,19 @@ use itertools::Itertools;
 use kbc_core::{Shape, Value};
 use kbc_reference::{Agent, Phase, Point};
 
-use super::film::Heard;
-use super::report::Standing;
+use super::report::Snapshot;
+use super::timeline::Heard;
 use crate::witness::{Words, and, fate, unless_empty};
 
 const MOST_NOTES: usize = 4;
 const MOST_BRANCHES: usize = 40;
 
-pub fn standing(
+pub fn snapshot(
     words: Words,
     (agent, me): (usize, &Agent),
     heard: &Heard,
     name: Option<&String>,
-) -> Standing {
+) -> Snapshot {
     let program = words.program;
     let input = words.input(&me.input).map(|input| format!("has {input}"));
     let facts = (fate(me).into_iter().chain(input)).chain(observed(words, agent, me));
@@ -24,7 +24,7 @@ pub fn standing(
     let hidden = and(hidden.map(|var| words.var(var, "=", &me.vars[var])));
 
     let listed = |set: &std::collections::BTreeSet<usize>| set.iter().copied().collect();
-    Standing {
+    Snapshot {
         facts: facts.chain(words.holdings(me, false)).collect(),
         hidden: Some(hidden).filter(|hidden| !hidden.is_empty()),
         notes: name.cloned().into_iter().chain(notes(words, me)).collect(),
