@@ -62,8 +62,8 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
         _ => "The program says otherwise, because:".into(),
     });
     for reason in &reasons {
-        let told = explain(spec, &transcript, agent, reason)?;
-        lines.extend(told.iter().map(|line| format!("  {line}")));
+        let why = explain(spec, &transcript, agent, reason)?;
+        lines.extend(why.iter().map(|line| format!("  {line}")));
     }
 
     let reasons = reasons.iter().map(|r| json::reason(spec, protocol, r));
@@ -72,7 +72,7 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
         "action": json::performed(protocol, performed),
         "reasons": reasons.collect_vec(),
     });
-    Ok(told(lines, json::witness(protocol, kind, run, more)))
+    Ok(render(lines, json::witness(protocol, kind, run, more)))
 }
 
 /// Its name in JSON, the side that has the action, and the side that lacks it.
@@ -165,7 +165,10 @@ pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
         "property": property,
         "cycle": cycle.as_deref().map(json::moves),
     });
-    Ok(told(lines, json::witness(protocol, "violation", run, more)))
+    Ok(render(
+        lines,
+        json::witness(protocol, "violation", run, more),
+    ))
 }
 
 /// Any run.
@@ -174,7 +177,10 @@ pub fn run(protocol: &Program, run: &Run) -> Result<Told> {
     let mut lines = transcript.setting();
     lines.extend(transcript.steps("The steps:", 0..run.moves.len()));
     lines.extend(transcript.ending());
-    Ok(told(lines, json::witness(protocol, "run", run, json!({}))))
+    Ok(render(
+        lines,
+        json::witness(protocol, "run", run, json!({})),
+    ))
 }
 
 /// A step in a few lines, for lists that have no room for whole runs: the network of `run`, and
@@ -186,7 +192,7 @@ pub fn brief(protocol: &Program, run: &Run, agent: usize, performed: &Performed)
     let action = transcript.words.order(agent, performed);
     lines.push(format!("The action: {action}."));
     let more = json!({ "agent": agent, "action": json::performed(protocol, performed) });
-    Ok(told(lines, json::witness(protocol, "run", run, more)))
+    Ok(render(lines, json::witness(protocol, "run", run, more)))
 }
 
 /// A run with what the agents do in it, so that `kbc replay` notices any change.
@@ -200,7 +206,7 @@ pub fn saved_run(protocol: &Program, run: &Run) -> Result<serde_json::Value> {
     Ok(json::witness(protocol, "run", run, more))
 }
 
-fn told(lines: Vec<String>, json: serde_json::Value) -> Told {
+fn render(lines: Vec<String>, json: serde_json::Value) -> Told {
     let text = lines.join("\n") + "\n";
     Told { text, json }
 }

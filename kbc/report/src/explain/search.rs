@@ -108,10 +108,7 @@ fn refuted(
     };
     let mut clauses = words.opening(*agent, &point.agents[*agent]);
     let when = match program.context.timing {
-        Timing::Sync => format!(
-            "in round {}, ",
-            timeline.ticks[timeline.ticks.len() - 1].number
-        ),
+        Timing::Sync => format!("in round {}, ", replay.round(run.moves.len())),
         Timing::Async => String::new(),
     };
     if clauses.is_empty() {

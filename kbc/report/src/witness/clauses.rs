@@ -77,7 +77,7 @@ impl Words<'_> {
             Performed::Halt => 3,
         };
         let actions = act.actions.iter().enumerate().sorted_by_key(order);
-        let told = actions.filter_map(|(place, performed)| match performed {
+        let clauses = actions.filter_map(|(place, performed)| match performed {
             Performed::Assign(var, value) if ready.vars[*var] == *value => None,
             _ if act.dropped.contains(&place) => {
                 let action = self.order(agent, performed);
@@ -86,7 +86,7 @@ impl Words<'_> {
             _ if lost.contains(&place) => Some(self.report(agent, performed) + " in vain"),
             _ => Some(self.report(agent, performed)),
         });
-        told.collect()
+        clauses.collect()
     }
 
     /// Clauses for the agent's view, variables and decision.

@@ -18,7 +18,7 @@ pub fn circle(spec: &Program, Circle { cases, defeats }: &Circle) -> String {
     for (number, defeat) in (1..).zip(defeats) {
         text += &format!(
             "\nCase {number} of {cases}.\n{}",
-            indented(&tell(spec, defeat))
+            indented(&describe(spec, defeat))
         );
     }
     if *cases > defeats.len() {
@@ -30,12 +30,13 @@ pub fn circle(spec: &Program, Circle { cases, defeats }: &Circle) -> String {
     text
 }
 
-fn tell(spec: &Program, defeat: &Defeat) -> String {
-    let transcript = |run: &Run| {
-        let told = (defeat.protocol.as_ref()).and_then(|protocol| super::run(protocol, run).ok());
+fn describe(spec: &Program, defeat: &Defeat) -> String {
+    let narrate = |run: &Run| {
+        let rendered =
+            (defeat.protocol.as_ref()).and_then(|protocol| super::run(protocol, run).ok());
         let (moves, size) = (run.moves.len(), run.network.size());
         let outline = || format!("A run of {moves} moves, on a network of {size}.");
-        indented(&told.map_or_else(outline, |told| told.text))
+        indented(&rendered.map_or_else(outline, |rendered| rendered.text))
     };
     let (mut text, mut last_run) = (String::new(), None);
     for supposed in &defeat.suppositions {
@@ -46,7 +47,7 @@ fn tell(spec: &Program, defeat: &Defeat) -> String {
         text += &match &supposed.run {
             Some(run) => format!(
                 "Suppose{also} that {claim} at the end of this run.\n{}",
-                transcript(run)
+                narrate(run)
             ),
             None => format!("Suppose also that {claim} there.\n"),
         };
@@ -64,9 +65,9 @@ fn tell(spec: &Program, defeat: &Defeat) -> String {
                 (0, _) => "at the beginning of this run",
                 _ => "on its way through this run",
             };
-            let (who, transcript) = (who(run, *agent), transcript(&run.then(future.clone())));
+            let (who, narrate) = (who(run, *agent), narrate(&run.then(future.clone())));
             text + &format!(
-                "The agent cannot rule out that it is {who} {when}, where what it asks about fails.\n{transcript}"
+                "The agent cannot rule out that it is {who} {when}, where what it asks about fails.\n{narrate}"
             )
         }
         Some(Evidence::Everywhere { .. }) => {
@@ -96,8 +97,8 @@ pub fn divergence(protocols: &[&Program], runs: &Divergence) -> Result<String> {
     let mut text =
         format!("Implementations {first} and {second} part in the last step of these runs.\n");
     for (place, run) in runs {
-        let told = indented(&super::run(protocols[*place], run)?.text);
-        text += &indented(&format!("Implementation {}:\n{told}", place + 1));
+        let rendered = indented(&super::run(protocols[*place], run)?.text);
+        text += &indented(&format!("Implementation {}:\n{rendered}", place + 1));
     }
     Ok(text)
 }
