@@ -51,7 +51,6 @@ pub use replay::Replay;
 pub use runs::{Event, Runs, Transition};
 pub use schedule::Scheduler;
 pub use system::Model;
-pub use {Runs as Player, Scheduler as Dice};
 
 use kbc_core::{
     Actions, AgentState, Budget, Claim, Coverage, Engine, EngineKind, Feature, Mismatch, Problem,

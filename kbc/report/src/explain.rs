@@ -17,14 +17,14 @@ mod snapshot;
 mod subject;
 pub mod text;
 mod timeline;
-mod tour;
+mod trace;
 mod twins;
 mod worlds;
 
 pub use page::page;
 pub use search::attempts;
 pub use subject::Subject;
-pub use tour::{Focus, Reel};
+pub use trace::{Focus, Trace};
 pub use twins::{export_twins, twins};
 
 /// The largest network that is drawn.

@@ -23,7 +23,7 @@ pub use self::words::{Words, and, capital, unless_empty};
 
 /// One witness, in both forms.
 #[derive(Clone, Debug)]
-pub struct Told {
+pub struct Rendered {
     /// Whole lines.
     pub text: String,
     /// As `docs/witnesses.md` describes it.
@@ -31,7 +31,7 @@ pub struct Told {
 }
 
 /// A local state at which `protocol` does not do as `spec` says.
-pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Result<Told> {
+pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Result<Rendered> {
     let (run, agent, performed) = (&mismatch.run, mismatch.agent, &mismatch.performed);
     let transcript = Transcript::of_ready(protocol, run, agent, &[])?;
     let words = transcript.words;
@@ -128,7 +128,7 @@ fn explain(
 }
 
 /// A run on which a property fails, or on which the agents do not all decide `f`.
-pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
+pub fn violation(protocol: &Program, violation: &Violation) -> Result<Rendered> {
     let (run, agent, cycle) = (&violation.run, &violation.agent, &violation.cycle);
     let lap = cycle.clone().unwrap_or_default();
     let (stem, end) = (run.moves.len(), run.moves.len() + lap.len());
@@ -172,7 +172,7 @@ pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
 }
 
 /// Any run.
-pub fn run(protocol: &Program, run: &Run) -> Result<Told> {
+pub fn run(protocol: &Program, run: &Run) -> Result<Rendered> {
     let transcript = Transcript::new(protocol, run, &[], None)?;
     let mut lines = transcript.setting();
     lines.extend(transcript.steps("The steps:", 0..run.moves.len()));
@@ -185,7 +185,12 @@ pub fn run(protocol: &Program, run: &Run) -> Result<Told> {
 
 /// A step in a few lines, for lists that have no room for whole runs: the network of `run`, and
 /// what the agent is ready for at its end. The JSON has the whole run.
-pub fn brief(protocol: &Program, run: &Run, agent: usize, performed: &Performed) -> Result<Told> {
+pub fn brief(
+    protocol: &Program,
+    run: &Run,
+    agent: usize,
+    performed: &Performed,
+) -> Result<Rendered> {
     let transcript = Transcript::of_ready(protocol, run, agent, &[])?;
     let mut lines = transcript.setting();
     lines.push(transcript.readiness(run.moves.len(), agent));
@@ -206,7 +211,7 @@ pub fn saved_run(protocol: &Program, run: &Run) -> Result<serde_json::Value> {
     Ok(json::witness(protocol, "run", run, more))
 }
 
-fn render(lines: Vec<String>, json: serde_json::Value) -> Told {
+fn render(lines: Vec<String>, json: serde_json::Value) -> Rendered {
     let text = lines.join("\n") + "\n";
-    Told { text, json }
+    Rendered { text, json }
 }

@@ -21,7 +21,7 @@ mod theorem;
 mod witness;
 
 use kbc_core::{Budget, Limit, Network, Program, Result};
-use kbc_report::witness::Told;
+use kbc_report::witness::Rendered;
 
 use self::problem::Problem;
 use self::survey::{Finding, Survey};
@@ -108,7 +108,7 @@ pub fn has_theorem(program: &Program, budget: &Budget) -> bool {
 }
 
 /// A proof that no protocol can have all agents decide `f` in this context, if a quick search finds one.
-pub fn obstacle(program: &Program) -> Option<Told> {
+pub fn obstacle(program: &Program) -> Option<Rendered> {
     let budget = Budget {
         states: QUICK_SEARCH,
         ..Budget::default()

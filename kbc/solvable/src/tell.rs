@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use kbc_core::{Budget, Links, Program, Recall, Result};
-use kbc_report::witness::Told;
+use kbc_report::witness::Rendered;
 use serde_json::json;
 
 use super::problem::Problem;
@@ -14,7 +14,7 @@ fn counted(count: usize, thing: &str) -> String {
 }
 
 /// Without `is_json_read`, the JSON lacks the networks of a witness.
-pub fn tell(program: &Program, answer: &Answer, is_json_read: bool) -> Result<Told> {
+pub fn tell(program: &Program, answer: &Answer, is_json_read: bool) -> Result<Rendered> {
     let family = &program.context.networks;
     let on = match answer.net {
         Some(_) => format!("on this network of {family}"),
@@ -58,10 +58,13 @@ pub fn tell(program: &Program, answer: &Answer, is_json_read: bool) -> Result<To
             format!("solvable: f can be computed {on}{pace}.\n{why}")
         }
         Verdict::Unsolvable(witness) => {
-            let told = witness.tell(program, is_json_read);
+            let rendered = witness.tell(program, is_json_read);
             json["verdict"] = json!("unsolvable");
-            json["witness"] = told.json;
-            format!("unsolvable: f cannot be computed {on}.\n\n{}", told.text)
+            json["witness"] = rendered.json;
+            format!(
+                "unsolvable: f cannot be computed {on}.\n\n{}",
+                rendered.text
+            )
         }
         Verdict::GaveUp(limit) => {
             let reason = match limit {
@@ -91,7 +94,7 @@ pub fn tell(program: &Program, answer: &Answer, is_json_read: bool) -> Result<To
         .iter()
         .for_each(|note| _ = writeln!(text, "note: {note}"));
     json["notes"] = json!(notes);
-    Ok(Told { text, json })
+    Ok(Rendered { text, json })
 }
 
 /// Where the context is not the paper's: reliable links, no faults, and no knowledge but what

@@ -2,7 +2,7 @@ mod definition;
 
 use kbc_core::{Budget, Program, Stop};
 use kbc_front as front;
-use kbc_report::witness::Told;
+use kbc_report::witness::Rendered;
 use serde_json::{Value as Json, json};
 
 use super::{obstacle, solvable, tell};
@@ -14,7 +14,7 @@ fn program(context: &str) -> Program {
 }
 
 /// With a small budget, so that the theorems are reached soon.
-fn told(context: &str) -> Told {
+fn told(context: &str) -> Rendered {
     let budget = Budget {
         states: 200_000,
         ..Budget::default()

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use kbc_core::network::weight_value;
 use kbc_core::{Diagnostic, Network, Program, Result, Type, Value};
-use kbc_report::witness::{Told, Words, json as as_json};
+use kbc_report::witness::{Rendered, Words, json as as_json};
 use serde_json::{Value as Json, json};
 
 use super::cover::{Change, Ending, Recipe};
@@ -124,7 +124,7 @@ impl Witness {
     }
 
     /// The JSON lists the networks only if it `is_read`: large ones take longer to list than to find.
-    pub fn tell(&self, program: &Program, is_read: bool) -> Told {
+    pub fn tell(&self, program: &Program, is_read: bool) -> Rendered {
         let first = self.first.tell(program);
         let mut json =
             json!({ "version": 1, "kind": "bisimilar", "despite_ports": self.despite_ports });
@@ -163,7 +163,7 @@ impl Witness {
             text += "Ports carry nothing here. A protocol that compares their numbers may tell \
                      these two apart.\n";
         }
-        Told { text, json }
+        Rendered { text, json }
     }
 
     fn recipe(&self, program: &Program, recipe: &Recipe) -> (String, Json) {

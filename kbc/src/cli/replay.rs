@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 use kbc_core::{Diagnostic, Program};
 use kbc_front as front;
-use kbc_reference::Player;
+use kbc_reference::Runs;
 use kbc_report::explain::Subject;
 use kbc_report::explain::again::{self, Finding};
 use kbc_report::witness::{self, Saved};
@@ -111,7 +111,7 @@ pub fn run(args: &Args, session: &mut Session) -> Outcome {
     }
 
     let stop = again::follow(
-        &Player::new(spec, &protocol, budget)?,
+        &Runs::new(spec, &protocol, budget)?,
         &mut run,
         actions.as_deref(),
     )?;

@@ -13,7 +13,7 @@ use kbc_core::{Attempt, Bound, Budget, Code, EngineKind, Problem, Program, Repor
 use kbc_driver::PLANNER;
 use kbc_front as front;
 use kbc_front::netfile;
-use kbc_report::witness::Told;
+use kbc_report::witness::Rendered;
 use kbc_synth::{Aim, Found, Implementation, Synthesis};
 use serde_json::{Map, Value as Json};
 use twox_hash::XxHash3_128;
@@ -110,7 +110,7 @@ pub struct Session {
     /// Once chosen, for the report if kbc gives up.
     pub bound: Option<Bound>,
     /// Why no protocol can compute `f`, if that came to light. It is told with any verdict.
-    pub obstacle: Option<Told>,
+    pub obstacle: Option<Rendered>,
     /// What held before kbc gave up, as more fields for that report.
     pub so_far: Map<String, Json>,
     /// Set to learn which guards synthesis tries.

@@ -52,7 +52,7 @@ pub fn mismatch(
     let (words, moves) = (subject.words(), subject.run.moves.len());
     let (who, (_, has, lacks)) = (words.agent(agent), sides(kind));
 
-    subject.tell(&RefCell::default(), budget, true, |explainer| {
+    subject.explain(&RefCell::default(), budget, true, |explainer| {
         let runs = explainer.runs;
         let replay = Rc::new(runs.replay(subject.run)?);
         if replay.deviates_within(moves) || !replay.last().agents[agent].is_ready() {

@@ -1,4 +1,4 @@
-//! What all explanations draw on: the reference for runs, an engine for knowledge, and the album.
+//! What all explanations draw on: the reference for runs, an engine for knowledge, and the assets.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::draw::diagram::{Marks, diagram};
 use super::draw::network::network;
-use super::report::{Album, Card, Picture};
+use super::report::{Assets, Card, Picture};
 use super::snapshot::{caption, notes, summary};
 use super::timeline::Timeline;
 use super::worlds::Others;
@@ -27,7 +27,7 @@ pub struct Explainer<'a> {
     /// The largest network that an outermost `K` ranges over.
     pub horizon: usize,
     pub sources: &'a [&'a str],
-    pub album: &'a RefCell<Album>,
+    pub assets: &'a RefCell<Assets>,
     /// For a number of moves of the main run and an agent, the worlds that it cannot tell apart.
     pub others: RefCell<FxHashMap<(usize, usize), Rc<Others>>>,
     /// The text of each subformula, as it is written or else as kbc writes it.
@@ -145,7 +145,7 @@ impl Explainer<'_> {
     }
 
     pub fn leave_out(&self, what: impl Into<String>) {
-        self.album.borrow_mut().leave_out(what);
+        self.assets.borrow_mut().leave_out(what);
     }
 
     /// The result, or else a note that this is left out.
@@ -180,29 +180,29 @@ impl Explainer<'_> {
         let mut marks = Marks::now(site.moves(), site.agent(), word);
         marks.goal = goal;
         let picture = diagram(words, &Timeline::of(words, replay), marks);
-        self.album.borrow_mut().add(picture)
+        self.assets.borrow_mut().add(picture)
     }
 
     pub fn card(&self, site: &Site, is_own: bool, with_run: bool) -> Card {
         let so_far = (with_run && site.moves() > 0).then(|| site.so_far());
         let diagram = so_far.map(|so_far| self.diagram(site, &so_far, "now", None));
-        let album = &mut self.album.borrow_mut();
+        let assets = &mut self.assets.borrow_mut();
         Card {
             is_own,
             diagram,
-            ..card(self.words(site), site.here(), album)
+            ..card(self.words(site), site.here(), assets)
         }
     }
 }
 
 /// A world, without its run.
-pub fn card(words: Words, (point, focus): (&Point, usize), album: &mut Album) -> Card {
+pub fn card(words: Words, (point, focus): (&Point, usize), assets: &mut Assets) -> Card {
     let notes = point.agents.iter().map(|me| notes(words, me)).collect_vec();
     Card {
         caption: caption(words),
         summary: summary(words, point),
         is_own: false,
-        network: album.add(network(words, &notes, &notes, Some(focus))),
+        network: assets.add(network(words, &notes, &notes, Some(focus))),
         diagram: None,
     }
 }

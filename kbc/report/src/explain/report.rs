@@ -14,7 +14,7 @@ pub struct Report {
     pub listings: Vec<Listing>,
     /// What was checked of the guards.
     pub checked: Vec<String>,
-    pub tour: Option<Tour>,
+    pub tour: Option<Walkthrough>,
     /// Agents that cannot tell their networks apart.
     pub twins: Vec<Card>,
     pub search: Vec<Attempt>,
@@ -25,13 +25,13 @@ pub struct Report {
 
 /// What grows as a report is made.
 #[derive(Default)]
-pub struct Album {
+pub struct Assets {
     pub pictures: IndexSet<String>,
     pub bytes: usize,
     pub left_out: IndexSet<String>,
 }
 
-impl Album {
+impl Assets {
     pub fn add(&mut self, picture: String) -> Picture {
         let bytes = picture.len();
         let (index, is_new) = self.pictures.insert_full(picture);
@@ -53,7 +53,7 @@ pub struct Listing {
 
 /// One run, step by step.
 #[derive(Serialize)]
-pub struct Tour {
+pub struct Walkthrough {
     pub setting: String,
     /// What each agent goes by, and what a file calls it.
     pub agents: Vec<(String, Option<String>)>,

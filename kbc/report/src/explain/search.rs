@@ -10,17 +10,17 @@ use super::moment::guards;
 use super::timeline::Timeline;
 
 use super::explainer::card;
-use super::report::{Album, Attempt, Card};
+use super::report::{Assets, Attempt, Card};
 use crate::witness::{Words, and};
 
-pub fn attempts(log: &[kbc_core::Attempt], album: &mut Album, budget: &Budget) -> Vec<Attempt> {
+pub fn attempts(log: &[kbc_core::Attempt], assets: &mut Assets, budget: &Budget) -> Vec<Attempt> {
     let mut all: Vec<Attempt> = Vec::new();
     for (place, attempt) in log.iter().enumerate() {
         let protocol = &attempt.protocol;
         let (mut card, mut wrong) = (None, None);
         let within = attempt.bound.describe(&protocol.context.networks);
         let refutation = attempt.refutation.as_ref();
-        let outcome = match refutation.map(|r| refuted(protocol, r, album, budget)) {
+        let outcome = match refutation.map(|r| refuted(protocol, r, assets, budget)) {
             None => format!("No wrong answer {within}."),
             Some(Ok(found)) => {
                 (card, wrong) = (Some(found.1), found.2);
@@ -53,7 +53,7 @@ pub fn attempts(log: &[kbc_core::Attempt], album: &mut Album, budget: &Budget) -
     }
     if let Some(last) = log.last().filter(|last| last.number > all.len()) {
         let (count, more) = (last.number, last.number - all.len());
-        album.leave_out(format!(
+        assets.leave_out(format!(
             "Of the search's {count} trials, {more} that repeat others or lie in its middle."
         ));
     }
@@ -79,7 +79,7 @@ fn on_trial(protocol: &Program, before: Option<&Program>, wrong: Option<TestId>)
 fn refuted(
     program: &Program,
     refutation: &Refutation,
-    album: &mut Album,
+    assets: &mut Assets,
     budget: &Budget,
 ) -> Result<(String, Card, Option<usize>)> {
     let (run, agent) = (&refutation.run, &refutation.agent);
@@ -103,8 +103,8 @@ fn refuted(
     let found = found.unwrap_or_else(|| "it does not do as the program says".into());
     let marks = Marks::now(run.moves.len(), *agent, "wrong here");
     let card = Card {
-        diagram: Some(album.add(diagram(words, &timeline, marks))),
-        ..card(words, (point, *agent), album)
+        diagram: Some(assets.add(diagram(words, &timeline, marks))),
+        ..card(words, (point, *agent), assets)
     };
     let mut clauses = words.opening(*agent, &point.agents[*agent]);
     let when = match program.context.timing {

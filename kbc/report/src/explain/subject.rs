@@ -11,7 +11,7 @@ use kbc_core::{
 use kbc_reference::{Replay, Runs};
 
 use super::explainer::{Explainer, Site};
-use super::report::Album;
+use super::report::Assets;
 use crate::witness::Words;
 
 /// Explanations that nobody insists on take this share of the states that the budget allows.
@@ -55,9 +55,9 @@ impl Subject<'_> {
     }
 
     /// Lends `work` an explainer. Unless it `insists`, what costs more than synthesis did is left out.
-    pub fn tell<T>(
+    pub fn explain<T>(
         &self,
-        album: &RefCell<Album>,
+        assets: &RefCell<Assets>,
         budget: &Budget,
         insists: bool,
         work: impl Fn(&Explainer) -> Result<T>,
@@ -79,7 +79,7 @@ impl Subject<'_> {
                 oracle,
                 horizon: bound.horizon(family, 1),
                 sources: self.sources,
-                album,
+                assets,
                 others: Default::default(),
                 texts: Default::default(),
                 room: Default::default(),

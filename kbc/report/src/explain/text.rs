@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use itertools::Itertools;
 
-use super::report::{Ask, Attempt, Moment, Part, Tour};
+use super::report::{Ask, Attempt, Moment, Part, Walkthrough};
 use crate::witness::unless_empty;
 
 /// A longer run loses its middle, but for the steps round the focus.
@@ -12,11 +12,11 @@ const MOST_STEPS: usize = 24;
 const MOST_LINES: usize = 8;
 const MOST_REFUTED: usize = 3;
 
-pub fn run(tour: &Tour) -> String {
-    let mut out = format!("{}\n", tour.setting);
-    let (count, mut skipped) = (tour.steps.len(), 0);
-    for (index, step) in tour.steps.iter().enumerate() {
-        let is_near = index < 6 || count - index <= 6 || index.abs_diff(tour.focus.0) <= 3;
+pub fn run(run: &Walkthrough) -> String {
+    let mut out = format!("{}\n", run.setting);
+    let (count, mut skipped) = (run.steps.len(), 0);
+    for (index, step) in run.steps.iter().enumerate() {
+        let is_near = index < 6 || count - index <= 6 || index.abs_diff(run.focus.0) <= 3;
         if count > MOST_STEPS && !is_near {
             skipped += 1;
             continue;
@@ -34,20 +34,20 @@ pub fn run(tour: &Tour) -> String {
     out
 }
 
-pub fn in_focus(tour: &Tour) -> Option<&Moment> {
-    (tour.moments.iter()).find(|moment| (moment.step, moment.agent) == tour.focus)
+pub fn in_focus(run: &Walkthrough) -> Option<&Moment> {
+    (run.moments.iter()).find(|moment| (moment.step, moment.agent) == run.focus)
 }
 
 /// The agent in focus. With a formula of the user's, only that is told of.
-pub fn moment(tour: &Tour) -> String {
-    let (step, agent) = (&tour.steps[tour.focus.0], tour.focus.1);
-    let snapshot = &tour.standings[step.standings[agent]];
-    let mut out = format!("{}, agent {}.", step.title, tour.agents[agent].0);
+pub fn moment(run: &Walkthrough) -> String {
+    let (step, agent) = (&run.steps[run.focus.0], run.focus.1);
+    let snapshot = &run.standings[step.standings[agent]];
+    let mut out = format!("{}, agent {}.", step.title, run.agents[agent].0);
     if !snapshot.facts.is_empty() {
         _ = write!(out, " It {}.", snapshot.facts.join("; it "));
     }
     out.push('\n');
-    let Some(moment) = in_focus(tour) else {
+    let Some(moment) = in_focus(run) else {
         return out;
     };
     for line in moment.census.iter().chain(&moment.wanted) {

@@ -6,7 +6,7 @@ use kbc_core::{Network, Program};
 use super::MOST_AGENTS;
 use super::draw::network::network;
 use super::draw::{self, dot};
-use super::report::{Album, Card};
+use super::report::{Assets, Card};
 use crate::witness::Words;
 
 fn inputs(words: Words) -> Vec<Vec<String>> {
@@ -14,11 +14,11 @@ fn inputs(words: Words) -> Vec<Vec<String>> {
     (0..words.network.size()).map(of).collect()
 }
 
-pub fn twins(program: &Program, sides: &[(Network, usize)], album: &mut Album) -> Vec<Card> {
+pub fn twins(program: &Program, sides: &[(Network, usize)], assets: &mut Assets) -> Vec<Card> {
     let cards = sides.iter().filter_map(|(own, agent)| {
         let (words, size) = (Words::new(program, own), own.size());
         if size > MOST_AGENTS {
-            album.leave_out(format!(
+            assets.leave_out(format!(
                 "A network of {size} agents: at most {MOST_AGENTS} are drawn."
             ));
             return None;
@@ -29,7 +29,7 @@ pub fn twins(program: &Program, sides: &[(Network, usize)], album: &mut Album) -
             caption: format!("{} of {size}{}", own.topology.shape, f.unwrap_or_default()),
             summary: words.agent(*agent),
             is_own: false,
-            network: album.add(network(words, &notes, &notes, Some(*agent))),
+            network: assets.add(network(words, &notes, &notes, Some(*agent))),
             diagram: None,
         })
     });

@@ -214,7 +214,7 @@ impl Explainer<'_> {
             let there = site
                 .elsewhere(other.place.world.clone(), other.replay.clone())
                 .inside();
-            if self.album.borrow().bytes > CROWDED {
+            if self.assets.borrow().bytes > CROWDED {
                 let note = "At some steps, the worlds that do not settle a test: the page would be too large.";
                 return self.leave_out(note);
             } else if !keys.contains(&self.key(&there)) {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 use kbc_core::{Attempt, Network, Program, Value};
-use kbc_report::explain::report::{self, Album, Listing};
-use kbc_report::explain::{self, Focus, MOST_AGENTS, Reel, Subject, text};
+use kbc_report::explain::report::{self, Assets, Listing};
+use kbc_report::explain::{self, Focus, MOST_AGENTS, Subject, Trace, text};
 use kbc_report::witness;
 use serde_json::{Value as Json, json};
 
@@ -129,12 +129,12 @@ impl Args {
             .iter()
             .map(|path| format_of(path))
             .try_collect()?;
-        let (budget, album) = (&session.budget, RefCell::new(Album::default()));
+        let (budget, album) = (&session.budget, RefCell::new(Assets::default()));
         album.borrow_mut().left_out.extend(story.left_out.drain(..));
         let focus = Focus {
             agent: self.agent.as_deref(),
             step: self.step,
-            hero: story.hero,
+            fallback: story.hero,
         };
         if story
             .subject
@@ -145,18 +145,18 @@ impl Args {
         }
         let reel = story
             .subject
-            .map(|subject| Reel::new(subject, focus, budget))
+            .map(|subject| Trace::new(subject, focus, budget))
             .transpose()?;
         let asked = story.subject.and_then(|subject| subject.asked);
         let is_page = formats.contains(&Format::Html);
         let is_told = formats.is_empty() || asked.is_some();
         let tour = reel.as_ref().filter(|_| is_page || is_told);
         let (tour, value) = tour
-            .map(|reel| reel.tour(is_page, &album, budget))
+            .map(|reel| reel.walkthrough(is_page, &album, budget))
             .transpose()?
             .unzip();
         let mut album = album.into_inner();
-        if story.verdict.is_none() && reel.as_ref().is_some_and(Reel::goes_on) {
+        if story.verdict.is_none() && reel.as_ref().is_some_and(Trace::goes_on) {
             album
                 .leave_out("The rest of the run, which is long or never ends. --steps shows more.");
         }
@@ -227,7 +227,7 @@ impl Args {
         &self,
         format: Format,
         story: &Story,
-        reel: Option<&Reel>,
+        reel: Option<&Trace>,
         report: &report::Report,
     ) -> Result<Option<String>, Failure> {
         let as_dot = format == Format::Dot;
@@ -253,7 +253,7 @@ impl Args {
 }
 
 /// Adds the steps, and the tests in focus.
-fn describe(tour: &report::Tour, json: &mut Json) {
+fn describe(tour: &report::Walkthrough, json: &mut Json) {
     let steps = tour
         .steps
         .iter()

@@ -7,7 +7,7 @@ use kbc_codegen::Interpreter;
 use kbc_core::network::{in_order, model_id, shown_id};
 use kbc_core::{Bound, Budget, Network, Program, Run, Shape, Topology, empty_model};
 use kbc_front::netfile::literal;
-use kbc_reference::{Dice, Player};
+use kbc_reference::{Runs, Scheduler};
 use kbc_report::explain::MOST_AGENTS;
 use kbc_report::witness::LARGEST_ID;
 use kbc_runtime::Id;
@@ -115,9 +115,9 @@ impl Args {
     }
 
     pub fn play(&self, protocol: &Program, run: &Run, budget: &Budget) -> Result<Run, Failure> {
-        let mut dice = Dice::new(self.seed.unwrap_or(0));
+        let mut dice = Scheduler::new(self.seed.unwrap_or(0));
         (dice.shuffles, dice.loss, dice.crashes) = (self.seed.is_some(), self.loss, self.crashes);
-        let player = Player::new(protocol, protocol, budget)?;
+        let player = Runs::new(protocol, protocol, budget)?;
         let mut replay = player.replay(run)?;
         player.play(&mut replay, &mut dice, self.steps.map(usize::from))?;
         Ok(replay.run(run, replay.transitions.len()))

@@ -39,8 +39,8 @@ pub fn explains_alike(planner: Planner, trial: &Trial, ample: &Budget) -> Outcom
         let subject = subject(planner, trial, run);
         let (album, mut env) = (RefCell::default(), new_env(spec));
         (reason.locals.iter()).for_each(|(local, value)| env[*local] = value.clone());
-        let answer = subject.tell(&album, ample, true, |teller| {
-            let replay = Rc::new(teller.player.replay(run)?);
+        let answer = subject.explain(&album, ample, true, |teller| {
+            let replay = Rc::new(teller.runs.replay(run)?);
             let site = subject.site(&replay, run.moves.len(), *agent);
             teller.moment(&site, 0, None, true)?;
             teller.value(&site, spec.tests[reason.test].question.expr(), &env)

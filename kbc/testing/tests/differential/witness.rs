@@ -3,7 +3,7 @@
 use kbc_core::{Evidence, Mismatch, Move, Program, Run, Violation};
 use kbc_front as front;
 use kbc_reference::replay;
-use kbc_report::witness::{self, Saved, Told};
+use kbc_report::witness::{self, Rendered, Saved};
 use serde_json::{Value as Json, json};
 
 use crate::reference::{checked, election, load, small_election, verified};
@@ -33,7 +33,7 @@ fn failed(passes: &str) -> (Program, Program, Mismatch) {
     mismatched(&small_election(), &election(passes))
 }
 
-fn violated(text: &str) -> (Program, Violation, Told) {
+fn violated(text: &str) -> (Program, Violation, Rendered) {
     let protocol = load(text);
     let violation = verified(&protocol, 3).unwrap().unwrap();
     let told = witness::violation(&protocol, &violation).unwrap();

@@ -15,7 +15,7 @@ use super::draw::network::network;
 use super::draw::{self, dot};
 use super::explainer::why;
 use super::moment::guards;
-use super::report::{Album, Step, Tour};
+use super::report::{Assets, Step, Walkthrough};
 use super::snapshot::snapshot;
 use super::subject::Subject;
 use super::timeline::{Timeline, connection};
@@ -26,7 +26,7 @@ const MOST_MOMENTS: usize = 150;
 const FULL: usize = 2_500_000;
 
 /// A subject's run, replayed.
-pub struct Reel<'a> {
+pub struct Trace<'a> {
     subject: &'a Subject<'a>,
     replay: Rc<Replay>,
     timeline: Timeline,
@@ -41,21 +41,21 @@ pub struct Focus<'a> {
     pub agent: Option<&'a str>,
     pub step: Option<usize>,
     /// Otherwise: the end of the run, and this agent.
-    pub hero: Option<usize>,
+    pub fallback: Option<usize>,
 }
 
-impl<'a> Reel<'a> {
+impl<'a> Trace<'a> {
     pub fn new(subject: &'a Subject<'a>, focus: Focus, budget: &Budget) -> Result<Self> {
         let runs = Runs::new(subject.spec, subject.protocol, budget)?;
         let replay = Rc::new(runs.replay(subject.run)?);
-        let mut reel = Reel {
+        let mut trace = Trace {
             timeline: Timeline::of(subject.words(), &replay),
             subject,
             replay,
             focus: (0, 0),
         };
-        reel.focus = reel.find(&runs, focus)?;
-        Ok(reel)
+        trace.focus = trace.find(&runs, focus)?;
+        Ok(trace)
     }
 
     fn point(&self, tick: usize) -> &Point {
@@ -103,9 +103,9 @@ impl<'a> Reel<'a> {
         moments.retain(|&(t, a)| {
             tick.is_none_or(|tick| tick == t) && agent.is_none_or(|agent| agent == a)
         });
-        if let (Some(hero), None, None) = (focus.hero, agent, tick) {
-            let last = moments.iter().rfind(|&&(_, agent)| agent == hero);
-            return Ok(last.copied().unwrap_or((ticks.len() - 1, hero)));
+        if let (Some(fallback), None, None) = (focus.fallback, agent, tick) {
+            let last = moments.iter().rfind(|&&(_, agent)| agent == fallback);
+            return Ok(last.copied().unwrap_or((ticks.len() - 1, fallback)));
         }
         // The first step at which one of the user's own tests changes its mind tells the most.
         let (protocol, mut firsts) = (self.subject.protocol, FxHashMap::default());
@@ -164,19 +164,19 @@ impl<'a> Reel<'a> {
 
     /// With knowledge at every step if it is `whole`, and otherwise at the focus. And the value
     /// there of the user's formula.
-    pub fn tour(
+    pub fn walkthrough(
         &self,
         whole: bool,
-        album: &RefCell<Album>,
+        assets: &RefCell<Assets>,
         budget: &Budget,
-    ) -> Result<(Tour, Option<Value>)> {
+    ) -> Result<(Walkthrough, Option<Value>)> {
         let (subject, ticks) = (self.subject, &self.timeline.ticks);
         let mut wanted = if whole { self.moments() } else { Vec::new() };
         wanted.retain(|&moment| moment != self.focus);
         wanted.sort_by_key(|(tick, _)| tick.abs_diff(self.focus.0));
         wanted.insert(0, self.focus);
         let (mut moments, value) =
-            subject.tell(album, budget, subject.asked.is_some(), |explainer| {
+            subject.explain(assets, budget, subject.asked.is_some(), |explainer| {
                 let site = |(tick, agent): (usize, usize)| {
                     subject.site(&self.replay, ticks[tick].moves, agent)
                 };
@@ -184,7 +184,7 @@ impl<'a> Reel<'a> {
                     |formula| explainer.value(&site(self.focus), formula, &new_env(subject.spec));
                 let (value, mut moments) = (subject.asked.map(value).transpose()?, Vec::new());
                 for (count, &moment) in wanted.iter().enumerate() {
-                    let has_room = count < MOST_MOMENTS && album.borrow().bytes < FULL;
+                    let has_room = count < MOST_MOMENTS && assets.borrow().bytes < FULL;
                     let gap = match explainer.oracle {
                         Err(stop) => Some(format!("What the agents know: {}.", why(stop))),
                         _ if has_room => None,
@@ -201,7 +201,7 @@ impl<'a> Reel<'a> {
                         subject.asked,
                         knows,
                     )?);
-                    album.borrow_mut().left_out.extend(gap);
+                    assets.borrow_mut().left_out.extend(gap);
                 }
                 Ok((moments, value))
             })?;
@@ -233,20 +233,20 @@ impl<'a> Reel<'a> {
         });
         let steps = steps.collect_vec();
         let notes = self.notes(0);
-        let album = &mut album.borrow_mut();
-        let tour = Tour {
+        let assets = &mut assets.borrow_mut();
+        let walkthrough = Walkthrough {
             setting: setting(subject.protocol, subject.run),
             agents: (0..notes.len())
                 .map(|a| (words.tag(a), self.name(a).cloned()))
                 .collect(),
-            network: album.add(network(words, &notes, &room, None)),
-            diagram: album.add(self.diagram(true)),
+            network: assets.add(network(words, &notes, &room, None)),
+            diagram: assets.add(self.diagram(true)),
             steps,
             standings: standings.into_iter().collect(),
             moments,
             focus: self.focus,
         };
-        Ok((tour, value))
+        Ok((walkthrough, value))
     }
 
     /// Whether something can still move at the end.
