@@ -173,7 +173,7 @@ fn components(arcs: Vec<&Arc>) -> Vec<Vec<&Arc>> {
     sorted.map(|(_, arcs)| arcs).collect()
 }
 
-/// A fair cycle in a fair component: round trips from its first node, until it meets every obligation.
+/// A fair cycle in a fair component: round trips from its first node, until the cycle is fair.
 fn covering_cycle<'a>(component: &[&'a Arc]) -> Vec<&'a Arc> {
     let home = component[0].from;
     let mut cycle = Vec::new();

@@ -150,7 +150,7 @@ impl<'s> Scene<'s> {
         match question.modal {
             Modal::Everyone(_) | Modal::Common(_) => {
                 let mut refuting = self.failures(body, env, self.considered())?;
-                // A chain of indistinguishable situations leads from each of these to a run in which the body fails.
+                // From each of these, a chain leads to a run in which the body fails.
                 let mut may_grow = matches!(question.modal, Modal::Common(_));
                 while may_grow {
                     space.check()?;

@@ -54,7 +54,7 @@ impl Subject<'_> {
         }
     }
 
-    /// Lends `work` an explainer. Unless it `insists`, what costs more than synthesis did is left out.
+    /// Lends `work` an explainer. Unless it `insists`, what costs more than synthesis is left out.
     pub fn explain<T>(
         &self,
         assets: &RefCell<Assets>,
