@@ -3,11 +3,11 @@
 use itertools::Itertools;
 use kbc_core::{AgentState, Problem, Replayer, Result, Run, Value, Violation, unreplayable};
 
-use super::layout::Seat;
+use super::layout::Pid;
 use super::sets::Set;
 use super::state::{Part, Record};
 use super::system::System;
-use super::values::Sym;
+use super::values::SymVal;
 
 /// Whether the claim fails on the violation's run: with its cycle, or however that goes on.
 pub fn breaks(problem: &Problem, violation: &Violation, replay: Replayer) -> Result<bool> {
@@ -36,22 +36,22 @@ pub fn breaks(problem: &Problem, violation: &Violation, replay: Replayer) -> Res
 }
 
 impl System<'_> {
-    /// The first seat of a run's network, and the runs that begin as it does.
-    pub fn following(&self, run: &Run, replay: Replayer) -> Result<(Seat, Set)> {
+    /// The first pid of a run's network, and the runs that begin as it does.
+    pub fn following(&self, run: &Run, replay: Replayer) -> Result<(Pid, Set)> {
         let (replay, space) = (replay(self.protocol, run)?, &self.space);
         let mut nets = self.layout.nets.iter();
         let net = nets.position(|net| net.topology.links == run.network.topology.links);
         let net = net.ok_or_else(|| unreplayable("its network is beyond the bound"))?;
-        let (seats, mut runs) = (
-            self.layout.nets[net].seats.clone(),
+        let (pids, mut runs) = (
+            self.layout.nets[net].pids.clone(),
             self.allowed(net).clone(),
         );
         for (moment, layer) in self.layers.iter().enumerate().take(run.moves.len() + 1) {
             if moment > 0 && layer.used == self.layers[moment - 1].used {
                 continue;
             }
-            for (seat, agent) in seats.clone().zip(&replay[moment]) {
-                let (own, real) = (&layer.agents[self.layout.leader(seat).0], shown(agent));
+            for (pid, agent) in pids.clone().zip(&replay[moment]) {
+                let (own, real) = (&layer.agents[self.layout.rep(pid).0], shown(agent));
                 let is_shown = |part: &&Part| {
                     matches!(
                         part,
@@ -59,28 +59,28 @@ impl System<'_> {
                     )
                 };
                 for &part in own.0.keys().merge(real.0.keys()).dedup().filter(is_shown) {
-                    runs = space.same(&runs, &self.read(layer, seat, part), &real.get(part));
+                    runs = space.same(&runs, &self.read(layer, pid, part), &real.get(part));
                 }
                 let has_crashed = space.constant(agent.has_crashed);
-                runs = space.agree(&runs, &self.crashed(layer, seat), &has_crashed);
+                runs = space.agree(&runs, &self.crashed(layer, pid), &has_crashed);
                 let is_ready = space.constant(agent.is_ready);
-                runs = space.agree(&runs, &self.is_ready(layer, seat), &is_ready);
+                runs = space.agree(&runs, &self.is_ready(layer, pid), &is_ready);
             }
         }
         space.check()?;
         match runs.is_empty() {
             true => Err(unreplayable("it is not a run of the protocol")),
-            false => Ok((seats.start, runs)),
+            false => Ok((pids.start, runs)),
         }
     }
 }
 
 fn shown(agent: &AgentState) -> Record {
     let mut record = Record::default();
-    record.set(Part::Input, Sym::Const(agent.input.clone()));
-    record.set(Part::Decision, Sym::Const(agent.decision.clone()));
+    record.set(Part::Input, SymVal::Const(agent.input.clone()));
+    record.set(Part::Decision, SymVal::Const(agent.decision.clone()));
     for (var, value) in agent.vars.iter().enumerate() {
-        record.set(Part::Var(var), Sym::Const(value.clone()));
+        record.set(Part::Var(var), SymVal::Const(value.clone()));
     }
     for delivery in &agent.inbox {
         let Some(payload) = &delivery.payload else {
@@ -90,7 +90,7 @@ fn shown(agent: &AgentState) -> Record {
         let place = record.queue(Part::Message, delivery.from).count();
         record.set(
             Part::Message(delivery.from, place),
-            Sym::Const(Value::tuple(message)),
+            SymVal::Const(Value::tuple(message)),
         );
     }
     record

@@ -7,12 +7,12 @@ use itertools::Itertools;
 use kbc_core::{Own, Program, Recall};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::layout::Seat;
+use super::layout::Pid;
 use super::sets::{Bit, Set};
 use super::space::Space;
 use super::state::{Layer, Part, Record};
 use super::system::System;
-use super::values::Sym;
+use super::values::SymVal;
 
 /// Pairs of runs. The second has the primed variables, except for the bits that the two must share
 /// because the agent sees them. An agent that sees most bits thus has a small relation.
@@ -59,7 +59,7 @@ impl Relation {
     }
 
     /// Keeps the pairs whose first run has the first value, and whose second has that as its second.
-    pub fn refine(&mut self, space: &Space, values: &[(Sym, Sym)]) {
+    pub fn refine(&mut self, space: &Space, values: &[(SymVal, SymVal)]) {
         for (here, there) in values {
             if !self.is_empty() {
                 let there = there.with_sets(|set| self.primed(space, set));
@@ -74,16 +74,16 @@ impl Relation {
 }
 
 /// An agent in the layer with some number.
-pub type Spot = (Seat, usize);
+pub type Situation = (Pid, usize);
 
 #[derive(Default)]
 pub struct Alike {
     at_start: bool,
     /// The values that are read straight off some bits.
-    open: RefCell<FxHashSet<Sym>>,
+    open: RefCell<FxHashSet<SymVal>>,
     /// Under perfect recall, for each layer: the two have had the same history.
-    histories: RefCell<FxHashMap<(Seat, Seat), Vec<Relation>>>,
-    present: RefCell<FxHashMap<(Spot, Spot), Relation>>,
+    histories: RefCell<FxHashMap<(Pid, Pid), Vec<Relation>>>,
+    present: RefCell<FxHashMap<(Situation, Situation), Relation>>,
 }
 
 impl Alike {
@@ -94,16 +94,16 @@ impl Alike {
         }
     }
 
-    pub fn note_open(&self, value: &Sym) {
+    pub fn note_open(&self, value: &SymVal) {
         self.open.borrow_mut().insert(value.clone());
     }
 }
 
 impl System<'_> {
-    /// The leaders with the same names as this one.
-    pub fn peers(&self, seat: Seat) -> impl Iterator<Item = Seat> {
+    /// The representatives with the same names as this one.
+    pub fn peers(&self, pid: Pid) -> impl Iterator<Item = Pid> {
         let layout = &self.layout;
-        (layout.leaders()).filter(move |&other| layout.nbr(other) == layout.nbr(seat))
+        (layout.reps()).filter(move |&other| layout.nbr(other) == layout.nbr(pid))
     }
 
     fn is_visible(&self, part: Part) -> bool {
@@ -115,12 +115,12 @@ impl System<'_> {
         }
     }
 
-    /// Under a clock or perfect recall, the two leaders are in the same layer.
-    pub fn relation(&self, here: Spot, there: Spot) -> Relation {
+    /// Under a clock or perfect recall, the two representatives are in the same layer.
+    pub fn relation(&self, here: Situation, there: Situation) -> Relation {
         if let Some(known) = self.alike.present.borrow().get(&(here, there)) {
             return known.clone();
         }
-        let [a, b] = [here, there].map(|(seat, layer)| &self.layers[layer].agents[seat]);
+        let [a, b] = [here, there].map(|(pid, layer)| &self.layers[layer].agents[pid]);
         let relation = if self.protocol.context.recall == Recall::Perfect {
             let mut relation = self.history(here.0, there.0, here.1);
             if self.protocol.environment.is_some() {
@@ -135,17 +135,17 @@ impl System<'_> {
         relation
     }
 
-    fn allowed_at(&self, (seat, layer): Spot) -> &Set {
-        &self.layers[layer].runs[self.layout.net_of(seat)].allowed
+    fn allowed_at(&self, (pid, layer): Situation) -> &Set {
+        &self.layers[layer].runs[self.layout.net_of(pid)].allowed
     }
 
     /// The two can read the same.
-    fn first_relation(&self, here: Spot, there: Spot) -> Relation {
-        let [a, b] = [here, there].map(|(seat, layer)| &self.layers[layer].agents[seat]);
+    fn first_relation(&self, here: Situation, there: Situation) -> Relation {
+        let [a, b] = [here, there].map(|(pid, layer)| &self.layers[layer].agents[pid]);
         let values = a.beside(b, |part| self.is_visible(part));
         let mut shared = Vec::new();
         for (value, _) in values.iter().filter(|(here, there)| here == there) {
-            let is_bit = matches!(value, Sym::Truth(set) if set.nodes() == 3);
+            let is_bit = matches!(value, SymVal::Truth(set) if set.nodes() == 3);
             if is_bit || self.alike.open.borrow().contains(value) {
                 for bit in value.sets().into_iter().flat_map(Set::bits) {
                     shared.resize(shared.len().max(bit + 1), false);
@@ -161,18 +161,18 @@ impl System<'_> {
     }
 
     /// What an agent will remember. Once it has stopped, that is not what becomes of its variables.
-    fn memorable(&self, layer: &Layer, seat: Seat) -> Record {
-        let mut record = layer.agents[seat].clone();
+    fn memorable(&self, layer: &Layer, pid: Pid) -> Record {
+        let mut record = layer.agents[pid].clone();
         if self.protocol.environment.is_some() {
-            let stopped = self.space.not(&self.is_ready(layer, seat));
+            let stopped = self.space.not(&self.is_ready(layer, pid));
             for part in (0..self.protocol.vars.len()).map(Part::Var) {
-                record.update(&self.space, part, &stopped, &Sym::UNDEFINED);
+                record.update(&self.space, part, &stopped, &SymVal::UNDEFINED);
             }
         }
         record
     }
 
-    fn history(&self, a: Seat, b: Seat, last: usize) -> Relation {
+    fn history(&self, a: Pid, b: Pid, last: usize) -> Relation {
         let mut histories = self.alike.histories.borrow_mut();
         let history = histories.entry((a, b));
         let history = history.or_insert_with(|| vec![self.first_relation((a, 0), (b, 0))]);
@@ -180,11 +180,11 @@ impl System<'_> {
         for now in history.len()..=last {
             let mut relation = history[now - 1].clone();
             let read = |layer: usize| {
-                let [a, b] = [a, b].map(|seat| self.memorable(&self.layers[layer], seat));
+                let [a, b] = [a, b].map(|pid| self.memorable(&self.layers[layer], pid));
                 a.beside(&b, visible)
             };
             if !relation.is_empty() {
-                let allowed = |layer| [a, b].map(|seat| self.allowed_at((seat, layer)));
+                let allowed = |layer| [a, b].map(|pid| self.allowed_at((pid, layer)));
                 if allowed(now) != allowed(now - 1) {
                     relation.keep(&self.space, allowed(now)[0], allowed(now)[1]);
                 }
@@ -192,8 +192,8 @@ impl System<'_> {
                 news.retain(|values| !before.contains(values));
                 // Unless it chooses, what an agent did follows from what it could read.
                 if self.protocol.chooses() {
-                    let (scene, acts) = (self.scene(now - 1), &self.rounds[now - 1].acts);
-                    let [a, b] = [a, b].map(|seat| scene.at(seat).effects(&acts[seat]));
+                    let (frame, acts) = (self.frame(now - 1), &self.rounds[now - 1].acts);
+                    let [a, b] = [a, b].map(|pid| frame.at(pid).effects(&acts[pid]));
                     news.extend(a.beside(&b, visible));
                 }
                 relation.refine(&self.space, &news);
@@ -207,6 +207,6 @@ impl System<'_> {
     pub fn knows_no_more(&self, earlier: usize, later: usize) -> bool {
         let is_settled = |a, b| self.history(a, b, earlier) == self.history(a, b, later);
         self.protocol.context.recall != Recall::Perfect
-            || (self.layout.leaders()).all(|a| self.peers(a).all(|b| is_settled(a, b)))
+            || (self.layout.reps()).all(|a| self.peers(a).all(|b| is_settled(a, b)))
     }
 }

@@ -8,83 +8,91 @@ use kbc_core::{
 use kbc_runtime::Name;
 
 use super::clock::{Time, settled};
-use super::layout::Seat;
+use super::layout::Pid;
 use super::sets::{Set, Valuation};
 use super::state::{CRASHED, HALTED, Layer, Part};
 use super::system::System;
-use super::values::{Sym, Try, undefined};
+use super::values::{SymVal, Try, undefined};
 
 /// The values of a program's locals.
-pub type Env = [Sym];
+pub type Env = [SymVal];
 /// What the statements so far have changed.
-pub type Changes = BTreeMap<(Seat, Part), Sym>;
+pub type Changes = BTreeMap<(Pid, Part), SymVal>;
 /// Is shown each test that a step reaches: where, with which locals, in which runs, and its answer.
-pub type Watcher<'s> = &'s dyn Fn(Scene, TestId, &mut Env, &Set, &Sym) -> Try<()>;
+pub type Watcher<'s> = &'s dyn Fn(Frame, TestId, &mut Env, &Set, &SymVal) -> Try<()>;
 
 #[derive(Clone, Copy)]
-pub struct Scene<'s> {
+pub struct Frame<'s> {
     pub system: &'s System<'s>,
     pub program: &'s Program,
     pub layer: &'s Layer,
     /// The number of moves so far.
     pub moment: usize,
     pub time: Time,
-    pub seat: Seat,
+    pub pid: Pid,
     pub changes: Option<&'s Changes>,
     /// With one, tests are answered by the model, and otherwise by their guards.
     pub watcher: Option<Watcher<'s>>,
     /// Set to read one run only.
-    pub world: Option<&'s Valuation>,
+    pub valuation: Option<&'s Valuation>,
     /// How many operators about knowledge stand around.
     pub depth: usize,
     /// The last moment that can be seen, unless the runs are followed round their loop.
     pub cut: Option<usize>,
     /// What to assume of a formula about the time after that. `None` where neither is safe.
-    pub hope: Option<bool>,
+    pub assumed: Option<bool>,
 }
 
-pub fn new_env(program: &Program) -> Vec<Sym> {
-    vec![Sym::UNDEFINED; program.locals.len()]
+pub fn new_env(program: &Program) -> Vec<SymVal> {
+    vec![SymVal::UNDEFINED; program.locals.len()]
 }
 
 /// Runs `body` with `local` bound, then restores it.
-pub fn with<T>(env: &mut Env, local: LocalId, value: Sym, body: impl FnOnce(&mut Env) -> T) -> T {
+pub fn with<T>(
+    env: &mut Env,
+    local: LocalId,
+    value: SymVal,
+    body: impl FnOnce(&mut Env) -> T,
+) -> T {
     let outer = std::mem::replace(&mut env[local], value);
     let result = body(env);
     env[local] = outer;
     result
 }
 
-impl<'s> Scene<'s> {
-    pub fn at(self, seat: Seat) -> Scene<'s> {
-        Scene { seat, ..self }
+impl<'s> Frame<'s> {
+    pub fn at(self, pid: Pid) -> Frame<'s> {
+        Frame { pid, ..self }
     }
 
     /// For a place where a formula's value is used, so that neither assumption is safe.
-    pub fn exact(self) -> Scene<'s> {
-        Scene { hope: None, ..self }
+    pub fn exact(self) -> Frame<'s> {
+        Frame {
+            assumed: None,
+            ..self
+        }
     }
 
-    pub fn read(&self, part: Part, old: bool) -> Sym {
+    pub fn read(&self, part: Part, old: bool) -> SymVal {
         let changes = self.changes.filter(|_| !old);
-        let changed = changes.and_then(|changes| changes.get(&(self.seat, part)));
-        let stored = || self.system.read(self.layer, self.seat, part);
+        let changed = changes.and_then(|changes| changes.get(&(self.pid, part)));
+        let stored = || self.system.read(self.layer, self.pid, part);
         self.seen(changed.cloned().unwrap_or_else(stored))
     }
 
-    /// Whether a part that only the agent itself changes passes a test. Turning the answer is
-    /// cheaper than turning the part.
-    fn is_such(&self, part: Part, old: bool, test: impl Fn(&Value) -> bool) -> Sym {
+    /// Whether a part that only the agent itself changes passes a test. Rotating the answer is
+    /// cheaper than rotating the part.
+    fn is_such(&self, part: Part, old: bool, test: impl Fn(&Value) -> bool) -> SymVal {
         let system = self.system;
-        let mut leader = self.at(system.layout.leader(self.seat).0);
-        leader.world = None;
-        let passes = system.space.such_that(&leader.read(part, old), test);
-        self.seen(Sym::truth(system.turned(&passes, self.seat)))
+        let mut rep = self.at(system.layout.rep(self.pid).0);
+        rep.valuation = None;
+        let passes = system.space.such_that(&rep.read(part, old), test);
+        self.seen(SymVal::truth(system.rotated(&passes, self.pid)))
     }
 
-    fn seen(&self, value: Sym) -> Sym {
-        match self.world {
-            Some(world) => Sym::Const(value.at(world)),
+    fn seen(&self, value: SymVal) -> SymVal {
+        match self.valuation {
+            Some(valuation) => SymVal::Const(value.at(valuation)),
             None => value,
         }
     }
@@ -95,7 +103,7 @@ impl<'s> Scene<'s> {
     }
 
     /// A value that must be known, and the same on every lap.
-    pub fn definite(&self, expr: &Expr, env: &mut Env, care: &Set) -> Try<Sym> {
+    pub fn definite(&self, expr: &Expr, env: &mut Env, care: &Set) -> Try<SymVal> {
         let check = |value: &Value| match value {
             Value::Undefined => Err(undefined(expr.span)),
             value => settled(value),
@@ -104,7 +112,7 @@ impl<'s> Scene<'s> {
     }
 
     /// The list, with one more item at its end.
-    pub fn appended(&self, list: &Sym, item: &Sym, care: &Set) -> Try<Sym> {
+    pub fn appended(&self, list: &SymVal, item: &SymVal, care: &Set) -> Try<SymVal> {
         self.system.space.zip(list, item, care, |list, item| {
             Ok(Value::tuple([list.parts(), &[settled(item)?]].concat()))
         })
@@ -113,49 +121,49 @@ impl<'s> Scene<'s> {
     /// Does `work` for each value that `by` has, in the runs where it has that one.
     pub fn by_cases(
         &self,
-        by: &Sym,
+        by: &SymVal,
         care: &Set,
-        mut work: impl FnMut(&Value, &Set) -> Try<Sym>,
-    ) -> Try<Sym> {
+        mut work: impl FnMut(&Value, &Set) -> Try<SymVal>,
+    ) -> Try<SymVal> {
         let (space, mut result) = (&self.system.space, None);
-        if let Sym::Const(value) = by {
+        if let SymVal::Const(value) = by {
             return work(value, care);
         }
         for (value, runs) in space.split(by, care) {
             let here = work(&value, &runs)?;
             result = Some(result.map_or(here.clone(), |rest| space.select(&runs, &here, &rest)));
         }
-        Ok(result.unwrap_or(Sym::UNDEFINED))
+        Ok(result.unwrap_or(SymVal::UNDEFINED))
     }
 
-    pub fn eval(&self, expr: &Expr, env: &mut Env, care: &Set) -> Try<Sym> {
+    pub fn eval(&self, expr: &Expr, env: &mut Env, care: &Set) -> Try<SymVal> {
         use ExprKind as K;
         let (space, layout) = (&self.system.space, &self.system.layout);
         if !space.step(u64::MAX) {
             space.check()?;
         } else if care.is_empty() {
-            return Ok(Sym::UNDEFINED);
+            return Ok(SymVal::UNDEFINED);
         }
         let exact = self.exact();
         let value = |e: &Expr, env: &mut Env| exact.eval(e, env, care);
-        let of_name = |e: &Expr, env: &mut Env, of: &dyn Fn(Name) -> Sym| {
-            self.by_cases(&value(e, env)?, care, |name, runs| match name {
-                Value::Name(name) => Ok(of(*name)),
-                _ => {
-                    Ok((space.attempt(Err(undefined(e.span)), runs, care)?).unwrap_or(Sym::int(0)))
-                }
-            })
-        };
-        let binary = |op, a: Sym, b: Sym| space.binary(op, &a, &b, care, expr.span);
+        let of_name =
+            |e: &Expr, env: &mut Env, of: &dyn Fn(Name) -> SymVal| {
+                self.by_cases(&value(e, env)?, care, |name, runs| match name {
+                    Value::Name(name) => Ok(of(*name)),
+                    _ => Ok((space.attempt(Err(undefined(e.span)), runs, care)?)
+                        .unwrap_or(SymVal::int(0))),
+                })
+            };
+        let binary = |op, a: SymVal, b: SymVal| space.binary(op, &a, &b, care, expr.span);
         let list = |all: &[Expr], env: &mut Env| {
-            let empty = Sym::Const(Value::tuple(Vec::new()));
+            let empty = SymVal::Const(Value::tuple(Vec::new()));
             (all.iter()).try_fold(empty, |list, e| {
                 self.appended(&list, &exact.definite(e, env, care)?, care)
             })
         };
 
         Ok(match &expr.kind {
-            K::Const(constant) => Sym::Const(constant.clone()),
+            K::Const(constant) => SymVal::Const(constant.clone()),
             K::Local(local) => self.seen(env[*local].clone()),
             K::Var { var, old } => self.read(Part::Var(*var), *old),
             K::Own { what, old } => self.own(*what, *old, care)?,
@@ -163,40 +171,40 @@ impl<'s> Scene<'s> {
             K::Observed(id, Some(n)) => {
                 of_name(n, env, &|n| self.read(Part::Reading(*id, n), true))?
             }
-            K::IsNbr(n) => of_name(n, env, &|n| Sym::bool(layout.nbr(self.seat).contains(&n)))?,
+            K::IsNbr(n) => of_name(n, env, &|n| SymVal::bool(layout.nbr(self.pid).contains(&n)))?,
             K::CameFrom(n) => of_name(n, env, &|n| {
-                Sym::truth(space.defined(&self.read(Part::Message(n, 0), true)))
+                SymVal::truth(space.defined(&self.read(Part::Message(n, 0), true)))
             })?,
             K::Test(test) => exact.test(*test, env, care)?,
 
-            K::Size => Sym::int(layout.net(self.seat).size() as i64),
+            K::Size => SymVal::int(layout.net(self.pid).size() as i64),
             K::F => match &self.program.context.f {
                 Some(f) => value(f, env)?,
-                None => Sym::UNDEFINED,
+                None => SymVal::UNDEFINED,
             },
             K::Agent(who) => space.map(&value(who, env)?, care, |who| {
-                let agent = |seat| Value::Agent(layout.agent(seat) as u32);
-                Ok((layout.resolve(self.seat, who)).map_or(Value::Undefined, agent))
+                let agent = |pid| Value::Agent(layout.agent(pid) as u32);
+                Ok((layout.resolve(self.pid, who)).map_or(Value::Undefined, agent))
             })?,
             K::At(who, body) => self.by_cases(&value(who, env)?, care, |who, runs| match layout
-                .resolve(self.seat, who)
+                .resolve(self.pid, who)
             {
                 Some(other) => self.at(other).eval(body, env, runs),
-                None if body.ty == Type::Bool => Ok(Sym::bool(false)),
-                None => Ok(Sym::UNDEFINED),
+                None if body.ty == Type::Bool => Ok(SymVal::bool(false)),
+                None => Ok(SymVal::UNDEFINED),
             })?,
-            K::Modal(modal) => Sym::truth(self.modal(modal, expr, env, care)?),
+            K::Modal(modal) => SymVal::truth(self.modal(modal, expr, env, care)?),
 
             K::Not(e) => {
-                let hope = self.hope.map(|hope| !hope);
-                Sym::truth(space.not(&Scene { hope, ..*self }.holds(e, env, care)?))
+                let assumed = self.assumed.map(|assumed| !assumed);
+                SymVal::truth(space.not(&Frame { assumed, ..*self }.holds(e, env, care)?))
             }
             K::And(all) | K::Or(all) => {
                 let parts = all.iter().map(|e| (e, space.all.clone()));
                 let holds = |e: &Expr, runs: &Set| self.holds(e, env, runs);
-                Sym::truth(self.until(matches!(expr.kind, K::Or(_)), parts, care, holds)?)
+                SymVal::truth(self.until(matches!(expr.kind, K::Or(_)), parts, care, holds)?)
             }
-            K::Negate(e) => binary(BinaryOp::Sub, Sym::int(0), value(e, env)?)?,
+            K::Negate(e) => binary(BinaryOp::Sub, SymVal::int(0), value(e, env)?)?,
             K::Binary(op, a, b) => binary(*op, value(a, env)?, value(b, env)?)?,
             K::If(condition, then, otherwise) => {
                 let condition = exact.holds(condition, env, care)?;
@@ -213,7 +221,7 @@ impl<'s> Scene<'s> {
                 let bound = value(bound, env)?;
                 with(env, *local, bound, |env| self.eval(body, env, care))?
             }
-            K::Defined(e) => Sym::truth(space.defined(&value(e, env)?)),
+            K::Defined(e) => SymVal::truth(space.defined(&value(e, env)?)),
             K::Some(e) => {
                 let some = |value: &Value| Ok(Value::some(value.clone()));
                 space.map(&exact.definite(e, env, care)?, care, some)?
@@ -281,11 +289,11 @@ impl<'s> Scene<'s> {
         })
     }
 
-    fn own(&self, what: Own, old: bool, care: &Set) -> Try<Sym> {
+    fn own(&self, what: Own, old: bool, care: &Set) -> Try<SymVal> {
         let space = &self.system.space;
         let is = |phase| self.is_such(Part::Phase, true, |p| *p == phase);
         Ok(match what {
-            Own::Id => Sym::UNDEFINED,
+            Own::Id => SymVal::UNDEFINED,
             Own::Input => self.read(Part::Input, true),
             Own::Decided => self.is_such(Part::Decision, old, |v| *v != Value::Undefined),
             Own::Decision => self.read(Part::Decision, old),
@@ -304,20 +312,20 @@ impl<'s> Scene<'s> {
                 })?
             }
             Own::AtStart => self.read(Part::AtStart, true),
-            Own::SomeNewInfo => Sym::bool(true),
+            Own::SomeNewInfo => SymVal::bool(true),
             Own::Halted => is(HALTED),
             Own::Crashed => is(CRASHED),
         })
     }
 
-    fn test(&self, id: TestId, env: &mut Env, care: &Set) -> Try<Sym> {
+    fn test(&self, id: TestId, env: &mut Env, care: &Set) -> Try<SymVal> {
         let test = &self.program.tests[id];
         let Some(watcher) = self.watcher else {
             let unresolved = || Stop::fault(test.span, "this test has not been resolved");
             return self.eval(test.guard.as_ref().ok_or_else(unresolved)?, env, care);
         };
         let changes = None;
-        let answer = Scene { changes, ..*self }.eval(test.question.expr(), env, care)?;
+        let answer = Frame { changes, ..*self }.eval(test.question.expr(), env, care)?;
         watcher(*self, id, env, care, &answer)?;
         Ok(answer)
     }

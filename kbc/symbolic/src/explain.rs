@@ -7,11 +7,11 @@ use kbc_core::{
     Stop, World,
 };
 
-use crate::eval::Scene;
-use crate::layout::Seat;
+use crate::eval::Frame;
+use crate::layout::Pid;
 use crate::sets::Set;
 use crate::system::System;
-use crate::values::{Sym, Try};
+use crate::values::{SymVal, Try};
 
 /// How many of the worlds that an agent cannot rule out are spelled out.
 const MOST_LISTED: usize = 16;
@@ -24,9 +24,9 @@ pub struct Consulted<'c> {
     pub replay: Replayer,
 }
 
-/// A leader, and the runs that begin as the world's does once its agent is turned into that leader.
+/// A representative, and the runs that begin as the world's does once its agent is rotated into it.
 struct Located {
-    seat: Seat,
+    pid: Pid,
     moves: usize,
     runs: Set,
 }
@@ -38,17 +38,17 @@ impl<'c> Consulted<'c> {
             return Err(system.unending());
         }
         let (first, runs) = system.following(run, self.replay)?;
-        let (seat, by) = system.layout.leader(first + agent);
-        let runs = system.space.turned(&runs, (size - by) % size, size);
-        Ok(Located { seat, moves, runs })
+        let (pid, by) = system.layout.rep(first + agent);
+        let runs = system.space.rotated(&runs, (size - by) % size, size);
+        Ok(Located { pid, moves, runs })
     }
 
-    fn scene(&self, at: &Located, depth: usize) -> Scene<'c> {
-        let (program, scene) = (self.spec, self.system.scene(self.system.folded(at.moves)));
-        Scene {
+    fn frame(&self, at: &Located, depth: usize) -> Frame<'c> {
+        let (program, frame) = (self.spec, self.system.frame(self.system.folded(at.moves)));
+        Frame {
             program,
             depth,
-            ..scene.at(at.seat)
+            ..frame.at(at.pid)
         }
     }
 
@@ -78,9 +78,9 @@ impl<'c> Consulted<'c> {
     ) -> Try<(Vec<World>, bool)> {
         let (system, mut worlds) = (self.system, Vec::new());
         let failures =
-            self.scene(at, depth)
+            self.frame(at, depth)
                 .possible_failures(body, &mut constants(env), Some(&at.runs))?;
-        for ((seat, moment), mut runs) in failures {
+        for ((pid, moment), mut runs) in failures {
             // In a loop, one moment stands for many.
             let moves = if moment == system.folded(at.moves) {
                 at.moves
@@ -91,11 +91,11 @@ impl<'c> Consulted<'c> {
                 if worlds.len() == most {
                     return Ok((worlds, false));
                 }
-                let run = system.run(system.layout.net_of(seat), &bits, moves);
+                let run = system.run(system.layout.net_of(pid), &bits, moves);
                 runs = system
                     .space
                     .without(&runs, &system.following(&run, self.replay)?.1);
-                let agent = system.layout.agent(seat);
+                let agent = system.layout.agent(pid);
                 worlds.push(World { run, agent });
             }
         }
@@ -103,8 +103,8 @@ impl<'c> Consulted<'c> {
     }
 }
 
-fn constants(env: &Env) -> Vec<Sym> {
-    env.iter().cloned().map(Sym::Const).collect()
+fn constants(env: &Env) -> Vec<SymVal> {
+    env.iter().cloned().map(SymVal::Const).collect()
 }
 
 impl Oracle for Consulted<'_> {
@@ -112,7 +112,7 @@ impl Oracle for Consulted<'_> {
         let at = self.locate(&place.world)?;
         self.system.settle(|| {
             let holds =
-                self.scene(&at, place.depth)
+                self.frame(&at, place.depth)
                     .holds(formula, &mut constants(env), &at.runs)?;
             Ok(self.system.space.without(&at.runs, &holds).is_empty())
         })

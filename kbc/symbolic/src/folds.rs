@@ -5,19 +5,19 @@ use std::collections::BTreeMap;
 use kbc_core::{BinaryOp, Domain, Expr, FoldOp, LocalId, Span, Stop, Value};
 
 use super::clock::settled;
-use super::eval::{Env, Scene, with};
+use super::eval::{Env, Frame, with};
 use super::sets::Set;
-use super::values::{Sym, Try, undefined};
+use super::values::{SymVal, Try, undefined};
 
 /// A sum of terms with no more nodes than this is taken over all runs, and remembered.
 const SMALL: usize = 64;
 
-impl Scene<'_> {
+impl Frame<'_> {
     /// The values of a domain in order, each with the runs in which it is one.
     pub fn items(&self, domain: &Domain, env: &mut Env, care: &Set) -> Try<Vec<(Value, Set)>> {
         let (space, layout) = (&self.system.space, &self.system.layout);
         let exact = self.exact();
-        let (net, mut items) = (layout.net(self.seat), BTreeMap::<Value, Set>::new());
+        let (net, mut items) = (layout.net(self.pid), BTreeMap::<Value, Set>::new());
         let mut add = |value: Value, runs: &Set| {
             let known = items.entry(value).or_insert(space.none.clone());
             *known = space.or(known, runs);
@@ -27,7 +27,7 @@ impl Scene<'_> {
         let names = |all: &[_]| always(all.iter().copied().map(Value::Name).collect());
         match domain {
             Domain::Agents => return always((0..net.size() as u32).map(Value::Agent).collect()),
-            Domain::Nbr => return names(layout.nbr(self.seat)),
+            Domain::Nbr => return names(layout.nbr(self.pid)),
             Domain::Names => return names(&net.topology.names),
             Domain::Values(ty) => return always(ty.values(&self.program.enums, &[], &[])),
             Domain::Range(from, to) => {
@@ -71,30 +71,30 @@ impl Scene<'_> {
         (op, local, domain, body): (FoldOp, LocalId, &Domain, &Expr),
         env: &mut Env,
         care: &Set,
-    ) -> Try<Sym> {
+    ) -> Try<SymVal> {
         let (space, items) = (&self.system.space, self.items(domain, env, care)?);
         if let FoldOp::Any | FoldOp::All = op {
             let holds = |item, runs: &Set| {
-                with(env, local, Sym::Const(item), |env| {
+                with(env, local, SymVal::Const(item), |env| {
                     self.holds(body, env, runs)
                 })
             };
             let truth = self.until(op == FoldOp::Any, items, care, holds)?;
-            return Ok(Sym::truth(truth));
+            return Ok(SymVal::truth(truth));
         }
         let (exact, mut terms) = (self.exact(), Vec::new());
         for (item, counts) in items {
             let runs = space.and(care, &counts);
-            let term = with(env, local, Sym::Const(item), |env| match op {
-                FoldOp::Count => exact.holds(body, env, &runs).map(Sym::truth),
+            let term = with(env, local, SymVal::Const(item), |env| match op {
+                FoldOp::Count => exact.holds(body, env, &runs).map(SymVal::truth),
                 _ => exact.definite(body, env, &runs),
             })?;
             terms.push((term, counts));
         }
         let mut result = match op {
             FoldOp::Count | FoldOp::Sum => return self.sum(op, terms, care, body.span),
-            FoldOp::Collect => Sym::Const(Value::set(Vec::new())),
-            _ => Sym::UNDEFINED,
+            FoldOp::Collect => SymVal::Const(Value::set(Vec::new())),
+            _ => SymVal::UNDEFINED,
         };
         for (term, counts) in terms {
             let with_term = space.zip(&result, &term, care, |so_far, term| {
@@ -116,29 +116,35 @@ impl Scene<'_> {
     }
 
     /// Adds up numbers, or counts truths, each of which counts in some runs.
-    pub fn sum(&self, op: FoldOp, terms: Vec<(Sym, Set)>, care: &Set, span: Span) -> Try<Sym> {
+    pub fn sum(
+        &self,
+        op: FoldOp,
+        terms: Vec<(SymVal, Set)>,
+        care: &Set,
+        span: Span,
+    ) -> Try<SymVal> {
         let (space, sums) = (&self.system.space, &self.system.sums);
         let is_count = op == FoldOp::Count;
         let zero = match is_count {
-            true => Sym::bool(false),
-            false => Sym::int(0),
+            true => SymVal::bool(false),
+            false => SymVal::int(0),
         };
         let is_small = (terms.iter()).all(|(term, counts)| term.nodes() + counts.nodes() <= SMALL);
         // Large terms tend to be related, and in the runs that are cared for more so.
         let runs = if is_small { &space.all } else { care };
         let counted =
-            |(term, counts): &(Sym, Set)| space.select(&space.and(runs, counts), term, &zero);
+            |(term, counts): &(SymVal, Set)| space.select(&space.and(runs, counts), term, &zero);
         let terms = Vec::from_iter(terms.iter().map(counted));
         if let Some(known) = sums.get(&terms) {
             return Ok(known);
         }
-        let add = |a: &Sym, b: &Sym, care| space.binary(BinaryOp::Add, a, b, care, span);
+        let add = |a: &SymVal, b: &SymVal, care| space.binary(BinaryOp::Add, a, b, care, span);
         let total = |care| {
             terms
                 .iter()
-                .try_fold(Sym::int(0), |total, term| match is_count {
+                .try_fold(SymVal::int(0), |total, term| match is_count {
                     true => {
-                        let more = add(&total, &Sym::int(1), care)?;
+                        let more = add(&total, &SymVal::int(1), care)?;
                         Ok(space.select(&space.such_that(term, Value::is_true), &more, &total))
                     }
                     false => add(&total, term, care),
@@ -148,8 +154,8 @@ impl Scene<'_> {
         let Ok(total) = total(&space.all) else {
             return total(care);
         };
-        if !matches!(total, Sym::Const(_)) {
-            let nodes = total.nodes() + terms.iter().map(Sym::nodes).sum::<usize>();
+        if !matches!(total, SymVal::Const(_)) {
+            let nodes = total.nodes() + terms.iter().map(SymVal::nodes).sum::<usize>();
             sums.set(terms, total.clone(), nodes, space.budget);
         }
         Ok(total)

@@ -11,13 +11,13 @@ use kbc_core::{
 };
 
 use super::clock::first_lap;
-use super::eval::{Scene, Watcher, new_env};
+use super::eval::{Frame, Watcher, new_env};
 use super::messages::kind_of;
 use super::sets::{Set, Valuation};
 use super::state::{Act, Part, Record};
 use super::step::Step;
 use super::system::System;
-use super::values::{Sym, Try};
+use super::values::{SymVal, Try};
 
 pub fn check(problem: &Problem) -> Result<Verdict<Mismatch>> {
     let (spec, protocol, budget) = (problem.spec, problem.protocol, problem.budget);
@@ -26,12 +26,12 @@ pub fn check(problem: &Problem) -> Result<Verdict<Mismatch>> {
     let mismatch = system.settle(|| {
         for (net, moment) in itertools::iproduct!(system.met().collect_vec(), 0..system.moments()) {
             budget.report(|| format!("comparing the steps after {moment} rounds"));
-            for seat in system.layout.nets[net].leaders() {
-                let scene = Scene {
+            for pid in system.layout.nets[net].reps() {
+                let frame = Frame {
                     program: spec,
-                    ..system.scene(moment).at(seat)
+                    ..system.frame(moment).at(pid)
                 };
-                if let Some(mismatch) = scene.mismatch(system.allowed(net))? {
+                if let Some(mismatch) = frame.mismatch(system.allowed(net))? {
                     return Ok(Some(mismatch));
                 }
             }
@@ -41,8 +41,8 @@ pub fn check(problem: &Problem) -> Result<Verdict<Mismatch>> {
     Ok(Verdict::unless(mismatch, system.last_round()))
 }
 
-impl Scene<'_> {
-    /// The step of the scene's program for this leader, set against the protocol's in some runs.
+impl Frame<'_> {
+    /// This representative's step in the frame's program, set against the protocol's in some runs.
     pub fn mismatch(&self, runs: &Set) -> Try<Option<Mismatch>> {
         let (system, space, spec) = (self.system, &self.system.space, self.program);
         let asked = RefCell::new(Vec::new());
@@ -50,43 +50,43 @@ impl Scene<'_> {
             (asked.borrow_mut()).push((test, env.to_vec(), care.clone(), answer.clone()));
             Ok(())
         };
-        let ready = space.and(runs, &system.is_ready(self.layer, self.seat));
-        let scene = Scene {
+        let ready = space.and(runs, &system.is_ready(self.layer, self.pid));
+        let frame = Frame {
             watcher: Some(note),
             ..*self
         };
-        let wanted = self.effects(&Step::new(scene, &mut []).act(&ready)?);
-        let done = self.effects(&system.rounds[system.index(self.moment)].acts[self.seat]);
+        let wanted = self.effects(&Step::new(frame, &mut []).act(&ready)?);
+        let done = self.effects(&system.rounds[system.index(self.moment)].acts[self.pid]);
 
         let pairs = wanted.beside(&done, |part| self.is_compared(part));
         let same = (pairs.iter()).fold(ready.clone(), |same, (a, b)| space.same(&same, a, b));
-        let Some(world) = space.without(&ready, &same).pick(false) else {
+        let Some(valuation) = space.without(&ready, &same).pick(false) else {
             return Ok(None);
         };
-        let [wanted, done] = [&wanted, &done].map(|effects| actions(effects, &world));
+        let [wanted, done] = [&wanted, &done].map(|effects| actions(effects, &valuation));
         let difference = compare(spec, system.protocol, &wanted, &done);
         let (kind, performed) = difference.ok_or_else(|| unreplayable("the two do the same"))?;
-        let value = |value: &Sym| first_lap(value.at(&world));
+        let value = |value: &SymVal| first_lap(value.at(&valuation));
         let mut reasons = Vec::new();
         for (test, env, runs, answer) in asked.take() {
-            if runs.has(&world) {
+            if runs.has(&valuation) {
                 let env = env.iter().map(value).collect_vec();
                 let mut reason = Reason::new(spec, test, &env, value(&answer));
-                reason.evidence = self.evidence(&reason, &world)?;
+                reason.evidence = self.evidence(&reason, &valuation)?;
                 reasons.push(reason);
             }
         }
         Ok(Some(Mismatch {
             kind,
             performed,
-            run: system.run(system.layout.net_of(self.seat), &world, self.moment),
-            agent: system.layout.agent(self.seat),
+            run: system.run(system.layout.net_of(self.pid), &valuation, self.moment),
+            agent: system.layout.agent(self.pid),
             reasons,
         }))
     }
 
     /// Why a test that is one `K` or `B` about the present has its answer in one run.
-    fn evidence(&self, reason: &Reason, world: &Valuation) -> Try<Option<Evidence>> {
+    fn evidence(&self, reason: &Reason, valuation: &Valuation) -> Try<Option<Evidence>> {
         let question = self.program.tests[reason.test].question.expr();
         let (system, space) = (self.system, &self.system.space);
         let ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) = &question.kind else {
@@ -94,15 +94,15 @@ impl Scene<'_> {
         };
         let mut env = new_env(self.program);
         for (local, value) in &reason.locals {
-            env[*local] = Sym::Const(value.clone());
+            env[*local] = SymVal::Const(value.clone());
         }
         let failures =
-            self.possible_failures(body, &mut env, Some(&system.only(self.seat, world)))?;
+            self.possible_failures(body, &mut env, Some(&system.only(self.pid, valuation)))?;
         let horizon = system.bound.horizon(&self.program.context.networks, 1);
-        let counter_world = failures.iter().find_map(|(&(seat, moment), runs)| {
+        let counter_world = failures.iter().find_map(|(&(pid, moment), runs)| {
             Some(Evidence::CounterWorld {
-                run: system.run(system.layout.net_of(seat), &runs.pick(false)?, moment),
-                agent: system.layout.agent(seat),
+                run: system.run(system.layout.net_of(pid), &runs.pick(false)?, moment),
+                agent: system.layout.agent(pid),
                 future: Vec::new(),
             })
         });
@@ -125,21 +125,21 @@ impl Scene<'_> {
         })
     }
 
-    /// The actions of this leader's act, without assignments that change nothing.
+    /// The actions of this representative's act, without assignments that change nothing.
     pub fn effects(&self, act: &Act) -> Record {
         let (space, mut actions) = (&self.system.space, act.actions.clone());
         for part in (0..self.system.protocol.vars.len()).map(Part::Var) {
             let unchanged = space.same(&space.all, &actions.get(part), &self.read(part, true));
-            actions.update(space, part, &unchanged, &Sym::UNDEFINED);
+            actions.update(space, part, &unchanged, &SymVal::UNDEFINED);
         }
         actions
     }
 }
 
-fn actions(effects: &Record, world: &Valuation) -> Actions {
+fn actions(effects: &Record, valuation: &Valuation) -> Actions {
     let mut actions = Actions::default();
     for (part, value) in &effects.0 {
-        match (*part, value.at(world)) {
+        match (*part, value.at(valuation)) {
             (_, Value::Undefined) => {}
             (Part::Var(var), value) => actions.assigned.push((var, value)),
             (Part::Decision, value) => actions.decision = Some(value),

@@ -9,16 +9,16 @@ use rustc_hash::FxHashMap;
 
 use super::alike::Relation;
 use super::clock::Time;
-use super::eval::{Env, Scene, with};
-use super::layout::Seat;
+use super::eval::{Env, Frame, with};
+use super::layout::Pid;
 use super::sets::Set;
 use super::state::Part;
-use super::values::{EvalError, Sym, Try};
+use super::values::{EvalError, SymVal, Try};
 
-/// A formula's number and its locals, then the leader, the moment, the depth and the hope.
-type Asked = (usize, Vec<Sym>, Seat, (usize, Time), usize, Option<bool>);
-/// For some leaders at some moments, a set of runs.
-type Sets = BTreeMap<(Seat, usize), Set>;
+/// A formula's number and locals, the representative, the moment, the depth and the assumption.
+type Asked = (usize, Vec<SymVal>, Pid, (usize, Time), usize, Option<bool>);
+/// For some representatives at some moments, a set of runs.
+type Sets = BTreeMap<(Pid, usize), Set>;
 
 #[derive(Default)]
 pub struct Answers {
@@ -53,7 +53,7 @@ struct Question<'q> {
     free: &'q [LocalId],
 }
 
-impl<'s> Scene<'s> {
+impl<'s> Frame<'s> {
     /// Whether local states do not tell the time.
     fn is_timeless(&self) -> bool {
         self.program.context.recall == Recall::None
@@ -81,12 +81,14 @@ impl<'s> Scene<'s> {
         free: &[LocalId],
         env: &mut Env,
         care: &Set,
-    ) -> Try<Sym> {
+    ) -> Try<SymVal> {
         let Some((&local, rest)) = free.split_first() else {
-            return self.where_clocks_stand(question, env, care).map(Sym::truth);
+            return self
+                .where_clocks_stand(question, env, care)
+                .map(SymVal::truth);
         };
         self.by_cases(&env[local].clone(), care, |value, runs| {
-            let value = Sym::Const(value.clone());
+            let value = SymVal::Const(value.clone());
             with(env, local, value, |env| {
                 self.with_constants(question, rest, env, runs)
             })
@@ -95,17 +97,17 @@ impl<'s> Scene<'s> {
 
     /// A run that has ended is still at the point where it did.
     fn where_clocks_stand(&self, question: &Question, env: &mut Env, care: &Set) -> Try<Set> {
-        let (space, net) = (&self.system.space, self.system.layout.net_of(self.seat));
+        let (space, net) = (&self.system.space, self.system.layout.net_of(self.pid));
         let (mut left, mut answer) = (care.clone(), None);
         for moment in (0..=self.moment).rev() {
-            let scene = self.when(moment);
+            let frame = self.when(moment);
             let present = match self.is_timeless() {
                 true => &space.all,
-                false => &scene.layer.runs[net].present,
+                false => &frame.layer.runs[net].present,
             };
             let runs = space.and(&left, present);
             if !runs.is_empty() {
-                let here = scene.answer(question, env, &runs)?;
+                let here = frame.answer(question, env, &runs)?;
                 answer =
                     Some(answer.map_or(here.clone(), |rest| space.choose(&runs, &here, &rest)));
                 left = space.without(&left, present);
@@ -119,21 +121,21 @@ impl<'s> Scene<'s> {
 
     fn answer(&self, question: &Question, env: &mut Env, care: &Set) -> Try<Set> {
         let system = self.system;
-        let (leader, by) = system.layout.leader(self.seat);
+        let (rep, by) = system.layout.rep(self.pid);
         let (number, depth, moment) = (question.number, self.depth, (self.moment, self.time));
         let values = Vec::from_iter(question.free.iter().map(|&local| env[local].clone()));
         let may_change = system.answers.formulas.borrow()[number].2;
-        let hope = self.hope.filter(|_| may_change);
-        let asked = (number, values, leader, moment, depth, hope);
+        let assumed = self.assumed.filter(|_| may_change);
+        let asked = (number, values, rep, moment, depth, assumed);
         if let Some(known) = system.answers.known.borrow().get(&asked) {
-            return Ok(system.turned(known, self.seat));
+            return Ok(system.rotated(known, self.pid));
         }
-        let answer = match self.at(leader).work_out(question, env, None) {
+        let answer = match self.at(rep).work_out(question, env, None) {
             // The body need have a value only in the runs that are considered.
             Err(EvalError::Stop(Stop::Fault(_), _)) => {
-                let size = system.layout.net(leader).size();
-                let care = system.space.turned(care, (size - by) % size, size);
-                self.at(leader).work_out(question, env, Some(&care))?
+                let size = system.layout.net(rep).size();
+                let care = system.space.rotated(care, (size - by) % size, size);
+                self.at(rep).work_out(question, env, Some(&care))?
             }
             answer => {
                 let answer = answer?;
@@ -141,12 +143,12 @@ impl<'s> Scene<'s> {
                 answer
             }
         };
-        Ok(system.turned(&answer, self.seat))
+        Ok(system.rotated(&answer, self.pid))
     }
 
     fn work_out(&self, question: &Question, env: &mut Env, care: Option<&Set>) -> Try<Set> {
         let (system, space, body) = (self.system, &self.system.space, question.body);
-        let net = system.layout.net(self.seat);
+        let net = system.layout.net(self.pid);
         match question.modal {
             Modal::Everyone(_) | Modal::Common(_) => {
                 let mut refuting = self.failures(body, env, self.considered())?;
@@ -155,11 +157,11 @@ impl<'s> Scene<'s> {
                 while may_grow {
                     space.check()?;
                     let (before, mut wider) = (refuting.clone(), FxHashMap::default());
-                    for (&(seat, moment), refuting) in &mut refuting {
-                        let scene = self.when(moment).at(seat);
-                        let someone = wider.entry((system.layout.net_of(seat), moment));
-                        let someone = someone.or_insert_with(|| scene.someone_considers(&before));
-                        *refuting = space.or(refuting, &space.and(&scene.situations(), someone));
+                    for (&(pid, moment), refuting) in &mut refuting {
+                        let frame = self.when(moment).at(pid);
+                        let someone = wider.entry((system.layout.net_of(pid), moment));
+                        let someone = someone.or_insert_with(|| frame.someone_considers(&before));
+                        *refuting = space.or(refuting, &space.and(&frame.situations(), someone));
                     }
                     may_grow = refuting != before;
                 }
@@ -168,23 +170,23 @@ impl<'s> Scene<'s> {
             Modal::Distributed(_) => {
                 let mut refuted = space.none.clone();
                 for moment in self.moments() {
-                    let (scene, mut pairs) = (self.when(moment), space.all.clone());
+                    let (frame, mut pairs) = (self.when(moment), space.all.clone());
                     let mut inputs = Vec::new();
-                    for seat in net.seats.clone() {
-                        let leader = system.layout.leader(seat).0;
-                        let alike = self.at(leader).relation(leader, moment).spelled_out(space);
-                        let crashed = system.crashed(self.layer, seat);
+                    for pid in net.pids.clone() {
+                        let rep = system.layout.rep(pid).0;
+                        let alike = self.at(rep).relation(rep, moment).spelled_out(space);
+                        let crashed = system.crashed(self.layer, pid);
                         pairs =
-                            space.and(&pairs, &space.or(&crashed, &system.turned(&alike, seat)));
-                        let input = self.at(seat).read(Part::Input, true);
+                            space.and(&pairs, &space.or(&crashed, &system.rotated(&alike, pid)));
+                        let input = self.at(pid).read(Part::Input, true);
                         inputs.push((input.clone(), input));
                     }
                     let mut pooled = Relation::of(pairs);
                     pooled.refine(space, &inputs);
                     let runs = care.map_or(space.all.clone(), |care| pooled.targets(space, care));
                     let fails =
-                        self.failures(body, env, [((self.seat, scene.moment), runs)].into())?;
-                    let sources = pooled.sources(space, &fails[&(self.seat, moment)]);
+                        self.failures(body, env, [((self.pid, frame.moment), runs)].into())?;
+                    let sources = pooled.sources(space, &fails[&(self.pid, moment)]);
                     refuted = space.or(&refuted, &sources);
                 }
                 Ok(space.not(&refuted))
@@ -200,13 +202,13 @@ impl<'s> Scene<'s> {
         }
     }
 
-    /// Where the body fails, among the situations that this leader considers in some runs. Without
-    /// those runs, there may be more.
+    /// Where the body fails, among the situations that this representative considers in some runs.
+    /// Without those runs, there may be more.
     pub fn possible_failures(&self, body: &Expr, env: &mut Env, care: Option<&Set>) -> Try<Sets> {
         let mut considered = self.considered();
-        let peers = self.system.peers(self.seat).collect_vec();
-        considered.retain(|&(seat, moment), runs| {
-            let relation = peers.contains(&seat).then(|| self.relation(seat, moment));
+        let peers = self.system.peers(self.pid).collect_vec();
+        considered.retain(|&(pid, moment), runs| {
+            let relation = peers.contains(&pid).then(|| self.relation(pid, moment));
             if let Some((relation, care)) = relation.as_ref().zip(care) {
                 *runs = relation.targets(&self.system.space, care);
             }
@@ -227,41 +229,41 @@ impl<'s> Scene<'s> {
     fn considered(&self) -> Sets {
         let (system, family) = (self.system, &self.program.context.networks);
         let horizon = system.bound.horizon(family, self.depth + 1);
-        let seats = (system.layout.leaders()).filter(|&s| system.layout.net(s).size() <= horizon);
-        let spots = itertools::iproduct!(seats, self.moments());
-        spots.map(|spot| (spot, system.space.all.clone())).collect()
+        let pids = (system.layout.reps()).filter(|&s| system.layout.net(s).size() <= horizon);
+        let all = itertools::iproduct!(pids, self.moments());
+        all.map(|at| (at, system.space.all.clone())).collect()
     }
 
     /// The runs that have a point of their own here.
     fn situations(&self) -> Set {
-        let (system, net) = (self.system, self.system.layout.net_of(self.seat));
+        let (system, net) = (self.system, self.system.layout.net_of(self.pid));
         (system.space).and(system.allowed(net), &self.layer.runs[net].present)
     }
 
     /// Those of the situations at which the body fails.
     fn failures(&self, body: &Expr, env: &mut Env, mut situations: Sets) -> Try<Sets> {
         let space = &self.system.space;
-        for (&(seat, moment), runs) in &mut situations {
-            let mut scene = self.when(moment).at(seat);
-            (scene.depth, scene.cut) = (self.depth + 1, self.system.scene(moment).cut);
-            *runs = space.and(runs, &scene.situations());
-            *runs = space.without(runs, &scene.holds(body, env, runs)?);
+        for (&(pid, moment), runs) in &mut situations {
+            let mut frame = self.when(moment).at(pid);
+            (frame.depth, frame.cut) = (self.depth + 1, self.system.frame(moment).cut);
+            *runs = space.and(runs, &frame.situations());
+            *runs = space.without(runs, &frame.holds(body, env, runs)?);
         }
         Ok(situations)
     }
 
-    fn relation(&self, seat: Seat, moment: usize) -> Relation {
+    fn relation(&self, pid: Pid, moment: usize) -> Relation {
         let [here, there] = [self.moment, moment].map(|moment| self.system.index(moment));
-        self.system.relation((self.seat, here), (seat, there))
+        self.system.relation((self.pid, here), (pid, there))
     }
 
-    /// The runs in which this leader cannot rule out one of the situations.
+    /// The runs in which this representative cannot rule out one of the situations.
     fn considers(&self, situations: &Sets) -> Set {
         let (space, layout) = (&self.system.space, &self.system.layout);
         let mut refuting = space.none.clone();
-        for (&(seat, moment), runs) in situations {
-            if !runs.is_empty() && layout.nbr(seat) == layout.nbr(self.seat) {
-                refuting = space.or(&refuting, &self.relation(seat, moment).sources(space, runs));
+        for (&(pid, moment), runs) in situations {
+            if !runs.is_empty() && layout.nbr(pid) == layout.nbr(self.pid) {
+                refuting = space.or(&refuting, &self.relation(pid, moment).sources(space, runs));
             }
         }
         refuting
@@ -270,24 +272,24 @@ impl<'s> Scene<'s> {
     /// The same, for any agent of this network that has not crashed.
     fn someone_considers(&self, situations: &Sets) -> Set {
         let (system, space) = (self.system, &self.system.space);
-        let (mut someone, mut leader) = (space.none.clone(), space.none.clone());
-        for seat in system.layout.net(self.seat).seats.clone() {
-            if system.layout.leader(seat).0 == seat {
-                let crashed = system.crashed(self.layer, seat);
-                leader = space.without(&self.at(seat).considers(situations), &crashed);
+        let (mut someone, mut rep) = (space.none.clone(), space.none.clone());
+        for pid in system.layout.net(self.pid).pids.clone() {
+            if system.layout.rep(pid).0 == pid {
+                let crashed = system.crashed(self.layer, pid);
+                rep = space.without(&self.at(pid).considers(situations), &crashed);
             }
-            someone = space.or(&someone, &system.turned(&leader, seat));
+            someone = space.or(&someone, &system.rotated(&rep, pid));
         }
         someone
     }
 
     /// The same agent and formula, at another moment.
-    pub fn when(&self, moment: usize) -> Scene<'s> {
+    pub fn when(&self, moment: usize) -> Frame<'s> {
         if moment == self.moment {
             return *self;
         }
-        let Scene { layer, time, .. } = self.system.scene(moment);
-        Scene {
+        let Frame { layer, time, .. } = self.system.frame(moment);
+        Frame {
             layer,
             moment,
             time,

@@ -10,20 +10,20 @@ use kbc_runtime::Name;
 use super::sets::{Bit, Set};
 use super::space::Space;
 use super::support::{bits_of, every_expr, is_symmetric};
-use super::values::Sym;
+use super::values::SymVal;
 
 /// The most bits for one agent, if its runs make choices.
 const MOST_BITS: usize = 2048;
 
-/// An agent of one of the networks.
-pub type Seat = usize;
+/// An agent's index among those of all the networks.
+pub type Pid = usize;
 
 pub struct Net {
     pub topology: Arc<Topology>,
-    pub seats: Range<Seat>,
-    /// Whether each agent does in each run what the first does in that run turned round. Then only
+    pub pids: Range<Pid>,
+    /// Whether each agent does in each run what the first does in that run rotated. Then only
     /// the first is followed.
-    pub turns: bool,
+    pub rotates: bool,
     /// For each agent, its block.
     blocks: Vec<usize>,
 }
@@ -44,13 +44,13 @@ impl Layout {
         let most_bits = Space::MOST_VARIABLES / (sizes.end() + 1) / 2;
         for size in sizes {
             for topology in Topology::all(&context.networks, size, Ports::One, &budget.meter())? {
-                let seats = net_of.len()..net_of.len() + size;
-                net_of.resize(seats.end, nets.len());
+                let pids = net_of.len()..net_of.len() + size;
+                net_of.resize(pids.end, nets.len());
                 nets.push(Net {
-                    turns: topology.rotates && is_symmetric(protocol),
+                    rotates: topology.rotates && is_symmetric(protocol),
                     blocks: blocks(&topology),
                     topology,
-                    seats,
+                    pids,
                 });
             }
         }
@@ -67,64 +67,62 @@ impl Layout {
         })
     }
 
-    pub fn seats(&self) -> usize {
+    pub fn pids(&self) -> usize {
         self.net_of.len()
     }
 
-    pub fn net_of(&self, seat: Seat) -> usize {
-        self.net_of[seat]
+    pub fn net_of(&self, pid: Pid) -> usize {
+        self.net_of[pid]
     }
 
-    pub fn net(&self, seat: Seat) -> &Net {
-        &self.nets[self.net_of[seat]]
+    pub fn net(&self, pid: Pid) -> &Net {
+        &self.nets[self.net_of[pid]]
     }
 
     /// Its number in its network.
-    pub fn agent(&self, seat: Seat) -> usize {
-        seat - self.net(seat).seats.start
+    pub fn agent(&self, pid: Pid) -> usize {
+        pid - self.net(pid).pids.start
     }
 
-    /// The seat that is followed for this one, and how many turns lie between them.
-    pub fn leader(&self, seat: Seat) -> (Seat, usize) {
-        let by = self.agent(seat) * usize::from(self.net(seat).turns);
-        (seat - by, by)
+    /// Its representative under symmetry, and how many rotations lie between them.
+    pub fn rep(&self, pid: Pid) -> (Pid, usize) {
+        let by = self.agent(pid) * usize::from(self.net(pid).rotates);
+        (pid - by, by)
     }
 
-    pub fn leaders(&self) -> impl Iterator<Item = Seat> {
-        self.nets.iter().flat_map(Net::leaders)
+    pub fn reps(&self) -> impl Iterator<Item = Pid> {
+        self.nets.iter().flat_map(Net::reps)
     }
 
-    pub fn nbr(&self, seat: Seat) -> &[Name] {
-        &self.net(seat).topology.nbr[self.agent(seat)]
+    pub fn nbr(&self, pid: Pid) -> &[Name] {
+        &self.net(pid).topology.nbr[self.agent(pid)]
     }
 
     /// The agent that a name or an agent stands for.
-    pub fn resolve(&self, seat: Seat, who: &Value) -> Option<Seat> {
-        let net = self.net(seat);
+    pub fn resolve(&self, pid: Pid, who: &Value) -> Option<Pid> {
+        let net = self.net(pid);
         match *who {
-            Value::Name(Name::I) => Some(seat),
-            Value::Name(name) => {
-                Some(net.seats.start + net.topology.named(self.agent(seat), name)?)
-            }
-            Value::Agent(agent) => Some(net.seats.start + agent as usize),
+            Value::Name(Name::I) => Some(pid),
+            Value::Name(name) => Some(net.pids.start + net.topology.named(self.agent(pid), name)?),
+            Value::Agent(agent) => Some(net.pids.start + agent as usize),
             _ => None,
         }
     }
 
-    pub fn bit(&self, seat: Seat, nth: usize) -> Option<Bit> {
-        let block = self.net(seat).blocks[self.agent(seat)];
+    pub fn bit(&self, pid: Pid, nth: usize) -> Option<Bit> {
+        let block = self.net(pid).blocks[self.agent(pid)];
         (nth < self.bits).then_some(2 * (block * self.bits + nth))
     }
 }
 
 impl Net {
     pub fn size(&self) -> usize {
-        self.seats.len()
+        self.pids.len()
     }
 
-    pub fn leaders(&self) -> Range<Seat> {
-        let count = if self.turns { 1 } else { self.size() };
-        self.seats.start..self.seats.start + count
+    pub fn reps(&self) -> Range<Pid> {
+        let count = if self.rotates { 1 } else { self.size() };
+        self.pids.start..self.pids.start + count
     }
 }
 
@@ -159,9 +157,9 @@ fn open_in_order(protocol: &Program) -> Vec<Option<VarId>> {
 }
 
 /// Any of the values. Each bit halves those that are left, so every setting of the bits gives one.
-pub fn any_of(space: &Space, values: &[Value], bits: &[Set]) -> Sym {
+pub fn any_of(space: &Space, values: &[Value], bits: &[Set]) -> SymVal {
     let (Some((bit, rest)), 2..) = (bits.split_first(), values.len()) else {
-        return Sym::Const(values.first().cloned().unwrap_or_default());
+        return SymVal::Const(values.first().cloned().unwrap_or_default());
     };
     let (low, high) = values.split_at(values.len().div_ceil(2));
     space.select(bit, &any_of(space, high, rest), &any_of(space, low, rest))

@@ -1,11 +1,9 @@
 //! Properties, and whether all agents decide `f`.
 
-use kbc_core::{
-    Claim, Coverage, Expr, ExprKind, Limit, Modal, Problem, Recall, Result, Verdict, Violation,
-};
+use kbc_core::{Claim, Coverage, Expr, ExprKind, Limit, Modal, Problem, Recall, Result, Verdict, Violation};
 
-use super::eval::{Scene, new_env};
-use super::layout::Seat;
+use super::eval::new_env;
+use super::layout::Pid;
 use super::sets::Set;
 use super::system::System;
 use super::values::Try;
@@ -54,20 +52,20 @@ pub fn verify(problem: &Problem, claims: &[&Claim]) -> Result<Vec<Verdict<Violat
 
 impl System<'_> {
     /// Those of the runs on which the claim fails, whatever happens after the cut.
-    pub fn failing(&self, claim: &Expr, seat: Seat, runs: &Set, cut: Option<usize>) -> Try<Set> {
-        let scene = self.scene(0).at(seat);
-        let (cut, hope) = (cut.or(scene.cut), Some(true));
-        let holds = Scene { cut, hope, ..scene }.holds(claim, &mut new_env(self.protocol), runs)?;
+    pub fn failing(&self, claim: &Expr, pid: Pid, runs: &Set, cut: Option<usize>) -> Try<Set> {
+        let mut frame = self.frame(0).at(pid);
+        (frame.cut, frame.assumed) = (cut.or(frame.cut), Some(true));
+        let holds = frame.holds(claim, &mut new_env(self.protocol), runs)?;
         Ok(self.space.without(runs, &holds))
     }
 
     /// The agents of the smallest network for which it fails, with the runs.
-    fn failure(&self, claim: &Expr) -> Try<Option<Vec<(Seat, Set)>>> {
+    fn failure(&self, claim: &Expr) -> Try<Option<Vec<(Pid, Set)>>> {
         for net in self.met() {
             let mut failures = Vec::new();
-            for seat in self.layout.nets[net].leaders() {
-                let runs = self.failing(claim, seat, self.allowed(net), None)?;
-                failures.extend((!runs.is_empty()).then_some((seat, runs)));
+            for pid in self.layout.nets[net].reps() {
+                let runs = self.failing(claim, pid, self.allowed(net), None)?;
+                failures.extend((!runs.is_empty()).then_some((pid, runs)));
             }
             if !failures.is_empty() {
                 return Ok(Some(failures));
@@ -81,11 +79,11 @@ impl System<'_> {
         let Some(failures) = self.failure(claim)? else {
             return Ok(None);
         };
-        let by = |cut| -> Try<Option<(Seat, Set)>> {
-            for (seat, runs) in &failures {
-                let runs = self.failing(claim, *seat, runs, Some(cut))?;
+        let by = |cut| -> Try<Option<(Pid, Set)>> {
+            for (pid, runs) in &failures {
+                let runs = self.failing(claim, *pid, runs, Some(cut))?;
                 if !runs.is_empty() {
-                    return Ok(Some((*seat, runs)));
+                    return Ok(Some((*pid, runs)));
                 }
             }
             Ok(None)
@@ -101,17 +99,17 @@ impl System<'_> {
         // What an agent chooses to do shows only in the move after.
         let mut is_act = |e: &Expr| matches!(e.kind, ExprKind::Modal(Modal::Does(_)));
         let last_move = usize::from(self.protocol.chooses() && claim.any(&mut is_act));
-        let ((seat, runs), end, lasso) = match (found, self.lasso()) {
+        let ((pid, runs), end, lasso) = match (found, self.lasso()) {
             (Some((failure, cut)), _) => (failure, cut + last_move, None),
             (None, Some(lasso)) => (failures[0].clone(), lasso.stem, Some(lasso)),
             (None, None) => return Err(self.unending().into()),
         };
-        let net = self.layout.net_of(seat);
-        Ok(runs.pick(false).map(|world| Violation {
+        let net = self.layout.net_of(pid);
+        Ok(runs.pick(false).map(|valuation| Violation {
             property,
-            run: self.run(net, &world, end),
-            agent: self.layout.agent(seat),
-            cycle: lasso.map(|lasso| self.moves(net, &world, end..end + lasso.period)),
+            run: self.run(net, &valuation, end),
+            agent: self.layout.agent(pid),
+            cycle: lasso.map(|lasso| self.moves(net, &valuation, end..end + lasso.period)),
         }))
     }
 }

@@ -1,7 +1,7 @@
 //! Sets of runs, as binary decision diagrams over the bits that a run leaves open.
 //!
 //! Each bit has an even variable, and after it a primed one for a second run. The bits of one agent
-//! form a block. Block 0 is spare, so that the blocks can be turned round.
+//! form a block. Block 0 is spare, so that the blocks can be rotated.
 
 use std::cell::Cell;
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -77,19 +77,19 @@ impl Set {
         (bdd.pointers().skip(2)).map(|node| bdd.var_of(node).to_index())
     }
 
-    pub fn has(&self, world: &Valuation) -> bool {
-        self.walk(|bit, _, _| world.contains(&bit))
+    pub fn has(&self, valuation: &Valuation) -> bool {
+        self.walk(|bit, _, _| valuation.contains(&bit))
     }
 
     /// The member that has each bit as `preferred` where the earlier bits allow that.
     pub fn pick(&self, preferred: bool) -> Option<Valuation> {
-        let mut world = Valuation::default();
+        let mut valuation = Valuation::default();
         let is_member = self.walk(|bit, low, high| {
             let is_set = low.is_zero() || (preferred && !high.is_zero());
-            world.extend(is_set.then_some(bit));
+            valuation.extend(is_set.then_some(bit));
             is_set
         });
-        is_member.then_some(world)
+        is_member.then_some(valuation)
     }
 
     fn walk(&self, mut is_set: impl FnMut(Bit, BddPointer, BddPointer) -> bool) -> bool {

@@ -61,7 +61,7 @@ pub struct Space<'a> {
     most_steps: u64,
     spent: OnceCell<Stop>,
     results: Cache<(Op, [Set; 3]), Set>,
-    turns: Cache<(Set, usize), Set>,
+    rotations: Cache<(Set, usize), Set>,
 }
 
 fn both(a: Leaf, b: Leaf) -> Leaf {
@@ -89,7 +89,7 @@ impl<'a> Space<'a> {
             steps: Cell::new(0),
             spent: OnceCell::new(),
             results: Cache::default(),
-            turns: Cache::default(),
+            rotations: Cache::default(),
         }
     }
 
@@ -252,14 +252,14 @@ impl<'a> Space<'a> {
     }
 
     /// What the set says of each agent, said of the one `by` places further round `size` agents.
-    pub fn turned(&self, set: &Set, by: usize, size: usize) -> Set {
+    pub fn rotated(&self, set: &Set, by: usize, size: usize) -> Set {
         let by = if set.as_bool().is_some() { 0 } else { by };
-        (0..by).fold(set.clone(), |set, _| self.turned_once(set, size))
+        (0..by).fold(set.clone(), |set, _| self.rotated_once(set, size))
     }
 
-    fn turned_once(&self, set: Set, size: usize) -> Set {
+    fn rotated_once(&self, set: Set, size: usize) -> Set {
         let key = (set.clone(), size);
-        if let Some(known) = self.turns.get(&key) {
+        if let Some(known) = self.rotations.get(&key) {
             return known;
         }
         let last = size * self.block;
@@ -271,8 +271,8 @@ impl<'a> Space<'a> {
             let given = |truth| self.set(&set.bdd().var_restrict(variable, truth));
             self.choose(&self.bit(bit - last), &given(true), &given(false))
         });
-        let turned = self.renamed(&moved, |bit| bit + self.block);
-        (self.turns).set(key, turned.clone(), turned.nodes(), self.budget);
-        turned
+        let rotated = self.renamed(&moved, |bit| bit + self.block);
+        (self.rotations).set(key, rotated.clone(), rotated.nodes(), self.budget);
+        rotated
     }
 }

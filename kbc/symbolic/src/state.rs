@@ -6,10 +6,10 @@ use itertools::Itertools;
 use kbc_core::{ObservationId, Value, VarId};
 use kbc_runtime::Name;
 
-use super::layout::Seat;
+use super::layout::Pid;
 use super::sets::Set;
 use super::space::Space;
-use super::values::Sym;
+use super::values::SymVal;
 
 /// The values of [`Part::Phase`].
 pub const STARTING: Value = Value::Int(0);
@@ -40,27 +40,27 @@ pub type Queue = fn(Name, usize) -> Part;
 
 /// An agent, or what an act changes. A part that is not listed is undefined.
 #[derive(Clone, Default, PartialEq)]
-pub struct Record(pub BTreeMap<Part, Sym>);
+pub struct Record(pub BTreeMap<Part, SymVal>);
 
 impl Record {
-    pub fn get(&self, part: Part) -> Sym {
-        self.0.get(&part).cloned().unwrap_or(Sym::UNDEFINED)
+    pub fn get(&self, part: Part) -> SymVal {
+        self.0.get(&part).cloned().unwrap_or(SymVal::UNDEFINED)
     }
 
-    pub fn set(&mut self, part: Part, value: Sym) {
-        match value == Sym::UNDEFINED {
+    pub fn set(&mut self, part: Part, value: SymVal) {
+        match value == SymVal::UNDEFINED {
             true => self.0.remove(&part),
             false => self.0.insert(part, value),
         };
     }
 
     /// Sets it in some runs only.
-    pub fn update(&mut self, space: &Space, part: Part, runs: &Set, value: &Sym) {
+    pub fn update(&mut self, space: &Space, part: Part, runs: &Set, value: &SymVal) {
         self.set(part, space.select(runs, value, &self.get(part)));
     }
 
     /// The same part of each, where `wanted` holds of it.
-    pub fn beside(&self, other: &Record, wanted: impl Fn(Part) -> bool) -> Vec<(Sym, Sym)> {
+    pub fn beside(&self, other: &Record, wanted: impl Fn(Part) -> bool) -> Vec<(SymVal, SymVal)> {
         let parts = self.0.keys().merge(other.0.keys()).dedup().copied();
         let parts = parts.filter(|&part| wanted(part));
         parts
@@ -68,13 +68,19 @@ impl Record {
             .collect()
     }
 
-    pub fn queue(&self, queue: Queue, name: Name) -> impl Iterator<Item = &Sym> {
+    pub fn queue(&self, queue: Queue, name: Name) -> impl Iterator<Item = &SymVal> {
         let link = queue(name, 0)..=queue(name, usize::MAX);
         self.0.range(link).map(|(_, message)| message)
     }
 
     /// Puts a message in the first free place of a link, in some runs.
-    pub fn push(&mut self, space: &Space, (queue, name): (Queue, Name), runs: &Set, message: &Sym) {
+    pub fn push(
+        &mut self,
+        space: &Space,
+        (queue, name): (Queue, Name),
+        runs: &Set,
+        message: &SymVal,
+    ) {
         let (mut waiting, mut place) = (runs.clone(), 0);
         while !waiting.is_empty() {
             let part = queue(name, place);
@@ -98,11 +104,11 @@ pub struct Runs {
 
 #[derive(Clone, PartialEq)]
 pub struct Layer {
-    /// For each seat. Only those of leaders are filled.
+    /// For each pid. Only those of representatives are filled.
     pub agents: Vec<Record>,
     /// For each network.
     pub runs: Vec<Runs>,
-    /// For each seat, how many of its bits have a meaning.
+    /// For each pid, how many of its bits have a meaning.
     pub used: Vec<usize>,
 }
 
@@ -114,16 +120,16 @@ pub struct Act {
     /// Each `send` in order: to whom, and in which runs.
     pub sends: Vec<(Name, Set)>,
     /// The answers to `Actor::choose`, in order. Each is undefined where it is not asked for.
-    pub choices: Vec<Sym>,
+    pub choices: Vec<SymVal>,
 }
 
-/// What happens between two layers. Only leaders are listed.
+/// What happens between two layers. Only representatives are listed.
 #[derive(Clone, Default, PartialEq)]
 pub struct Round {
-    /// For each seat.
+    /// For each pid.
     pub acts: Vec<Act>,
     /// The choices of the environment, with the agent that it runs relative to.
-    pub choices: Vec<(Seat, Sym)>,
+    pub choices: Vec<(Pid, SymVal)>,
     /// The receiver, its name for the link, the place on it, and where that message is lost.
-    pub losses: Vec<(Seat, Name, usize, Set)>,
+    pub losses: Vec<(Pid, Name, usize, Set)>,
 }

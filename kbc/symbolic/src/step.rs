@@ -4,46 +4,46 @@ use itertools::Itertools;
 use kbc_core::{Domain, Expr, Stmt, StmtKind, Stop, Trigger, Type, Value};
 use kbc_runtime::Name;
 
-use super::eval::{Changes, Scene, new_env};
-use super::layout::Seat;
+use super::eval::{Changes, Frame, new_env};
+use super::layout::Pid;
 use super::messages::bind;
 use super::sets::Set;
 use super::state::{Act, HALTED, Part};
-use super::values::{EvalError, Sym, Try, undefined};
+use super::values::{EvalError, SymVal, Try, undefined};
 
 pub struct Step<'s, 'u> {
-    pub scene: Scene<'s>,
+    pub frame: Frame<'s>,
     pub changes: Changes,
     pub act: Act,
-    env: Vec<Sym>,
+    env: Vec<SymVal>,
     halted: Set,
     /// Whose bits a `choose` takes: those of the agent that it is most about.
-    chooser: Seat,
+    chooser: Pid,
     used: &'u mut [usize],
 }
 
 impl<'s, 'u> Step<'s, 'u> {
-    pub fn new(scene: Scene<'s>, used: &'u mut [usize]) -> Self {
+    pub fn new(frame: Frame<'s>, used: &'u mut [usize]) -> Self {
         Step {
             changes: Changes::new(),
             act: Act::default(),
-            env: new_env(scene.program),
-            halted: scene.system.space.none.clone(),
-            chooser: scene.seat,
-            scene,
+            env: new_env(frame.program),
+            halted: frame.system.space.none.clone(),
+            chooser: frame.pid,
+            frame,
             used,
         }
     }
 
-    /// The act of the scene's agent, in the runs where it is ready.
+    /// The act of the frame's agent, in the runs where it is ready.
     pub fn act(mut self, ready: &Set) -> Try<Act> {
-        let (scene, program) = (self.scene, self.scene.program);
-        let space = &scene.system.space;
-        for (part, message) in &scene.layer.agents[scene.seat].0 {
+        let (frame, program) = (self.frame, self.frame.program);
+        let space = &frame.system.space;
+        for (part, message) in &frame.layer.agents[frame.pid].0 {
             let Part::Message(from, place) = *part else {
                 continue;
             };
-            let taken_by = scene.read(Part::Handler(from, place), true);
+            let taken_by = frame.read(Part::Handler(from, place), true);
             let mut untaken = ready.clone();
             for (index, handler) in program.handlers.iter().enumerate() {
                 let takers = [Value::Undefined, Value::Int(index as i64)];
@@ -54,7 +54,7 @@ impl<'s, 'u> Step<'s, 'u> {
                 self.block(&handler.body, &runs)?;
             }
         }
-        let trigger = match scene.time.first {
+        let trigger = match frame.time.first {
             0 => Trigger::Start,
             _ => Trigger::Step,
         };
@@ -65,29 +65,29 @@ impl<'s, 'u> Step<'s, 'u> {
     }
 
     /// Runs the environment relative to another agent.
-    pub fn move_to(&mut self, seat: Seat) {
-        (self.scene.seat, self.chooser) = (seat, seat);
+    pub fn move_to(&mut self, pid: Pid) {
+        (self.frame.pid, self.chooser) = (pid, pid);
     }
 
-    fn with_scene<T>(&mut self, work: impl FnOnce(Scene, &mut [Sym]) -> T) -> T {
-        let mut scene = self.scene;
-        scene.changes = Some(&self.changes);
-        work(scene, &mut self.env)
+    fn with_frame<T>(&mut self, work: impl FnOnce(Frame, &mut [SymVal]) -> T) -> T {
+        let mut frame = self.frame;
+        frame.changes = Some(&self.changes);
+        work(frame, &mut self.env)
     }
 
-    fn eval(&mut self, expr: &Expr, care: &Set) -> Try<Sym> {
-        self.with_scene(|scene, env| scene.eval(expr, env, care))
+    fn eval(&mut self, expr: &Expr, care: &Set) -> Try<SymVal> {
+        self.with_frame(|frame, env| frame.eval(expr, env, care))
     }
 
     fn holds(&mut self, expr: &Expr, care: &Set) -> Try<Set> {
-        self.with_scene(|scene, env| scene.holds(expr, env, care))
+        self.with_frame(|frame, env| frame.holds(expr, env, care))
     }
 
     /// A value on its way into `place`, which has a declared type.
-    pub fn stored(&mut self, expr: &Expr, ty: &Type, place: &str, care: &Set) -> Try<Sym> {
-        let value = self.with_scene(|scene, env| scene.definite(expr, env, care))?;
-        let enums = &self.scene.program.enums;
-        (self.scene.system.space).map(&value, care, |value| {
+    pub fn stored(&mut self, expr: &Expr, ty: &Type, place: &str, care: &Set) -> Try<SymVal> {
+        let value = self.with_frame(|frame, env| frame.definite(expr, env, care))?;
+        let enums = &self.frame.program.enums;
+        (self.frame.system.space).map(&value, care, |value| {
             if ty.admits(value) {
                 return Ok(value.clone());
             }
@@ -97,20 +97,20 @@ impl<'s, 'u> Step<'s, 'u> {
         })
     }
 
-    pub fn change(&mut self, seat: Seat, part: Part, runs: &Set, value: &Sym) {
-        let space = &self.scene.system.space;
-        let before = self.with_scene(|scene, _| scene.at(seat).read(part, false));
-        (self.changes).insert((seat, part), space.select(runs, value, &before));
+    pub fn change(&mut self, pid: Pid, part: Part, runs: &Set, value: &SymVal) {
+        let space = &self.frame.system.space;
+        let before = self.with_frame(|frame, _| frame.at(pid).read(part, false));
+        (self.changes).insert((pid, part), space.select(runs, value, &before));
     }
 
-    fn perform(&mut self, part: Part, runs: &Set, value: &Sym) {
-        self.change(self.scene.seat, part, runs, value);
-        (self.act.actions).update(&self.scene.system.space, part, runs, value);
+    fn perform(&mut self, part: Part, runs: &Set, value: &SymVal) {
+        self.change(self.frame.pid, part, runs, value);
+        (self.act.actions).update(&self.frame.system.space, part, runs, value);
     }
 
     pub fn block(&mut self, block: &[Stmt], care: &Set) -> Try<()> {
         for stmt in block {
-            let care = self.scene.system.space.without(care, &self.halted);
+            let care = self.frame.system.space.without(care, &self.halted);
             if care.is_empty() {
                 break;
             }
@@ -120,8 +120,8 @@ impl<'s, 'u> Step<'s, 'u> {
     }
 
     fn stmt(&mut self, stmt: &Stmt, care: &Set) -> Try<()> {
-        let (program, seat) = (self.scene.program, self.scene.seat);
-        let (space, layout) = (&self.scene.system.space, &self.scene.system.layout);
+        let (program, pid) = (self.frame.program, self.frame.pid);
+        let (space, layout) = (&self.frame.system.space, &self.frame.system.layout);
         match &stmt.kind {
             StmtKind::Let(local, value) => self.env[*local] = self.eval(value, care)?,
             StmtKind::Assign { owner, var, value } => {
@@ -134,7 +134,7 @@ impl<'s, 'u> Step<'s, 'u> {
                 };
                 for (who, runs) in space.split(&who, care) {
                     let nobody = || Stop::fault(owner.span, "there is no such agent");
-                    let other = layout.resolve(seat, &who).ok_or_else(nobody)?;
+                    let other = layout.resolve(pid, &who).ok_or_else(nobody)?;
                     self.change(other, part, &runs, &value);
                 }
             }
@@ -146,12 +146,12 @@ impl<'s, 'u> Step<'s, 'u> {
             StmtKind::For(local, domain, body) => {
                 let chooser = self.chooser;
                 for (item, counts) in
-                    self.with_scene(|scene, env| scene.items(domain, env, care))?
+                    self.with_frame(|frame, env| frame.items(domain, env, care))?
                 {
-                    if *domain == Domain::Agents && !layout.net(seat).turns {
-                        self.chooser = layout.resolve(seat, &item).unwrap_or(chooser);
+                    if *domain == Domain::Agents && !layout.net(pid).rotates {
+                        self.chooser = layout.resolve(pid, &item).unwrap_or(chooser);
                     }
-                    self.env[*local] = Sym::Const(item);
+                    self.env[*local] = SymVal::Const(item);
                     self.block(body, &space.and(care, &counts))?;
                 }
                 self.chooser = chooser;
@@ -159,10 +159,10 @@ impl<'s, 'u> Step<'s, 'u> {
             StmtKind::Send { to, payload, .. } => {
                 let receivers = self.receivers(to, care)?;
                 let (kind, fields) = payload.as_ref().ok_or_else(|| undefined(stmt.span))?;
-                let mut message = Sym::Const(Value::tuple(vec![Value::Int(*kind as i64)]));
+                let mut message = SymVal::Const(Value::tuple(vec![Value::Int(*kind as i64)]));
                 for (field, (name, ty)) in fields.iter().zip(&program.messages[*kind].fields) {
                     let field = self.stored(field, ty, name, care)?;
-                    message = self.scene.appended(&message, &field, care)?;
+                    message = self.frame.appended(&message, &field, care)?;
                 }
                 for (name, runs) in receivers {
                     self.act
@@ -173,13 +173,13 @@ impl<'s, 'u> Step<'s, 'u> {
             }
             StmtKind::Decide(value) => {
                 let value = self.stored(value, &Type::Int, "decision", care)?;
-                let earlier = self.with_scene(|scene, _| scene.read(Part::Decision, false));
+                let earlier = self.with_frame(|frame, _| frame.read(Part::Decision, false));
                 let first = space.without(care, &space.defined(&earlier));
                 self.perform(Part::Decision, &first, &value);
             }
             StmtKind::Halt => {
                 self.halted = space.or(&self.halted, care);
-                (self.act.actions).update(space, Part::Phase, care, &Sym::Const(HALTED));
+                (self.act.actions).update(space, Part::Phase, care, &SymVal::Const(HALTED));
             }
             StmtKind::Choose(branches) => self.choose(branches, care)?,
         }
@@ -187,10 +187,10 @@ impl<'s, 'u> Step<'s, 'u> {
     }
 
     fn receivers(&mut self, to: &Expr, care: &Set) -> Try<Vec<(Name, Set)>> {
-        let (system, seat) = (self.scene.system, self.scene.seat);
+        let (system, pid) = (self.frame.system, self.frame.pid);
         let names = system.space.split(&self.eval(to, care)?, care).into_iter();
         let receiver = |(name, runs)| match name {
-            Value::Name(name) if system.layout.nbr(seat).contains(&name) => Ok((name, runs)),
+            Value::Name(name) if system.layout.nbr(pid).contains(&name) => Ok((name, runs)),
             Value::Name(name) => {
                 let message = format!("an agent sends to `{name}`, but has no link to it");
                 Err(EvalError::from(Stop::fault(to.span, message)))
@@ -202,7 +202,7 @@ impl<'s, 'u> Step<'s, 'u> {
 
     /// New bits name a branch. If that one is not enabled, the first that is is taken.
     fn choose(&mut self, branches: &[(Expr, Vec<Stmt>)], care: &Set) -> Try<()> {
-        let (system, space) = (self.scene.system, &self.scene.system.space);
+        let (system, space) = (self.frame.system, &self.frame.system.space);
         let (mut enabled, mut some, mut several) =
             (Vec::new(), space.none.clone(), space.none.clone());
         for (condition, _) in branches {
@@ -212,19 +212,19 @@ impl<'s, 'u> Step<'s, 'u> {
             enabled.push(runs);
         }
         let number = |n: usize| Value::Int(n as i64);
-        let is = |sym: &Sym, branch| space.such_that(sym, |value| *value == number(branch));
-        let mut taken = Sym::UNDEFINED;
+        let is = |sym: &SymVal, branch| space.such_that(sym, |value| *value == number(branch));
+        let mut taken = SymVal::UNDEFINED;
         for (branch, runs) in enabled.iter().enumerate().rev() {
-            taken = space.select(runs, &Sym::Const(number(branch)), &taken);
+            taken = space.select(runs, &SymVal::Const(number(branch)), &taken);
         }
         if !several.is_empty() {
             let options = enabled.iter().positions(|runs| !runs.is_empty());
             let options = options.map(number).collect_vec();
             let named = system.open(self.chooser, &options, self.used)?;
-            let (mut before, mut answer) = (Sym::int(0), Sym::UNDEFINED);
+            let (mut before, mut answer) = (SymVal::int(0), SymVal::UNDEFINED);
             for (branch, runs) in enabled.iter().enumerate() {
                 let runs = space.and(runs, &is(&named, branch));
-                taken = space.select(&runs, &Sym::Const(number(branch)), &taken);
+                taken = space.select(&runs, &SymVal::Const(number(branch)), &taken);
             }
             for (branch, runs) in enabled.iter().enumerate() {
                 answer = space.select(&space.and(&several, &is(&taken, branch)), &before, &answer);

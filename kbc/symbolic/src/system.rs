@@ -8,14 +8,14 @@ use kbc_core::{
 
 use super::alike::Alike;
 use super::clock::{Need, Time};
-use super::eval::{Scene, Watcher};
+use super::eval::{Frame, Watcher};
 use super::knowledge::Answers;
-use super::layout::{Layout, Seat, any_of, bits_for};
+use super::layout::{Layout, Pid, any_of, bits_for};
 use super::sets::Set;
 use super::space::{Cache, Space};
 use super::state::{Layer, Part, Round};
 use super::support::every_expr;
-use super::values::{EvalError, Sym, Try};
+use super::values::{EvalError, SymVal, Try};
 
 /// The moments from `stem` on repeat with this period.
 #[derive(Clone, Copy)]
@@ -50,7 +50,7 @@ pub struct System<'a> {
     knows: bool,
     pub alike: Alike,
     pub answers: Answers,
-    pub sums: Cache<Vec<Sym>, Sym>,
+    pub sums: Cache<Vec<SymVal>, SymVal>,
 }
 
 /// The largest network that these formulas, and the protocol's own tests, need.
@@ -133,26 +133,26 @@ impl<'a> System<'a> {
         self.closed.is_none() && matches!(&self.layers[..], [.., a, b] if a.used != b.used)
     }
 
-    /// Any of the values, by new bits of this seat.
-    pub fn open(&self, seat: Seat, values: &[Value], used: &mut [usize]) -> Try<Sym> {
-        let first = used[seat];
-        used[seat] += bits_for(values.len() as u64);
-        let bits = (first..used[seat]).map(|nth| Some(self.space.bit(self.layout.bit(seat, nth)?)));
+    /// Any of the values, by new bits of this pid.
+    pub fn open(&self, pid: Pid, values: &[Value], used: &mut [usize]) -> Try<SymVal> {
+        let first = used[pid];
+        used[pid] += bits_for(values.len() as u64);
+        let bits = (first..used[pid]).map(|nth| Some(self.space.bit(self.layout.bit(pid, nth)?)));
         let bits: Option<Vec<Set>> = bits.collect();
         let bits = bits.ok_or(Stop::GaveUp(Limit::Choices))?;
         Ok(any_of(&self.space, values, &bits))
     }
 
-    /// What the set says of the seat's leader, said of the seat.
-    pub fn turned(&self, set: &Set, seat: Seat) -> Set {
-        let (by, size) = (self.layout.leader(seat).1, self.layout.net(seat).size());
-        self.space.turned(set, by, size)
+    /// What the set says of the pid's representative, said of the pid.
+    pub fn rotated(&self, set: &Set, pid: Pid) -> Set {
+        let (by, size) = (self.layout.rep(pid).1, self.layout.net(pid).size());
+        self.space.rotated(set, by, size)
     }
 
-    pub fn read(&self, layer: &Layer, seat: Seat, part: Part) -> Sym {
-        match self.layout.leader(seat) {
-            (_, 0) => layer.agents[seat].get(part),
-            (leader, _) => (layer.agents[leader].get(part)).with_sets(|set| self.turned(set, seat)),
+    pub fn read(&self, layer: &Layer, pid: Pid, part: Part) -> SymVal {
+        match self.layout.rep(pid) {
+            (_, 0) => layer.agents[pid].get(part),
+            (rep, _) => (layer.agents[rep].get(part)).with_sets(|set| self.rotated(set, pid)),
         }
     }
 
@@ -186,33 +186,33 @@ impl<'a> System<'a> {
         self.closed.map_or(moment, |lasso| lasso.fold(moment))
     }
 
-    pub fn scene(&self, moment: usize) -> Scene<'_> {
-        self.scene_in(&self.layers[self.index(moment)], moment)
+    pub fn frame(&self, moment: usize) -> Frame<'_> {
+        self.frame_in(&self.layers[self.index(moment)], moment)
     }
 
-    pub fn scene_in<'s>(&'s self, layer: &'s Layer, moment: usize) -> Scene<'s> {
+    pub fn frame_in<'s>(&'s self, layer: &'s Layer, moment: usize) -> Frame<'s> {
         let looping = self.lasso().filter(|lasso| moment >= lasso.stem);
         let (first, step) = (moment as i64, looping.map_or(0, |l| l.period as i64));
-        Scene {
+        Frame {
             system: self,
             program: self.protocol,
             layer,
             moment,
             time: Time { first, step }.plus(self.first_round),
-            seat: 0,
+            pid: 0,
             changes: None,
             watcher: None,
-            world: None,
+            valuation: None,
             depth: 0,
             cut: (self.closed.is_none()).then_some(self.rounds.len().saturating_sub(1)),
-            hope: None,
+            assumed: None,
         }
     }
 
-    fn follow(&self, scene: Scene) -> Try<(Round, Layer)> {
+    fn follow(&self, frame: Frame) -> Try<(Round, Layer)> {
         let unwatched: Watcher = &|_, _, _, _, _| Ok(());
         let watcher = (!self.protocol.is_standard()).then_some(unwatched);
-        self.round_after(Scene { watcher, ..scene })
+        self.round_after(Frame { watcher, ..frame })
     }
 
     /// Follows the runs for one more round. Says whether there may be more to follow.
@@ -224,7 +224,7 @@ impl<'a> System<'a> {
         }
         budget.check_time()?;
         budget.report(|| format!("round {round}: {} diagram nodes", self.space.nodes_held()));
-        let (round, layer) = match self.conclude(self.follow(self.scene(now))) {
+        let (round, layer) = match self.conclude(self.follow(self.frame(now))) {
             Err(Stop::GaveUp(Limit::Choices)) if self.is_choosing() => return Ok(false),
             followed => followed?,
         };
@@ -251,10 +251,10 @@ impl<'a> System<'a> {
             return Ok(false);
         }
         for moment in (stem..last).filter(|_| self.tells_rounds) {
-            let scene = self.scene(moment);
+            let frame = self.frame(moment);
             let step = (last - stem) as i64;
-            let time = Time { step, ..scene.time };
-            match self.follow(Scene { time, ..scene }) {
+            let time = Time { step, ..frame.time };
+            match self.follow(Frame { time, ..frame }) {
                 Ok((round, to))
                     if round == self.rounds[moment] && to == self.layers[moment + 1] => {}
                 Ok(_) | Err(EvalError::Unsettled(_)) => return Ok(false),

@@ -12,11 +12,11 @@ use kbc_core::{
 };
 
 use crate::clock::{Time, first_lap};
-use crate::eval::{Env, Scene, Watcher};
+use crate::eval::{Env, Frame, Watcher};
 use crate::sets::Set;
 use crate::step::Step;
 use crate::system::System;
-use crate::values::{EvalError, Sym, Try};
+use crate::values::{EvalError, SymVal, Try};
 
 /// The first examples come from this many rounds.
 const FIRST_ROUNDS: usize = 4;
@@ -58,9 +58,9 @@ struct Answers<'a> {
 impl Table for Answers<'_> {
     fn examples(&self, _: bool) -> Result<Examples> {
         let examples = RefCell::default();
-        let seed: Watcher = &|scene, test, env, care, answer| {
+        let seed: Watcher = &|frame, test, env, care, answer| {
             for (_, runs) in self.system.space.split(answer, care).iter().take(4) {
-                self.read(scene, (test, env), runs, answer, &examples);
+                self.read(frame, (test, env), runs, answer, &examples);
             }
             Ok(())
         };
@@ -75,12 +75,12 @@ impl Table for Answers<'_> {
             guards.filter(|guard| !self.right.borrow().contains(guard)),
         ));
         let examples = RefCell::default();
-        let compare: Watcher = &|scene, test, env, care, answer| {
+        let compare: Watcher = &|frame, test, env, care, answer| {
             let mut open = open.borrow_mut();
             if let Some(place) = open.iter().position(|(other, _)| *other == test) {
-                let wrong = self.wrong(scene, &open[place].1, env, care, answer)?;
+                let wrong = self.wrong(frame, &open[place].1, env, care, answer)?;
                 if !wrong.is_empty() {
-                    self.read(scene, (test, env), &wrong, answer, &examples);
+                    self.read(frame, (test, env), &wrong, answer, &examples);
                     open.remove(place);
                 }
             }
@@ -106,16 +106,13 @@ impl Answers<'_> {
         let system = self.system;
         for moment in (0..system.moments()).take_while(|&moment| wanted(moment)) {
             let watcher = Some(watcher);
-            let scene = Scene {
+            let frame = Frame {
                 watcher,
-                ..system.scene(moment)
+                ..system.frame(moment)
             };
-            for seat in system
-                .met()
-                .flat_map(|net| system.layout.nets[net].leaders())
-            {
-                let ready = system.ready(scene.layer, seat);
-                Step::new(scene.at(seat), &mut scene.layer.used.clone()).act(&ready)?;
+            for pid in system.met().flat_map(|net| system.layout.nets[net].reps()) {
+                let ready = system.ready(frame.layer, pid);
+                Step::new(frame.at(pid), &mut frame.layer.used.clone()).act(&ready)?;
             }
         }
         Ok(())
@@ -124,14 +121,14 @@ impl Answers<'_> {
     /// The runs in which the guard has another value than the answer, or some in which it faults.
     fn wrong(
         &self,
-        scene: Scene,
+        frame: Frame,
         guard: &Expr,
         env: &mut Env,
         care: &Set,
-        answer: &Sym,
+        answer: &SymVal,
     ) -> Try<Set> {
         let space = &self.system.space;
-        let value = scene.eval(guard, env, care);
+        let value = frame.eval(guard, env, care);
         let equal =
             value.and_then(|value| space.binary(BinaryOp::Eq, &value, answer, care, guard.span));
         match equal {
@@ -144,27 +141,27 @@ impl Answers<'_> {
     /// Notes what can be read in the first and the last of the runs.
     fn read(
         &self,
-        scene: Scene,
+        frame: Frame,
         (test, env): (TestId, &Env),
         runs: &Set,
-        answer: &Sym,
+        answer: &SymVal,
         examples: &RefCell<Examples>,
     ) {
-        for world in [runs.pick(false), runs.pick(true)].iter().flatten() {
+        for valuation in [runs.pick(false), runs.pick(true)].iter().flatten() {
             let time = Time {
                 step: 0,
-                ..scene.time
+                ..frame.time
             };
-            let scene = Scene {
-                world: Some(world),
+            let frame = Frame {
+                valuation: Some(valuation),
                 time,
-                ..scene
+                ..frame
             };
-            let constant = |value: &Sym| first_lap(value.at(world));
-            let mut env = Vec::from_iter(env.iter().map(constant).map(Sym::Const));
+            let constant = |value: &SymVal| first_lap(value.at(valuation));
+            let mut env = Vec::from_iter(env.iter().map(constant).map(SymVal::Const));
             let value = |e| {
                 Some(constant(
-                    &scene.eval(e, &mut env, &self.system.space.all).ok()?,
+                    &frame.eval(e, &mut env, &self.system.space.all).ok()?,
                 ))
             };
             examples.borrow_mut().insert(Example {

@@ -5,12 +5,12 @@
 use kbc_core::{Action, Expr, Modal, Stop, Value};
 
 use super::clock::settled;
-use super::eval::{Env, Scene};
+use super::eval::{Env, Frame};
 use super::sets::Set;
 use super::state::Part;
-use super::values::{Sym, Try, undefined};
+use super::values::{SymVal, Try, undefined};
 
-impl Scene<'_> {
+impl Frame<'_> {
     pub fn modal(&self, modal: &Modal, formula: &Expr, env: &mut Env, care: &Set) -> Try<Set> {
         let space = &self.system.space;
         match modal {
@@ -54,14 +54,14 @@ impl Scene<'_> {
     }
 
     fn going(&self) -> &Set {
-        &self.layer.runs[self.system.layout.net_of(self.seat)].going
+        &self.layer.runs[self.system.layout.net_of(self.pid)].going
     }
 
     /// Where something is taken to hold after this, the last moment that can be seen.
     fn beyond(&self, care: &Set) -> Try<Set> {
         let space = &self.system.space;
         let unseen = space.and(care, self.going());
-        match self.hope {
+        match self.assumed {
             None if !unseen.is_empty() => Err(self.system.unending().into()),
             Some(true) => Ok(unseen),
             _ => Ok(space.none.clone()),
@@ -69,13 +69,13 @@ impl Scene<'_> {
     }
 
     fn does(&self, action: &Action, env: &mut Env, care: &Set) -> Try<Set> {
-        let (system, space, seat) = (self.system, &self.system.space, self.seat);
+        let (system, space, pid) = (self.system, &self.system.space, self.pid);
         let round = &system.rounds[system.index(self.moment)];
-        let actions = &round.acts[system.layout.leader(seat).0].actions;
-        let turned = |performed: &Sym| performed.with_sets(|set| system.turned(set, seat));
-        let ready = space.and(care, &system.is_ready(self.layer, seat));
-        let has = |performed: &Sym, value: &Sym| {
-            let performed = turned(performed);
+        let actions = &round.acts[system.layout.rep(pid).0].actions;
+        let rotated = |performed: &SymVal| performed.with_sets(|set| system.rotated(set, pid));
+        let ready = space.and(care, &system.is_ready(self.layer, pid));
+        let has = |performed: &SymVal, value: &SymVal| {
+            let performed = rotated(performed);
             let done = space.and(&ready, &space.defined(&performed));
             Ok(space.same(&done, &performed, &space.map(value, &done, settled)?))
         };
@@ -83,17 +83,17 @@ impl Scene<'_> {
         match action {
             Action::Decide(value) => sets(Part::Decision, value),
             Action::Assign(var, value) => sets(Part::Var(*var), value),
-            Action::Halt => Ok(space.defined(&turned(&actions.get(Part::Phase)))),
+            Action::Halt => Ok(space.defined(&rotated(&actions.get(Part::Phase)))),
             Action::Skip => {
                 let own = self.program.vars.len();
                 let counted =
                     (actions.0.iter()).filter(|(p, _)| !matches!(p, Part::Var(v) if *v >= own));
                 let done = Vec::from_iter(counted.map(|(_, performed)| space.defined(performed)));
-                Ok(space.without(&ready, &system.turned(&space.union(&done), seat)))
+                Ok(space.without(&ready, &system.rotated(&space.union(&done), pid)))
             }
             Action::Send { to, payload, .. } => {
                 let (kind, fields) = payload.as_ref().ok_or_else(|| undefined(to.span))?;
-                let mut message = Sym::Const(Value::tuple(vec![Value::Int(*kind as i64)]));
+                let mut message = SymVal::Const(Value::tuple(vec![Value::Int(*kind as i64)]));
                 let (receiver, mut sent) = (self.eval(to, env, &ready)?, space.none.clone());
                 for field in fields {
                     message = self.appended(&message, &self.eval(field, env, &ready)?, &ready)?;

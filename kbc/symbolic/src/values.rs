@@ -36,7 +36,7 @@ pub fn undefined(span: Span) -> EvalError {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Sym {
+pub enum SymVal {
     Const(Value),
     /// True in this set, and false outside it.
     Truth(Set),
@@ -44,48 +44,48 @@ pub enum Sym {
     Cases(Rc<[(Value, Set)]>),
 }
 
-impl Sym {
-    pub const UNDEFINED: Sym = Sym::Const(Value::Undefined);
+impl SymVal {
+    pub const UNDEFINED: SymVal = SymVal::Const(Value::Undefined);
 
-    pub fn truth(set: Set) -> Sym {
-        (set.as_bool()).map_or(Sym::Truth(set), Sym::bool)
+    pub fn truth(set: Set) -> SymVal {
+        (set.as_bool()).map_or(SymVal::Truth(set), SymVal::bool)
     }
 
-    pub fn bool(truth: bool) -> Sym {
-        Sym::Const(Value::Bool(truth))
+    pub fn bool(truth: bool) -> SymVal {
+        SymVal::Const(Value::Bool(truth))
     }
 
-    pub fn int(n: i64) -> Sym {
-        Sym::Const(Value::Int(n))
+    pub fn int(n: i64) -> SymVal {
+        SymVal::Const(Value::Int(n))
     }
 
-    pub fn at(&self, world: &Valuation) -> Value {
+    pub fn at(&self, valuation: &Valuation) -> Value {
         match self {
-            Sym::Const(value) => value.clone(),
-            Sym::Truth(set) => Value::Bool(set.has(world)),
-            Sym::Cases(cases) => {
-                let case = cases.iter().find(|(_, set)| set.has(world));
+            SymVal::Const(value) => value.clone(),
+            SymVal::Truth(set) => Value::Bool(set.has(valuation)),
+            SymVal::Cases(cases) => {
+                let case = cases.iter().find(|(_, set)| set.has(valuation));
                 case.map_or(Value::Undefined, |(value, _)| value.clone())
             }
         }
     }
 
     /// `change` must keep the sets apart, and make none of them empty.
-    pub fn with_sets(&self, change: impl Fn(&Set) -> Set) -> Sym {
+    pub fn with_sets(&self, change: impl Fn(&Set) -> Set) -> SymVal {
         match self {
-            Sym::Const(_) => self.clone(),
-            Sym::Truth(set) => Sym::Truth(change(set)),
-            Sym::Cases(cases) => {
-                Sym::Cases((cases.iter().map(|(v, set)| (v.clone(), change(set)))).collect())
+            SymVal::Const(_) => self.clone(),
+            SymVal::Truth(set) => SymVal::Truth(change(set)),
+            SymVal::Cases(cases) => {
+                SymVal::Cases((cases.iter().map(|(v, set)| (v.clone(), change(set)))).collect())
             }
         }
     }
 
     pub fn sets(&self) -> Vec<&Set> {
         match self {
-            Sym::Const(_) => Vec::new(),
-            Sym::Truth(set) => vec![set],
-            Sym::Cases(cases) => cases.iter().map(|(_, set)| set).collect(),
+            SymVal::Const(_) => Vec::new(),
+            SymVal::Truth(set) => vec![set],
+            SymVal::Cases(cases) => cases.iter().map(|(_, set)| set).collect(),
         }
     }
 
@@ -95,44 +95,46 @@ impl Sym {
 }
 
 impl Space<'_> {
-    pub fn cases(&self, sym: &Sym) -> Rc<[(Value, Set)]> {
+    pub fn cases(&self, sym: &SymVal) -> Rc<[(Value, Set)]> {
         match sym {
-            Sym::Const(value) => [(value.clone(), self.all.clone())].into(),
-            Sym::Truth(set) => {
+            SymVal::Const(value) => [(value.clone(), self.all.clone())].into(),
+            SymVal::Truth(set) => {
                 let otherwise = (Value::Bool(false), self.not(set));
                 [otherwise, (Value::Bool(true), set.clone())].into()
             }
-            Sym::Cases(cases) => cases.clone(),
+            SymVal::Cases(cases) => cases.clone(),
         }
     }
 
     /// From cases that do not overlap, in any order, and perhaps with repeated values.
-    pub fn gathered(&self, cases: impl IntoIterator<Item = (Value, Set)>) -> Sym {
+    pub fn gathered(&self, cases: impl IntoIterator<Item = (Value, Set)>) -> SymVal {
         let mut sets = BTreeMap::<Value, Vec<Set>>::new();
         for (value, set) in cases.into_iter().filter(|(_, set)| !set.is_empty()) {
             sets.entry(value).or_default().push(set);
         }
         match sets.keys().collect_vec()[..] {
-            [] => Sym::UNDEFINED,
-            [value] => Sym::Const(value.clone()),
-            [Value::Bool(_), truth] => Sym::truth(self.union(&sets[truth])),
+            [] => SymVal::UNDEFINED,
+            [value] => SymVal::Const(value.clone()),
+            [Value::Bool(_), truth] => SymVal::truth(self.union(&sets[truth])),
             _ if sets.len() > MOST_CASES => {
                 self.outgrow();
-                Sym::UNDEFINED
+                SymVal::UNDEFINED
             }
-            _ => Sym::Cases((sets.iter().map(|(v, sets)| (v.clone(), self.union(sets)))).collect()),
+            _ => SymVal::Cases(
+                (sets.iter().map(|(v, sets)| (v.clone(), self.union(sets)))).collect(),
+            ),
         }
     }
 
     /// The runs in which the value passes the test.
-    pub fn such_that(&self, sym: &Sym, test: impl Fn(&Value) -> bool) -> Set {
+    pub fn such_that(&self, sym: &SymVal, test: impl Fn(&Value) -> bool) -> Set {
         match sym {
-            Sym::Const(value) => self.constant(test(value)),
-            Sym::Truth(set) => {
+            SymVal::Const(value) => self.constant(test(value)),
+            SymVal::Truth(set) => {
                 let [no, yes] = [false, true].map(|b| self.constant(test(&Value::Bool(b))));
                 self.choose(set, &yes, &no)
             }
-            Sym::Cases(cases) => {
+            SymVal::Cases(cases) => {
                 let (kept, left): (Vec<_>, Vec<_>) = cases.iter().partition(|(v, _)| test(v));
                 let union = |cases: &[&(Value, Set)]| self.union(cases.iter().map(|(_, s)| s));
                 match kept.len() <= left.len() {
@@ -143,33 +145,33 @@ impl Space<'_> {
         }
     }
 
-    pub fn defined(&self, sym: &Sym) -> Set {
+    pub fn defined(&self, sym: &SymVal) -> Set {
         self.such_that(sym, |value| *value != Value::Undefined)
     }
 
     /// `then` within `condition`, and `otherwise` outside it.
-    pub fn select(&self, condition: &Set, then: &Sym, otherwise: &Sym) -> Sym {
+    pub fn select(&self, condition: &Set, then: &SymVal, otherwise: &SymVal) -> SymVal {
         if let Some(truth) = condition.as_bool() {
             return if truth { then } else { otherwise }.clone();
         } else if then == otherwise {
             return then.clone();
         } else if let (Some(then), Some(otherwise)) = (self.as_set(then), self.as_set(otherwise)) {
-            return Sym::truth(self.choose(condition, &then, &otherwise));
+            return SymVal::truth(self.choose(condition, &then, &otherwise));
         }
         let pairs = self.paired(then, otherwise).into_iter();
         self.gathered(pairs.map(|(value, a, b)| (value, self.choose(condition, &a, &b))))
     }
 
-    fn as_set(&self, sym: &Sym) -> Option<Set> {
+    fn as_set(&self, sym: &SymVal) -> Option<Set> {
         match sym {
-            Sym::Const(Value::Bool(truth)) => Some(self.constant(*truth)),
-            Sym::Truth(set) => Some(set.clone()),
+            SymVal::Const(Value::Bool(truth)) => Some(self.constant(*truth)),
+            SymVal::Truth(set) => Some(set.clone()),
             _ => None,
         }
     }
 
     /// Each value of either, with where each has it.
-    fn paired(&self, a: &Sym, b: &Sym) -> Vec<(Value, Set, Set)> {
+    fn paired(&self, a: &SymVal, b: &SymVal) -> Vec<(Value, Set, Set)> {
         let (a, b) = (self.cases(a), self.cases(b));
         let pairs = a.iter().merge_join_by(b.iter(), |a, b| a.0.cmp(&b.0));
         let set = |case: Option<&(Value, Set)>| case.map_or(&self.none, |(_, set)| set).clone();
@@ -181,11 +183,11 @@ impl Space<'_> {
     }
 
     /// The part of `within` where the two are the same, even if undefined.
-    pub fn same(&self, within: &Set, a: &Sym, b: &Sym) -> Set {
+    pub fn same(&self, within: &Set, a: &SymVal, b: &SymVal) -> Set {
         match (a, b, self.as_set(a), self.as_set(b)) {
             _ if a == b => within.clone(),
             (.., Some(a), Some(b)) => self.agree(within, &a, &b),
-            (Sym::Const(value), other, ..) | (other, Sym::Const(value), ..) => {
+            (SymVal::Const(value), other, ..) | (other, SymVal::Const(value), ..) => {
                 self.and(within, &self.such_that(other, |other| other == value))
             }
             // They have the same value if its place among all their values has the same bits.
@@ -212,20 +214,20 @@ impl Space<'_> {
         }
     }
 
-    pub fn map(&self, a: &Sym, care: &Set, f: impl Fn(&Value) -> Try<Value>) -> Try<Sym> {
-        self.zip(a, &Sym::UNDEFINED, care, |a, _| f(a))
+    pub fn map(&self, a: &SymVal, care: &Set, f: impl Fn(&Value) -> Try<Value>) -> Try<SymVal> {
+        self.zip(a, &SymVal::UNDEFINED, care, |a, _| f(a))
     }
 
     pub fn zip(
         &self,
-        a: &Sym,
-        b: &Sym,
+        a: &SymVal,
+        b: &SymVal,
         care: &Set,
         f: impl Fn(&Value, &Value) -> Try<Value>,
-    ) -> Try<Sym> {
-        if let (Sym::Const(a), Sym::Const(b)) = (a, b) {
+    ) -> Try<SymVal> {
+        if let (SymVal::Const(a), SymVal::Const(b)) = (a, b) {
             let value = self.attempt(f(a, b), &self.all, care)?;
-            return Ok(Sym::Const(value.unwrap_or_default()));
+            return Ok(SymVal::Const(value.unwrap_or_default()));
         }
         let (a, b, mut cases) = (self.cases(a), self.cases(b), Vec::new());
         for ((a, here), (b, there)) in itertools::iproduct!(&*a, &*b) {
@@ -238,22 +240,29 @@ impl Space<'_> {
         Ok(self.gathered(cases))
     }
 
-    pub fn binary(&self, op: BinaryOp, a: &Sym, b: &Sym, care: &Set, span: Span) -> Try<Sym> {
-        let is_plain = |sym: &Sym| match sym {
-            Sym::Const(value) => Time::of(value).is_none(),
-            Sym::Truth(_) => true,
-            Sym::Cases(cases) => cases.iter().all(|(value, _)| Time::of(value).is_none()),
+    pub fn binary(
+        &self,
+        op: BinaryOp,
+        a: &SymVal,
+        b: &SymVal,
+        care: &Set,
+        span: Span,
+    ) -> Try<SymVal> {
+        let is_plain = |sym: &SymVal| match sym {
+            SymVal::Const(value) => Time::of(value).is_none(),
+            SymVal::Truth(_) => true,
+            SymVal::Cases(cases) => cases.iter().all(|(value, _)| Time::of(value).is_none()),
         };
         if matches!(op, BinaryOp::Eq | BinaryOp::Ne) && is_plain(a) && is_plain(b) {
             let equal = self.same(&self.defined(a), a, b);
             let is_eq = op == BinaryOp::Eq;
-            return Ok(Sym::truth(if is_eq { equal } else { self.not(&equal) }));
+            return Ok(SymVal::truth(if is_eq { equal } else { self.not(&equal) }));
         }
         self.zip(a, b, care, |a, b| clock::binary(op, a, b, span))
     }
 
     /// Where it is true. It must be true or false.
-    pub fn as_truth(&self, sym: &Sym, care: &Set, span: Span) -> Try<Set> {
+    pub fn as_truth(&self, sym: &SymVal, care: &Set, span: Span) -> Try<Set> {
         if let Some(set) = self.as_set(sym) {
             return Ok(set);
         }
@@ -263,7 +272,7 @@ impl Space<'_> {
     }
 
     /// Each value that it has in some run that is cared for, with those runs.
-    pub fn split(&self, sym: &Sym, care: &Set) -> Vec<(Value, Set)> {
+    pub fn split(&self, sym: &SymVal, care: &Set) -> Vec<(Value, Set)> {
         let within = |(value, set): &(Value, Set)| (value.clone(), self.and(set, care));
         let cases = self.cases(sym);
         let cases = cases.iter().map(within);
