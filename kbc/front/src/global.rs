@@ -53,7 +53,10 @@ impl Resolver<'_> {
         let (operands, body_over_runs) = match &expr.kind {
             K::Not(_) | K::And(_) | K::Or(_) => return each(children, place, over_runs),
             K::Let(..) | K::At(..) => (place, over_runs),
-            K::Fold { op, .. } if matches!(op, FoldOp::Any | FoldOp::All) => (place, over_runs),
+            K::Fold {
+                op: FoldOp::Any | FoldOp::All,
+                ..
+            } => (place, over_runs),
             K::Modal(modal) => {
                 self.check_modal(expr, modal, place, over_runs)?;
                 let arguments = Place::Plain("an action");

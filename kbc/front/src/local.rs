@@ -24,7 +24,10 @@ pub fn read_view(expr: &mut Expr) -> bool {
     let (attribute, old) = match fact.kind {
         _ if name.ty != Type::Name => return false,
         ExprKind::Own { what: Own::Id, old } => (Attribute::Id, old),
-        ExprKind::Own { what, old } if what == Own::Input => (Attribute::Input, old),
+        ExprKind::Own {
+            what: Own::Input,
+            old,
+        } => (Attribute::Input, old),
         _ => return false,
     };
     let name = walk::take(name).into();

@@ -1,6 +1,8 @@
 //! Properties, and whether all agents decide `f`.
 
-use kbc_core::{Claim, Coverage, Expr, ExprKind, Limit, Modal, Problem, Recall, Result, Verdict, Violation};
+use kbc_core::{
+    Claim, Coverage, Expr, ExprKind, Limit, Modal, Problem, Recall, Result, Verdict, Violation,
+};
 
 use super::eval::new_env;
 use super::layout::Pid;
