@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use kbc_core::{Attempt, Bound, Budget, Diagnostic, Problem, Program};
 use kbc_front as front;
-use kbc_report::witness::{self, Told};
+use kbc_report::witness::{self, Rendered};
 use kbc_synth::{Aim, Found, Implementation, Synthesis};
 use serde_json::{Map, Value as Json};
 
@@ -55,7 +55,7 @@ pub struct Session<'h> {
     /// Once chosen, for the report if kbc gives up.
     pub bound: Option<Bound>,
     /// Why no protocol can compute `f`, if that came to light. It is told with any verdict.
-    pub unsolvable: Option<Told>,
+    pub unsolvable: Option<Rendered>,
     /// What held before kbc gave up, as more fields for that report.
     pub so_far: Map<String, Json>,
     /// Set to learn which guards synthesis tries.

@@ -27,6 +27,25 @@ const KEYS: [&str; 11] = [
     "initially",
 ];
 
+/// The words for the values of a setting, the default first.
+pub type Options<T> = [(&'static str, T)];
+pub const IDS: &Options<bool> = &[("none", false), ("distinct", true)];
+pub const TIMINGS: &Options<Timing> = &[("async", Timing::Async), ("sync", Timing::Sync)];
+pub const LINKS: &Options<Links> = &[
+    ("fifo", Links::Fifo),
+    ("unordered", Links::Unordered),
+    ("lossy", Links::Lossy),
+];
+pub const RECALLS: &Options<Recall> = &[
+    ("perfect", Recall::Perfect),
+    ("clock", Recall::Clock),
+    ("none", Recall::None),
+];
+pub const RANKINGS: &Options<Ranking> = &[
+    ("characteristic", Ranking::Characteristic),
+    ("deviations", Ranking::Deviations),
+];
+
 fn is_none(value: &ast::Expr) -> bool {
     matches!(&value.kind, Ast::Name(word) if word == "none")
 }
@@ -54,48 +73,20 @@ impl Resolver<'_> {
     fn rule(&mut self, ast::Setting { key, value, filter }: &ast::Setting) -> Result<()> {
         match &*key.text {
             "networks" => self.program.context.networks = self.family(value)?,
-            "ids" => {
-                let options = [("none", false), ("distinct", true)];
-                self.program.context.distinct_ids = self.option(key, value, &options)?;
-            }
-            "timing" => {
-                let options = [("async", Timing::Async), ("sync", Timing::Sync)];
-                self.program.context.timing = self.option(key, value, &options)?;
-            }
-            "links" => {
-                use Links::{Fifo, Lossy, Unordered};
-                let options = [("fifo", Fifo), ("unordered", Unordered), ("lossy", Lossy)];
-                self.program.context.links = self.option(key, value, &options)?;
-            }
-            "recall" => {
-                use Recall::{Clock, Perfect};
-                let options = [
-                    ("perfect", Perfect),
-                    ("clock", Clock),
-                    ("none", Recall::None),
-                ];
-                self.program.context.recall = self.option(key, value, &options)?;
-            }
-            "ranking" => {
-                use Ranking::{Characteristic, Deviations};
-                let options = [
-                    ("characteristic", Characteristic),
-                    ("deviations", Deviations),
-                ];
-                self.program.context.ranking = self.option(key, value, &options)?;
-            }
+            "ids" => self.program.context.distinct_ids = self.option(key, value, IDS)?,
+            "timing" => self.program.context.timing = self.option(key, value, TIMINGS)?,
+            "links" => self.program.context.links = self.option(key, value, LINKS)?,
+            "recall" => self.program.context.recall = self.option(key, value, RECALLS)?,
+            "ranking" => self.program.context.ranking = self.option(key, value, RANKINGS)?,
             "crashes" => self.program.context.crashes = self.number_of_agents(value)?,
             "input" | "weights" if is_none(value) => {}
             "input" => self.program.context.input = Some(self.finite_type(key, value)?),
             "weights" => self.program.context.weights = Some(self.finite_type(key, value)?),
             "f" | "initially" => {}
             other => {
-                let error = self.error(
-                    Code::Setting,
-                    key.span,
-                    format!("unknown key `{other}`"),
-                    "not a key",
-                );
+                let error = Code::Setting
+                    .error(format!("unknown key `{other}`"))
+                    .label(self.span(key.span), "not a key");
                 let error = error.help(format!("the keys are `{}`", KEYS.join("`, `")));
                 return Err(suggest(error, other, KEYS));
             }
@@ -103,12 +94,9 @@ impl Resolver<'_> {
         match filter {
             Some(filter) if key.text != "networks" => {
                 let message = "only `networks` takes a `where` filter";
-                let error = self.error(
-                    Code::Setting,
-                    filter.span,
-                    message,
-                    "this follows another key",
-                );
+                let error = Code::Setting
+                    .error(message)
+                    .label(self.span(filter.span), "this follows another key");
                 Err(error.help("move it there: it may read the ids, the inputs and the weights"))
             }
             _ => Ok(()),
@@ -121,13 +109,15 @@ impl Resolver<'_> {
         Ok(ty)
     }
 
-    fn option<T: Copy>(&self, key: &ast::Ident, value: &ast::Expr, all: &[(&str, T)]) -> Result<T> {
+    fn option<T: Copy>(&self, key: &ast::Ident, value: &ast::Expr, all: &Options<T>) -> Result<T> {
         let written = value.to_string();
         let found = all.iter().find(|(word, _)| *word == written);
         found.map(|&(_, option)| option).ok_or_else(|| {
             let words = all.iter().map(|(word, _)| format!("`{word}`")).join(" or ");
             let message = format!("`{}` must be {words}", key.text);
-            let error = self.error(Code::Setting, value.span, message, "this is none of them");
+            let error = Code::Setting
+                .error(message)
+                .label(self.span(value.span), "this is none of them");
             match value.kind {
                 Ast::Name(_) => suggest(error, &written, all.iter().map(|&(word, _)| word)),
                 _ => error,
@@ -140,12 +130,9 @@ impl Resolver<'_> {
             count @ 0..=MOST_AGENTS => Ok(count as usize),
             count => {
                 let message = format!("a number of agents must be from 0 to {MOST_AGENTS}");
-                Err(self.error(
-                    Code::OutOfRange,
-                    expr.span,
-                    message,
-                    &format!("this is {count}"),
-                ))
+                Err(Code::OutOfRange
+                    .error(message)
+                    .label(self.span(expr.span), format!("this is {count}")))
             }
         }
     }
@@ -155,12 +142,9 @@ impl Resolver<'_> {
         if let Some(f) = setting(settings, "f").filter(|f| !is_none(f)) {
             let is_f = |e: &ast::Expr| self.builtin(e) == Some("f");
             if let Some(itself) = super::unused::find(f, &is_f) {
-                return Err(self.error(
-                    Code::Circular,
-                    itself.span,
-                    "`f` is defined in terms of itself",
-                    "here",
-                ));
+                return Err(Code::Circular
+                    .error("`f` is defined in terms of itself")
+                    .label(self.span(itself.span), "here"));
             }
             self.program.context.f = Some(self.network_expr(f, &HOLE, "`f`")?);
         }

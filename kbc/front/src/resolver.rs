@@ -3,8 +3,7 @@
 use std::rc::Rc;
 
 use kbc_core::{
-    Code, Context, Diagnostic, EnumId, Expr, ExprKind, Family, Links, LocalId, MessageId,
-    ObservationId, Program, Ranking, Recall, Shape, Span, Timing, Type, Value, VarId,
+    Code, Diagnostic, EnumId, Expr, LocalId, MessageId, ObservationId, Program, Span, Type, VarId,
 };
 use kbc_grammar::ast;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -75,38 +74,14 @@ pub struct Resolver<'a> {
 
 impl<'a> Resolver<'a> {
     pub fn new(source: &'a Source<'a>, assumed_decision: Option<Type>) -> Self {
-        let context = Context {
-            networks: Family::of(Shape::Ring, 2, None),
-            distinct_ids: false,
-            input: None,
-            weights: None,
-            f: None,
-            timing: Timing::Async,
-            links: Links::Fifo,
-            crashes: 0,
-            recall: Recall::Perfect,
-            ranking: Ranking::Characteristic,
-            initially: None,
-            span: locate(source.index, source.file.name.span),
-            tables: Default::default(),
+        let mut program = Program {
+            name: source.file.name.text.clone(),
+            ..Program::default()
         };
+        program.context.span = locate(source.index, source.file.name.span);
         Resolver {
             source,
-            program: Program {
-                name: source.file.name.text.clone(),
-                context,
-                enums: Vec::new(),
-                messages: Vec::new(),
-                vars: Vec::new(),
-                locals: Vec::new(),
-                observations: Vec::new(),
-                handlers: Vec::new(),
-                environment: None,
-                properties: Vec::new(),
-                tests: Vec::new(),
-                decision: None,
-                implicit_decide: false,
-            },
+            program,
             errors: Vec::new(),
             values: FxHashMap::default(),
             enums: FxHashMap::default(),
@@ -133,14 +108,10 @@ impl<'a> Resolver<'a> {
         locate(self.source.index, span)
     }
 
-    pub fn error(
-        &self,
-        code: Code,
-        span: ast::Span,
-        message: impl Into<String>,
-        label: &str,
-    ) -> Diagnostic {
-        code.error(message).label(self.span(span), label)
+    /// "unknown type `T`", and the like.
+    pub fn undeclared(&self, code: Code, what: &str, name: &str, span: ast::Span) -> Diagnostic {
+        let message = format!("unknown {what} `{name}`");
+        code.error(message).label(self.span(span), "not declared")
     }
 
     /// Runs one piece of work, and notes its error so that the next can go on.
@@ -149,12 +120,12 @@ impl<'a> Resolver<'a> {
         if self.errors.len() >= MOST_ERRORS || !self.errors.is_empty() && spent(self) {
             return None;
         }
-        let note = |errors: &mut Vec<_>, error| {
-            if !errors.contains(&error) {
-                errors.push(error);
-            }
-        };
-        work(self).map_err(|e| note(&mut self.errors, e)).ok()
+        match work(self) {
+            Ok(done) => return Some(done),
+            Err(error) if self.errors.contains(&error) => {}
+            Err(error) => self.errors.push(error),
+        }
+        None
     }
 
     /// The source of an expression, on one line and without comments.
@@ -205,7 +176,9 @@ impl<'a> Resolver<'a> {
         self.spend(1, self.span(span))?;
         if self.depth + levels > MOST_DEPTH {
             let message = format!("with `def`s written out, this nests over {MOST_DEPTH} deep");
-            return Err(self.error(Code::Limit, span, message, "the limit was reached here"));
+            return Err(Code::Limit
+                .error(message)
+                .label(self.span(span), "the limit was reached here"));
         }
         self.depth += levels;
         let result = work(self);
@@ -247,8 +220,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn read(&self, local: LocalId, span: Span) -> Expr {
-        let ty = self.program.locals[local].ty.clone();
-        node(ExprKind::Local(local), ty, span)
+        self.program.local(local).placed(span)
     }
 
     /// Refuses a name that stands twice among `names`.
@@ -261,22 +233,12 @@ impl<'a> Resolver<'a> {
         for name in names.into_iter().filter(|name| name.text != "_") {
             if let Some(first) = seen.insert(&name.text, name.span) {
                 let message = format!("the {what} `{}` is declared twice", name.text);
-                let error = self.error(Code::Duplicate, name.span, message, "again here");
+                let error = Code::Duplicate
+                    .error(message)
+                    .label(self.span(name.span), "again here");
                 return Err(error.label(self.span(first), "first here"));
             }
         }
         Ok(())
     }
-}
-
-pub fn node(kind: ExprKind, ty: Type, span: Span) -> Expr {
-    Expr::at(kind, ty, span)
-}
-
-pub fn formula(kind: ExprKind, span: Span) -> Expr {
-    node(kind, Type::Bool, span)
-}
-
-pub fn constant(value: Value, ty: Type, span: Span) -> Expr {
-    node(ExprKind::Const(value), ty, span)
 }

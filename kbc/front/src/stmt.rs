@@ -1,13 +1,13 @@
 //! Statements, of handlers and of the environment.
 
-use kbc_core::{Action, Code, Expr, ExprKind, LocalId, Stmt, StmtKind, Type, dependence};
+use kbc_core::{Action, Code, Expr, LocalId, Stmt, StmtKind, dependence};
 use kbc_grammar::ast::{self, ExprKind as Ast};
 
+use super::build::at;
 use super::call::arity;
 use super::global::Place;
-use super::resolver::{Resolver, node};
+use super::resolver::Resolver;
 use super::types::{HOLE, join};
-use super::word::at;
 use super::{Result, method};
 
 /// Whose statements these are.
@@ -132,12 +132,9 @@ impl Resolver<'_> {
             ),
             Ast::Member(..) => {
                 let message = "a handler can assign only its own agent's variables";
-                return Err(self.error(
-                    Code::NotAssignable,
-                    place.span,
-                    message,
-                    "only the environment names an owner",
-                ));
+                return Err(Code::NotAssignable
+                    .error(message)
+                    .label(self.span(place.span), "only the environment names an owner"));
             }
             _ => (None, self.variable(place)?),
         };
@@ -148,7 +145,7 @@ impl Resolver<'_> {
                 return r.stored(value, &ty);
             };
             let span = r.span(place.span);
-            let mut current = node(ExprKind::Var { var, old: false }, ty.clone(), span);
+            let mut current = r.program.var(var).placed(span);
             if let Some(owner) = &owner {
                 current = at(owner.clone(), current, span);
             }
@@ -180,7 +177,9 @@ impl Resolver<'_> {
         };
         if site.environment && resolved != Action::Skip {
             let message = "the environment cannot send, decide or halt";
-            return Err(self.error(Code::Action, action.span, message, "only a handler can"));
+            return Err(Code::Action
+                .error(message)
+                .label(self.span(action.span), "only a handler can"));
         }
         for argument in resolved.exprs_mut() {
             self.settle_in(argument, site)?;
@@ -213,7 +212,7 @@ impl Resolver<'_> {
             self.reads_decision = true;
             self.conform(&mut value, &assumed)?;
         }
-        if value.ty.any(&|ty| matches!(ty, Type::Agent | Type::Peer)) {
+        if super::types::holds_agents(&value.ty) {
             let error = Code::AgentAsValue.error("an agent cannot be a decision");
             return Err(error.label(value.span, "decide its `id` instead"));
         }

@@ -20,6 +20,10 @@ pub fn has_hole(ty: &Type) -> bool {
     ty.any(&|ty| *ty == HOLE)
 }
 
+pub fn holds_agents(ty: &Type) -> bool {
+    ty.any(&|ty| matches!(ty, Type::Agent | Type::Peer))
+}
+
 /// Combines two types of one shape, with `ints` for their integers.
 fn merge(a: &Type, b: &Type, ints: fn(&Type, &Type) -> Type) -> Option<Type> {
     Some(match (a, b) {
@@ -56,7 +60,8 @@ pub fn close(ty: &mut Type) {
         _ if *ty == HOLE => *ty = Type::Bool,
         Type::Option(inner) | Type::Set(inner) => close(inner),
         Type::Tuple(parts) => parts.iter_mut().for_each(close),
-        _ => {}
+        Type::Bool | Type::Int | Type::Range(..) | Type::Enum(_) => {}
+        Type::Id | Type::Name | Type::Agent | Type::Peer => {}
     }
 }
 
@@ -201,12 +206,9 @@ impl Resolver<'_> {
                     Some(hi) if lo <= hi => Type::Range(lo, hi),
                     _ => {
                         let message = format!("the range `{lo}{}{hi}` is empty", op.symbol());
-                        return Err(self.error(
-                            Code::OutOfRange,
-                            expr.span,
-                            message,
-                            "a type needs a value",
-                        ));
+                        return Err(Code::OutOfRange
+                            .error(message)
+                            .label(self.span(expr.span), "a type needs a value"));
                     }
                 }
             }
@@ -216,13 +218,9 @@ impl Resolver<'_> {
                 self.named_type(&name.text, name.span)?
             }
             _ => {
-                return Err(self
-                    .error(
-                        Code::UnknownType,
-                        expr.span,
-                        "expected a type",
-                        "this is not one",
-                    )
+                return Err(Code::UnknownType
+                    .error("expected a type")
+                    .label(self.span(expr.span), "this is not one")
                     .help(TYPES));
             }
         };
@@ -236,12 +234,7 @@ impl Resolver<'_> {
             "Name" => Ok(Type::Name),
             "Id" => self.need_ids("`Id`", span).map(|()| Type::Id),
             _ => {
-                let error = self.error(
-                    Code::UnknownType,
-                    span,
-                    format!("unknown type `{name}`"),
-                    "not declared",
-                );
+                let error = self.undeclared(Code::UnknownType, "type", name, span);
                 let known = self.enums.keys().copied().chain(["bool", "Id", "Name"]);
                 Err(suggest(error.help(TYPES), name, known))
             }
@@ -260,7 +253,7 @@ impl Resolver<'_> {
             "{why} needs a finite type of at most {} values",
             Domain::MOST
         );
-        Err(self.error(Code::NotFinite, span, message, &label))
+        Err(Code::NotFinite.error(message).label(self.span(span), label))
     }
 }
 

@@ -7,9 +7,9 @@ use kbc_core::{
 use kbc_grammar::ast::{self, ExprKind as Ast};
 use kbc_runtime::Name;
 
-use super::expr::{as_agent, value};
+use super::build::{as_agent, at, constant, node, own, value};
 use super::fix::suggest;
-use super::resolver::{Bound, Meaning, Resolver, constant, formula, node};
+use super::resolver::{Bound, Meaning, Resolver};
 use super::types::HOLE;
 use super::{Result, call, walk};
 
@@ -25,19 +25,6 @@ pub const WORDS: [&str; 31] = [
 /// Whether a declaration or a local of this name would hide a built-in word or function.
 pub fn is_builtin(name: &str) -> bool {
     WORDS.contains(&name) || call::FUNCTIONS.contains(&name)
-}
-
-/// `body`, relative to a name or an agent.
-pub fn at(who: Expr, body: Expr, span: Span) -> Expr {
-    if value(&who) == Some(&Value::Name(Name::I)) {
-        return body;
-    }
-    let ty = body.ty.clone();
-    node(ExprKind::At(who.into(), body.into()), ty, span)
-}
-
-pub fn own(what: Own, ty: Type, span: Span) -> Expr {
-    node(ExprKind::Own { what, old: false }, ty, span)
 }
 
 impl Resolver<'_> {
@@ -80,18 +67,16 @@ impl Resolver<'_> {
             Some(Meaning::Def(def)) => self.inline(def, &[], hint, span),
             Some(Meaning::Pending) => {
                 let message = format!("`{name}` cannot be used here");
-                Err(self
-                    .error(Code::Circular, at, message, "it is not defined yet")
+                Err(Code::Circular
+                    .error(message)
+                    .label(self.span(at), "it is not defined yet")
                     .help(
                         "constants and observations can use only earlier ones, and types and the \
                      networks only constants",
                     ))
             }
             Some(_) if self.constant => Err(self.not_constant(span)),
-            Some(Meaning::Var(var)) => {
-                let ty = self.program.vars[var].ty.clone();
-                Ok(node(ExprKind::Var { var, old: false }, ty, span))
-            }
+            Some(Meaning::Var(var)) => Ok(self.program.var(var).placed(span)),
             Some(Meaning::Observation(observation)) => self.observation(observation, at),
             None => self.variant_or_builtin(name, hint, at),
         }
@@ -108,8 +93,9 @@ impl Resolver<'_> {
         if observation.per_neighbour {
             let message = format!("`{name}` has a reading for each neighbour");
             let help = format!("write `n.{name}` or `Nbr.{name}`");
-            return Err(self
-                .error(Code::Ambiguous, at, message, "whose?")
+            return Err(Code::Ambiguous
+                .error(message)
+                .label(self.span(at), "whose?")
                 .help(help));
         }
         let kind = ExprKind::Observed(id, None);
@@ -130,8 +116,9 @@ impl Resolver<'_> {
             (None, &[(id, _), _, ..]) if !builtin_fits => {
                 let message = format!("several enums have a variant `{name}`");
                 let help = format!("write `{}::{name}`", self.program.enums[id].name);
-                Err(self
-                    .error(Code::Ambiguous, at, message, "which one?")
+                Err(Code::Ambiguous
+                    .error(message)
+                    .label(self.span(at), "which one?")
                     .help(help))
             }
             _ => self.builtin_word(name, at),
@@ -140,15 +127,16 @@ impl Resolver<'_> {
 
     pub fn qualified_variant(&self, outer: &ast::Ident, name: &ast::Ident) -> Result<Expr> {
         let Some(&id) = self.enums.get(&*outer.text) else {
-            let message = format!("unknown enum `{}`", outer.text);
-            let error = self.error(Code::UnknownType, outer.span, message, "not declared");
+            let error = self.undeclared(Code::UnknownType, "enum", &outer.text, outer.span);
             return Err(suggest(error, &outer.text, self.enums.keys().copied()));
         };
         let mut meanings = self.variants.get(&*name.text).into_iter().flatten();
         let Some(&(_, index)) = meanings.find(|(of, _)| *of == id) else {
             let variants = &self.program.enums[id].variants;
             let message = format!("`{}` has no variant `{}`", outer.text, name.text);
-            let error = self.error(Code::UnknownName, name.span, message, "not declared");
+            let error = Code::UnknownName
+                .error(message)
+                .label(self.span(name.span), "not declared");
             return Err(suggest(error, &name.text, variants.iter().map(|v| &**v)));
         };
         let span = self.span(name.span);
@@ -164,8 +152,9 @@ impl Resolver<'_> {
         let flag = |what| own(what, Type::Bool, span);
         let not_a_value = |what: &str, help: &str| {
             let message = format!("expected a value, found {what} `{name}`");
-            Err(self
-                .error(Code::NotAValue, at, message, "this is not a value")
+            Err(Code::NotAValue
+                .error(message)
+                .label(self.span(at), "this is not a value")
                 .help(help))
         };
         match name {
@@ -182,16 +171,14 @@ impl Resolver<'_> {
             "crashed" => Ok(flag(Own::Crashed)),
             "round" if context.recall == Recall::None => {
                 let message = "there is no `round` under `recall: none`";
-                Err(self
-                    .error(Code::NotInContext, at, message, "used here")
+                Err(Code::NotInContext
+                    .error(message)
+                    .label(self.span(at), "used here")
                     .help("use `recall: clock`"))
             }
             "round" => Ok(own(Own::Round, Type::Int, span)),
             "some_new_info" => Ok(flag(Own::SomeNewInfo)),
-            "all_known" => {
-                let (summary, old) = (Summary::AllKnown, false);
-                Ok(formula(ExprKind::Seen { summary, old }, span))
-            }
+            "all_known" => Ok(Expr::seen(Summary::AllKnown, Type::Bool).placed(span)),
             "size" => Ok(node(ExprKind::Size, Type::Int, span)),
             "f" => match &context.f {
                 Some(f) => Ok(node(ExprKind::F, f.ty.clone(), span)),
@@ -221,12 +208,7 @@ impl Resolver<'_> {
     pub fn unknown_name(&self, name: &str, at: ast::Span) -> Diagnostic {
         let declared = self.values.keys().chain(self.variants.keys()).copied();
         let locals = self.scope.iter().map(|(local, _)| &**local);
-        let error = self.error(
-            Code::UnknownName,
-            at,
-            format!("unknown name `{name}`"),
-            "not declared",
-        );
+        let error = self.undeclared(Code::UnknownName, "name", name, at);
         match name {
             "_" => error.help("there is no wildcard here: write the value, or the condition"),
             "degree" => error.help("an agent has `count(Nbr)` outgoing links"),
@@ -260,21 +242,19 @@ impl Resolver<'_> {
         };
         if !has {
             let message = format!("no agent of `{family}` has the name `{name}`");
-            return Err(self
-                .error(Code::NoSuchNeighbour, at, message, "no such name")
+            return Err(Code::NoSuchNeighbour
+                .error(message)
+                .label(self.span(at), "no such name")
                 .help(help));
         }
         Ok(constant(Value::Name(name), Type::Name, self.span(at)))
     }
 
     fn needs(&self, what: &str, need: &str, setting: &str, at: ast::Span) -> Diagnostic {
-        self.error(
-            Code::NotInContext,
-            at,
-            format!("{what} needs a context with {need}"),
-            "used here",
-        )
-        .help(format!("add a line such as `{setting}` to the context"))
+        Code::NotInContext
+            .error(format!("{what} needs a context with {need}"))
+            .label(self.span(at), "used here")
+            .help(format!("add a line such as `{setting}` to the context"))
     }
 
     pub fn need_ids(&self, what: &str, at: ast::Span) -> Result<()> {
@@ -298,12 +278,9 @@ impl Resolver<'_> {
         let known = known.or(self.program.decision.as_ref()).cloned();
         let known = known.or_else(|| self.has_decide.then_some(HOLE));
         known.ok_or_else(|| {
-            self.error(
-                Code::NotInContext,
-                at,
-                "the program never decides",
-                "there is no decision",
-            )
+            Code::NotInContext
+                .error("the program never decides")
+                .label(self.span(at), "there is no decision")
         })
     }
 
@@ -321,10 +298,12 @@ impl Resolver<'_> {
         Ok(who)
     }
 
-    /// `owner.name`
+    /// `owner.name`. Of `seen`, `Nbr` or `Agents` it is a set.
     pub fn member(&mut self, owner: &ast::Expr, name: &ast::Ident, span: Span) -> Result<Expr> {
-        if self.collection(owner).is_some() {
-            return self.members(owner, name, span);
+        if let Some((domain, ty)) = self.collection(owner) {
+            let local = self.element(ty);
+            let body = self.member_of(self.read(local, span), name, span)?;
+            return self.finish_fold(FoldOp::Collect, local, domain, body, span);
         }
         let owner = self.hinted(owner, &Type::Name)?;
         self.member_of(owner, name, span)
@@ -339,10 +318,8 @@ impl Resolver<'_> {
             (Type::Peer, "input") => Ok(field(owner, 1, self.input_type(name.span)?)),
             (Type::Peer, other) => {
                 let message = format!("the view does not show `{other}`");
-                Err(self.error(
-                    Code::NotInView,
-                    name.span,
-                    message,
+                Err(Code::NotInView.error(message).label(
+                    self.span(name.span),
                     "a seen agent has an `id` and an `input`",
                 ))
             }

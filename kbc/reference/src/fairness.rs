@@ -29,7 +29,7 @@ pub enum Obligation {
 type OnLink = (usize, Shared<Message>);
 
 /// A move, with what fairness and `do` need to know of it.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Edge {
     /// `None` if the point repeats, because nothing has to move.
     pub by: Option<Move>,
@@ -69,10 +69,8 @@ impl Model<'_> {
             let next = if unordered { messages.len() } else { 1 };
             for (place, message) in messages.iter().enumerate().take(next) {
                 if busy.contains(&receiver) || self.runs.accepts(point, link, place)?.is_some() {
-                    obligations.push(Obligation::Deliver(
-                        link,
-                        unordered.then(|| message.clone()),
-                    ));
+                    let which = unordered.then(|| message.clone());
+                    obligations.push(Obligation::Deliver(link, which));
                 }
             }
         }
@@ -101,11 +99,8 @@ impl Model<'_> {
             }
             _ => false,
         };
-        edge.put_off = obligations
-            .iter()
-            .filter(|d| !is_done(d))
-            .cloned()
-            .collect();
+        let put_off = obligations.iter().filter(|o| !is_done(o));
+        edge.put_off = put_off.cloned().collect();
         Ok(edge)
     }
 }
@@ -113,12 +108,8 @@ impl Model<'_> {
 impl Edge {
     pub fn repeating(point: PointId) -> Edge {
         Edge {
-            by: None,
             to: point,
-            put_off: Vec::new(),
-            acts: Vec::new(),
-            lost: Vec::new(),
-            got_through: Vec::new(),
+            ..Edge::default()
         }
     }
 }
@@ -156,7 +147,7 @@ pub fn fair_cycle(arcs: &[Arc]) -> Option<Vec<&Arc>> {
     let mut candidates = VecDeque::from(components(arcs.iter().collect()));
     while let Some(mut component) = candidates.pop_front() {
         if is_fair(&component) {
-            return Some(tour(&component));
+            return Some(covering_cycle(&component));
         }
         if neglected(&component).is_empty() {
             // A fair run that stays here stops losing the messages that cannot get through.
@@ -182,17 +173,15 @@ fn components(arcs: Vec<&Arc>) -> Vec<Vec<&Arc>> {
     sorted.map(|(_, arcs)| arcs).collect()
 }
 
-/// A fair cycle in a fair component: round trips from its first node, until nothing is owed.
-fn tour<'a>(component: &[&'a Arc]) -> Vec<&'a Arc> {
+/// A fair cycle in a fair component: round trips from its first node, until the cycle is fair.
+fn covering_cycle<'a>(component: &[&'a Arc]) -> Vec<&'a Arc> {
     let home = component[0].from;
     let mut cycle = Vec::new();
     while !is_fair(&cycle) {
         let (neglected, starved) = (neglected(&cycle), starved(&cycle));
         let helps = |arc: &Arc| {
             cycle.is_empty()
-                || neglected
-                    .iter()
-                    .any(|obligation| !arc.put_off.contains(obligation))
+                || neglected.iter().any(|o| !arc.put_off.contains(o))
                 || starved.iter().any(|m| arc.edge.got_through.contains(m))
         };
         let out = shortest_path(component, home, helps);

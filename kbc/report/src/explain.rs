@@ -5,7 +5,7 @@
 
 pub mod again;
 mod draw;
-mod film;
+mod explainer;
 mod futures;
 pub mod listing;
 mod moment;
@@ -13,18 +13,18 @@ mod page;
 mod parts;
 pub mod report;
 mod search;
-mod standing;
+mod snapshot;
 mod subject;
-mod teller;
 pub mod text;
-mod tour;
+mod timeline;
+mod trace;
 mod twins;
 mod worlds;
 
 pub use page::page;
 pub use search::attempts;
 pub use subject::Subject;
-pub use tour::{Focus, Reel};
+pub use trace::{Focus, Trace};
 pub use twins::{export_twins, twins};
 
 /// The largest network that is drawn.

@@ -1,31 +1,29 @@
 //! Witnesses, told in plain words and as JSON. Each is replayed before it is told.
 
-mod brief;
 mod clauses;
 pub mod json;
 mod parse;
-mod story;
 pub mod synthesis;
+mod transcript;
 mod words;
 
 use itertools::Itertools;
 use kbc_core::{
-    Evidence, Kind, Mismatch, Performed, Program, Reason, Result, Run, Violation, unreplayable,
+    Actions, Evidence, Kind, Mismatch, Performed, Program, Reason, Result, Run, Violation,
+    unreplayable,
 };
 use kbc_reference as reference;
 use serde_json::json;
 
-use self::story::Story;
+use self::transcript::Transcript;
 
-pub use self::brief::brief;
-pub use self::clauses::setting;
+pub use self::clauses::{fate, setting};
 pub use self::parse::{LARGEST_ID, Saved, saved};
-pub use self::words::{and, capital, listed};
-pub use words::Words;
+pub use self::words::{Words, and, capital, unless_empty};
 
 /// One witness, in both forms.
 #[derive(Clone, Debug)]
-pub struct Told {
+pub struct Rendered {
     /// Whole lines.
     pub text: String,
     /// As `docs/witnesses.md` describes it.
@@ -33,39 +31,28 @@ pub struct Told {
 }
 
 /// A local state at which `protocol` does not do as `spec` says.
-pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Result<Told> {
-    let Mismatch {
-        kind,
-        performed,
-        run,
-        ..
-    } = mismatch;
-    let agent = mismatch.agent;
-    let story = Story::of_ready(protocol, run, agent, &[])?;
-    let words = story.words;
-    let possible = reference::possible_actions(protocol, story.replay.last(), agent)?;
-    let possible: Vec<Vec<Performed>> = possible.into_iter().map(words::listed).unique().collect();
-    if *kind == Kind::Needless && !possible.iter().any(|actions| actions.contains(performed)) {
+pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Result<Rendered> {
+    let (run, agent, performed) = (&mismatch.run, mismatch.agent, &mismatch.performed);
+    let transcript = Transcript::of_ready(protocol, run, agent, &[])?;
+    let words = transcript.words;
+    let possible = reference::possible_actions(protocol, transcript.replay.last(), agent)?;
+    let has_it = |actions: &Actions| words::listed(actions.clone()).contains(performed);
+    if mismatch.kind == Kind::Needless && !possible.iter().any(has_it) {
         return Err(unreplayable("the protocol does not take that action"));
     }
 
     let (who, action) = (words.agent(agent), words.order(agent, performed));
-    let mut lines = vec![match kind {
-        Kind::Needless => format!("The protocol has {who} {action}, but the program does not."),
-        Kind::Missing => format!("The program has {who} {action}, but the protocol does not."),
-    }];
+    let (kind, has, lacks) = sides(mismatch.kind);
+    let mut lines = vec![format!(
+        "The {has} has {who} {action}, but the {lacks} does not."
+    )];
     lines.push(String::new());
-    lines.extend(story.setting());
-    lines.extend(story.steps("The steps so far:", 0..run.moves.len()));
+    lines.extend(transcript.setting());
+    lines.extend(transcript.steps("The steps so far:", 0..run.moves.len()));
     lines.push(String::new());
-    lines.extend(story.present(run.moves.len(), agent));
-    let acts = possible.iter().map(|actions| match &actions[..] {
-        [] => "do nothing".into(),
-        actions => and(actions
-            .iter()
-            .map(|performed| words.order(agent, performed))),
-    });
-    lines.push(format!("The protocol has it {}.", { acts }.join("; or ")));
+    lines.extend(transcript.present(run.moves.len(), agent));
+    let acts = words.alternatives(agent, possible);
+    lines.push(format!("The protocol has it {acts}."));
     lines.push(String::new());
 
     let (reasons, passive) = (mismatch.reasons.iter(), spec.passive_tests());
@@ -75,33 +62,35 @@ pub fn mismatch(spec: &Program, protocol: &Program, mismatch: &Mismatch) -> Resu
         _ => "The program says otherwise, because:".into(),
     });
     for reason in &reasons {
-        let told = explain(spec, &story, agent, reason)?;
-        lines.extend(told.iter().map(|line| format!("  {line}")));
+        let why = explain(spec, &transcript, agent, reason)?;
+        lines.extend(why.iter().map(|line| format!("  {line}")));
     }
 
-    let kind = match kind {
-        Kind::Needless => "needless",
-        Kind::Missing => "missing",
-    };
     let reasons = reasons.iter().map(|r| json::reason(spec, protocol, r));
     let more = json!({
         "agent": agent,
         "action": json::performed(protocol, performed),
         "reasons": reasons.collect_vec(),
     });
-    Ok(told(lines, json::witness(protocol, kind, run, more)))
+    Ok(render(lines, json::witness(protocol, kind, run, more)))
 }
 
-fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Result<Vec<String>> {
+/// Its name in JSON, the side that has the action, and the side that lacks it.
+pub(crate) fn sides(kind: Kind) -> (&'static str, &'static str, &'static str) {
+    match kind {
+        Kind::Needless => ("needless", "protocol", "program"),
+        Kind::Missing => ("missing", "program", "protocol"),
+    }
+}
+
+fn explain(
+    spec: &Program,
+    real: &Transcript,
+    asker: usize,
+    reason: &Reason,
+) -> Result<Vec<String>> {
     let (test, words) = (&spec.tests[reason.test], real.words);
-    let locals = reason.locals.iter().map(|(local, value)| {
-        let local = &spec.locals[*local];
-        format!("{} = {}", local.name, words.value(value, &local.ty))
-    });
-    let with = match and(locals) {
-        none if none.is_empty() => none,
-        locals => format!(", with {locals},"),
-    };
+    let with = words.with_locals(spec, reason);
     let answer = words.value(&reason.answer, &test.question.expr().ty);
     let mut lines = vec![format!("`{}`{with} is {answer}.", test.text)];
     let evidence = match &reason.evidence {
@@ -112,24 +101,24 @@ fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Resul
             if *horizon == 1 { "agent" } else { "agents" }
         )],
         Some(Evidence::CounterWorld { run, agent, future }) => {
-            let story = Story::of_ready(words.program, run, *agent, future)?;
+            let transcript = Transcript::of_ready(words.program, run, *agent, future)?;
             let (now, end) = (run.moves.len(), run.moves.len() + future.len());
             let mut lines = Vec::new();
-            if *agent == asker && story.replay.after(now) == real.replay.last() {
+            if *agent == asker && transcript.replay.after(now) == real.replay.last() {
                 lines.push("What it asks about fails in this very situation.".into());
             } else {
-                let who = story.words.agent(*agent);
+                let who = transcript.words.agent(*agent);
                 lines.push(format!(
                     "The agent cannot rule out that it is {who} in this run, where what it asks \
                      about fails."
                 ));
-                lines.extend(story.setting());
-                lines.extend(story.steps("The steps so far:", 0..now));
-                lines.push(story.readiness(now, *agent));
+                lines.extend(transcript.setting());
+                lines.extend(transcript.steps("The steps so far:", 0..now));
+                lines.push(transcript.readiness(now, *agent));
             }
             if !future.is_empty() {
-                lines.extend(story.steps("The run goes on:", now..end));
-                lines.extend(story.ending());
+                lines.extend(transcript.steps("The run goes on:", now..end));
+                lines.extend(transcript.ending());
             }
             lines
         }
@@ -139,37 +128,35 @@ fn explain(spec: &Program, real: &Story, asker: usize, reason: &Reason) -> Resul
 }
 
 /// A run on which a property fails, or on which the agents do not all decide `f`.
-pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
-    let Violation {
-        run, agent, cycle, ..
-    } = violation;
+pub fn violation(protocol: &Program, violation: &Violation) -> Result<Rendered> {
+    let (run, agent, cycle) = (&violation.run, &violation.agent, &violation.cycle);
     let lap = cycle.clone().unwrap_or_default();
     let (stem, end) = (run.moves.len(), run.moves.len() + lap.len());
     // A second lap shows that the cycle can be repeated.
     let twice = reference::replay(protocol, &run.then([&lap[..], &lap[..]].concat()))?;
-    let story = Story::new(protocol, run, &lap, Some(*agent))?;
+    let transcript = Transcript::new(protocol, run, &lap, Some(*agent))?;
     if twice.deviates_within(twice.transitions.len()) {
         return Err(unreplayable("it is not a run of the protocol"));
     }
-    if cycle.is_some() && lap.is_empty() && !story.replay.is_over {
+    if cycle.is_some() && lap.is_empty() && !transcript.replay.is_over {
         return Err(unreplayable("it stops while something can move"));
     }
 
-    let who = story.words.agent(*agent);
+    let who = transcript.words.agent(*agent);
     let property = violation.property.map(|p| &protocol.properties[p].name);
     let mut lines = vec![match property {
         Some(name) => format!("The property `{name}` fails for {who}."),
         None => format!("{} does not decide f.", capital(&who)),
     }];
     lines.push(String::new());
-    lines.extend(story.setting());
-    lines.extend(story.steps("The steps:", 0..stem));
+    lines.extend(transcript.setting());
+    lines.extend(transcript.steps("The steps:", 0..stem));
     if !lap.is_empty() {
-        lines.extend(story.steps("Then these repeat for ever, which is fair:", stem..end));
+        lines.extend(transcript.steps("Then these repeat for ever, which is fair:", stem..end));
     }
     lines.push(String::new());
-    lines.extend(story.ending());
-    if cycle.is_none() && !story.replay.is_over {
+    lines.extend(transcript.ending());
+    if cycle.is_none() && !transcript.replay.is_over {
         lines.push("However the run goes on, it is too late.".into());
     }
 
@@ -178,16 +165,39 @@ pub fn violation(protocol: &Program, violation: &Violation) -> Result<Told> {
         "property": property,
         "cycle": cycle.as_deref().map(json::moves),
     });
-    Ok(told(lines, json::witness(protocol, "violation", run, more)))
+    Ok(render(
+        lines,
+        json::witness(protocol, "violation", run, more),
+    ))
 }
 
 /// Any run.
-pub fn run(protocol: &Program, run: &Run) -> Result<Told> {
-    let story = Story::new(protocol, run, &[], None)?;
-    let mut lines = story.setting();
-    lines.extend(story.steps("The steps:", 0..run.moves.len()));
-    lines.extend(story.ending());
-    Ok(told(lines, json::witness(protocol, "run", run, json!({}))))
+pub fn run(protocol: &Program, run: &Run) -> Result<Rendered> {
+    let transcript = Transcript::new(protocol, run, &[], None)?;
+    let mut lines = transcript.setting();
+    lines.extend(transcript.steps("The steps:", 0..run.moves.len()));
+    lines.extend(transcript.ending());
+    Ok(render(
+        lines,
+        json::witness(protocol, "run", run, json!({})),
+    ))
+}
+
+/// A step in a few lines, for lists that have no room for whole runs: the network of `run`, and
+/// what the agent is ready for at its end. The JSON has the whole run.
+pub fn brief(
+    protocol: &Program,
+    run: &Run,
+    agent: usize,
+    performed: &Performed,
+) -> Result<Rendered> {
+    let transcript = Transcript::of_ready(protocol, run, agent, &[])?;
+    let mut lines = transcript.setting();
+    lines.push(transcript.readiness(run.moves.len(), agent));
+    let action = transcript.words.order(agent, performed);
+    lines.push(format!("The action: {action}."));
+    let more = json!({ "agent": agent, "action": json::performed(protocol, performed) });
+    Ok(render(lines, json::witness(protocol, "run", run, more)))
 }
 
 /// A run with what the agents do in it, so that `kbc replay` notices any change.
@@ -201,7 +211,7 @@ pub fn saved_run(protocol: &Program, run: &Run) -> Result<serde_json::Value> {
     Ok(json::witness(protocol, "run", run, more))
 }
 
-fn told(lines: Vec<String>, json: serde_json::Value) -> Told {
+fn render(lines: Vec<String>, json: serde_json::Value) -> Rendered {
     let text = lines.join("\n") + "\n";
-    Told { text, json }
+    Rendered { text, json }
 }

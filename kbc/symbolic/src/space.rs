@@ -1,6 +1,6 @@
 //! Operations on sets, within a budget.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::hash::Hash;
 use std::rc::Rc;
 
@@ -59,10 +59,9 @@ pub struct Space<'a> {
     held: Rc<Cell<u64>>,
     steps: Cell<u64>,
     most_steps: u64,
-    spent: RefCell<Option<Stop>>,
-    is_spent: Cell<bool>,
+    spent: OnceCell<Stop>,
     results: Cache<(Op, [Set; 3]), Set>,
-    turns: Cache<(Set, usize), Set>,
+    rotations: Cache<(Set, usize), Set>,
 }
 
 fn both(a: Leaf, b: Leaf) -> Leaf {
@@ -88,28 +87,22 @@ impl<'a> Space<'a> {
             none: of(&leaves[..1]),
             held,
             steps: Cell::new(0),
-            spent: RefCell::new(None),
-            is_spent: Cell::new(false),
+            spent: OnceCell::new(),
             results: Cache::default(),
-            turns: Cache::default(),
+            rotations: Cache::default(),
         }
     }
 
     pub fn check(&self) -> Result<()> {
-        self.spent.borrow().clone().map_or(Ok(()), Err)
+        self.spent.get().cloned().map_or(Ok(()), Err)
     }
 
     pub fn nodes_held(&self) -> u64 {
         self.held.get()
     }
 
-    fn spend(&self, stop: Stop) {
-        self.spent.borrow_mut().get_or_insert(stop);
-        self.is_spent.set(true);
-    }
-
     pub fn outgrow(&self) {
-        self.spend(Stop::GaveUp(Limit::Diagrams(self.budget.states)));
+        _ = (self.spent).set(Stop::GaveUp(Limit::Diagrams(self.budget.states)));
     }
 
     /// Counts one step of an operation that began at `start`, and says whether it may go on.
@@ -119,14 +112,14 @@ impl<'a> Space<'a> {
         self.steps.set(steps);
         if steps.is_multiple_of(1 << 12) {
             if let Err(stop) = self.budget.check_time() {
-                self.spend(stop);
+                _ = self.spent.set(stop);
             } else if steps > self.most_steps
                 || steps.saturating_sub(start) / STEPS_PER_STATE > self.budget.states
             {
                 self.outgrow();
             }
         }
-        !self.is_spent.get()
+        self.spent.get().is_none()
     }
 
     fn set(&self, bdd: &Bdd) -> Set {
@@ -134,7 +127,7 @@ impl<'a> Space<'a> {
             self.outgrow();
         }
         match bdd.as_bool() {
-            _ if self.is_spent.get() => self.none.clone(),
+            _ if self.spent.get().is_some() => self.none.clone(),
             Some(truth) => self.constant(truth),
             None => Set::new(bdd, &self.held),
         }
@@ -259,14 +252,14 @@ impl<'a> Space<'a> {
     }
 
     /// What the set says of each agent, said of the one `by` places further round `size` agents.
-    pub fn turned(&self, set: &Set, by: usize, size: usize) -> Set {
+    pub fn rotated(&self, set: &Set, by: usize, size: usize) -> Set {
         let by = if set.as_bool().is_some() { 0 } else { by };
-        (0..by).fold(set.clone(), |set, _| self.turned_once(set, size))
+        (0..by).fold(set.clone(), |set, _| self.rotated_once(set, size))
     }
 
-    fn turned_once(&self, set: Set, size: usize) -> Set {
+    fn rotated_once(&self, set: Set, size: usize) -> Set {
         let key = (set.clone(), size);
-        if let Some(known) = self.turns.get(&key) {
+        if let Some(known) = self.rotations.get(&key) {
             return known;
         }
         let last = size * self.block;
@@ -278,8 +271,8 @@ impl<'a> Space<'a> {
             let given = |truth| self.set(&set.bdd().var_restrict(variable, truth));
             self.choose(&self.bit(bit - last), &given(true), &given(false))
         });
-        let turned = self.renamed(&moved, |bit| bit + self.block);
-        (self.turns).set(key, turned.clone(), turned.nodes(), self.budget);
-        turned
+        let rotated = self.renamed(&moved, |bit| bit + self.block);
+        (self.rotations).set(key, rotated.clone(), rotated.nodes(), self.budget);
+        rotated
     }
 }

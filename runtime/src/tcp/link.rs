@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::frame::{Frame, Item, Life, Resume};
+use super::frame::{Epoch, Frame, Item, Resume};
 
 /// No item is sent while this many bytes are on their way.
 const WINDOW: usize = 1 << 20;
@@ -15,8 +15,9 @@ const ACK_BYTES: usize = WINDOW / 16;
 /// The longest that a connection goes without a frame.
 pub const HEARTBEAT: Duration = Duration::from_secs(2);
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Phase {
+    #[default]
     Down,
     /// There is a connection, but no `Resume` from the other end yet.
     Greeting,
@@ -24,11 +25,12 @@ enum Phase {
 }
 
 /// Which end has forgotten what it once said.
-pub enum Amnesia {
+pub enum StateLoss {
     Ours,
     Theirs,
 }
 
+#[derive(Default)]
 pub struct Link {
     /// The items from number `acked` on.
     queue: VecDeque<Item>,
@@ -36,7 +38,7 @@ pub struct Link {
     acked: u64,
     received: u64,
     /// The other end's, once it has been met.
-    pub life: Option<Life>,
+    pub epoch: Option<Epoch>,
     pub is_shunned: bool,
 
     phase: Phase,
@@ -51,23 +53,6 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new() -> Link {
-        Link {
-            queue: VecDeque::new(),
-            queued_bytes: 0,
-            acked: 0,
-            received: 0,
-            life: None,
-            is_shunned: false,
-            phase: Phase::Down,
-            down_since: Duration::ZERO,
-            flying: (0, 0),
-            owed: 0,
-            last_spoke: Duration::ZERO,
-            said_bye: false,
-        }
-    }
-
     pub fn push(&mut self, item: Item) {
         if !self.is_shunned {
             self.queued_bytes += item.size();
@@ -90,13 +75,13 @@ impl Link {
     }
 
     /// A new connection replaces the last. This gives its first frame.
-    pub fn open(&mut self, life: Life, now: Duration) -> Frame {
+    pub fn open(&mut self, epoch: Epoch, now: Duration) -> Frame {
         self.close(now);
         self.phase = Phase::Greeting;
         (self.owed, self.last_spoke, self.said_bye) = (0, now, false);
         Frame::Resume(Resume {
-            life,
-            yours: self.life,
+            epoch,
+            yours: self.epoch,
             received: self.received,
             shunned: self.is_shunned,
         })
@@ -108,16 +93,16 @@ impl Link {
     }
 
     /// Compares the other end's memory with this one's, and if they agree lets items flow.
-    pub fn resume(&mut self, life: Life, theirs: &Resume) -> Result<(), Amnesia> {
+    pub fn resume(&mut self, epoch: Epoch, theirs: &Resume) -> Result<(), StateLoss> {
         let pushed = self.acked + self.queue.len() as u64;
-        if theirs.yours.is_some_and(|known| known != life) {
-            return Err(Amnesia::Ours);
+        if theirs.yours.is_some_and(|known| known != epoch) {
+            return Err(StateLoss::Ours);
         }
-        if self.life.is_some_and(|known| known != theirs.life) || theirs.received < self.acked {
-            return Err(Amnesia::Theirs);
+        if self.epoch.is_some_and(|known| known != theirs.epoch) || theirs.received < self.acked {
+            return Err(StateLoss::Theirs);
         }
         if theirs.received > pushed {
-            return Err(Amnesia::Ours);
+            return Err(StateLoss::Ours);
         }
         self.phase = Phase::Up;
         Ok(())

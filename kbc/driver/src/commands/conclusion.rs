@@ -1,7 +1,7 @@
 //! A verdict of `check` or `verify`, in the words that those commands and `explain` share.
 
 use kbc_core::{Mismatch, Problem, Result, Run, Verdict, Violation};
-use kbc_report::witness::{self, Told};
+use kbc_report::witness::{self, Rendered};
 use serde_json::json;
 
 use super::Report;
@@ -19,7 +19,7 @@ pub struct Counterexample {
     /// With its cycle taken once.
     pub run: Run,
     pub agent: usize,
-    pub told: Told,
+    pub told: Rendered,
 }
 
 impl Conclusion {

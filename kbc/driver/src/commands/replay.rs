@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use kbc_core::{Diagnostic, Problem, Program};
-use kbc_reference::Player;
+use kbc_reference::Runs;
 use kbc_report::explain::again::{self, Finding};
 use kbc_report::witness::{self, Saved};
 use kbc_solvable as solvable;
@@ -103,7 +103,7 @@ pub fn run(
         bound.size = bound.size.max(run.network.size());
     }
 
-    let player = Player::new(spec, &protocol, budget)?;
+    let player = Runs::new(spec, &protocol, budget)?;
     let stop = again::follow(&player, &mut run, actions.as_deref())?;
     let sources = texts(session);
     let subject = subject(Problem::new(spec, &protocol, bound, budget), &run, &sources);

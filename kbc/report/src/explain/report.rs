@@ -14,7 +14,7 @@ pub struct Report {
     pub listings: Vec<Listing>,
     /// What was checked of the guards.
     pub checked: Vec<String>,
-    pub tour: Option<Tour>,
+    pub tour: Option<Walkthrough>,
     /// Agents that cannot tell their networks apart.
     pub twins: Vec<Card>,
     pub search: Vec<Attempt>,
@@ -25,13 +25,13 @@ pub struct Report {
 
 /// What grows as a report is made.
 #[derive(Default)]
-pub struct Album {
+pub struct Assets {
     pub pictures: IndexSet<String>,
     pub bytes: usize,
     pub left_out: IndexSet<String>,
 }
 
-impl Album {
+impl Assets {
     pub fn add(&mut self, picture: String) -> Picture {
         let bytes = picture.len();
         let (index, is_new) = self.pictures.insert_full(picture);
@@ -53,14 +53,14 @@ pub struct Listing {
 
 /// One run, step by step.
 #[derive(Serialize)]
-pub struct Tour {
+pub struct Walkthrough {
     pub setting: String,
     /// What each agent goes by, and what a file calls it.
     pub agents: Vec<(String, Option<String>)>,
     pub network: Picture,
     pub diagram: Picture,
     pub steps: Vec<Step>,
-    pub standings: Vec<Standing>,
+    pub standings: Vec<Snapshot>,
     pub moments: Vec<Moment>,
     /// The step and the agent to begin with.
     pub focus: (usize, usize),
@@ -73,7 +73,7 @@ pub struct Step {
     pub lines: Vec<String>,
     /// Who moves, if one agent does.
     pub agent: Option<usize>,
-    /// For each agent, an index into the standings.
+    /// For each agent, an index into the run's `standings`.
     pub standings: Vec<usize>,
     /// The links that have a message on them.
     pub busy: Vec<usize>,
@@ -81,7 +81,7 @@ pub struct Step {
 
 /// What an agent holds.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize)]
-pub struct Standing {
+pub struct Snapshot {
     pub facts: Vec<String>,
     /// Its variables that it cannot see.
     pub hidden: Option<String>,

@@ -8,10 +8,10 @@ use kbc_core::{
     Bound, Budget, Diagnostic, Expr, Oracle, Place, Planner, Problem, Program, Result, Run, Stop,
     World,
 };
-use kbc_reference::{Player, Replay};
+use kbc_reference::{Replay, Runs};
 
-use super::report::Album;
-use super::teller::{Site, Teller};
+use super::explainer::{Explainer, Site};
+use super::report::Assets;
 use crate::witness::Words;
 
 /// Explanations that nobody insists on take this share of the states that the budget allows.
@@ -34,8 +34,7 @@ pub struct Subject<'a> {
 
 impl Subject<'_> {
     pub fn words(&self) -> Words<'_> {
-        let (program, network) = (self.protocol, &self.run.network);
-        Words { program, network }
+        Words::new(self.protocol, &self.run.network)
     }
 
     /// An agent after some moves of the replayed run.
@@ -50,37 +49,37 @@ impl Subject<'_> {
                 supposed: false,
             },
             replay: replay.clone(),
-            content: replay.after(moves).agents[agent].content(),
+            content: replay.agent(moves, agent).view.to_value(),
             is_main: true,
         }
     }
 
-    /// Lends `work` a teller. Unless it `insists`, what costs more than synthesis did is left out.
-    pub fn tell<T>(
+    /// Lends `work` an explainer. Unless it `insists`, what costs more than synthesis is left out.
+    pub fn explain<T>(
         &self,
-        album: &RefCell<Album>,
+        assets: &RefCell<Assets>,
         budget: &Budget,
         insists: bool,
-        work: impl Fn(&Teller) -> Result<T>,
+        work: impl Fn(&Explainer) -> Result<T>,
     ) -> Result<T> {
-        // The story goes on after the time for its questions is up.
+        // Replaying goes on after the time for its questions is up.
         let unhurried = Budget {
             timeout: budget.timeout.saturating_mul(2),
             ..budget.clone()
         };
-        let player = Player::new(self.spec, self.protocol, &unhurried)?;
+        let runs = Runs::new(self.spec, self.protocol, &unhurried)?;
         let (family, size) = (&self.spec.context.networks, self.run.network.size());
         let bound = Bound {
             size: self.bound.size.max(size),
             ..self.bound
         };
         let with = |oracle: std::result::Result<&dyn Oracle, &Stop>| {
-            work(&Teller {
-                player: &player,
+            work(&Explainer {
+                runs: &runs,
                 oracle,
                 horizon: bound.horizon(family, 1),
                 sources: self.sources,
-                album,
+                assets,
                 others: Default::default(),
                 texts: Default::default(),
                 room: Default::default(),
@@ -105,7 +104,7 @@ impl Subject<'_> {
             formulas,
             ..Problem::new(self.spec, self.protocol, bound, &budget)
         };
-        let told = (self.planner).consult(&problem, self.run, |oracle| with(Ok(oracle)));
-        told.unwrap_or_else(|stop| with(Err(&stop)))
+        let done = (self.planner).consult(&problem, self.run, |oracle| with(Ok(oracle)));
+        done.unwrap_or_else(|stop| with(Err(&stop)))
     }
 }

@@ -3,7 +3,7 @@
 use kbc_reference::{Event, Point, Runs};
 use rustc_hash::FxHashMap;
 
-use kbc::compare::{Bench, Effort, Schedules, Trouble};
+use kbc_simulate::measure::{Benchmark, Sampling, Schedules, Unmeasured};
 
 use crate::*;
 
@@ -59,16 +59,16 @@ fn agrees(trial: &Trial) -> Outcome {
     if context.timing == Timing::Sync || context.links == Links::Lossy || context.crashes > 0 {
         return Ok(());
     }
-    let effort = Effort {
-        cases: 200,
-        points: 4_000,
+    let effort = Sampling {
+        max_networks: 200,
+        max_points: 4_000,
         samples: 4,
         seed: 0,
-        steps: Some(200),
-        rounds: None,
+        max_steps: Some(200),
+        max_rounds: None,
     };
     let runs = Runs::new(protocol, protocol, &budget)?;
-    let mut bench = Bench::new(protocol, effort, &budget);
+    let mut bench = Benchmark::new(protocol, effort, &budget);
     for size in trial.bound.sizes(&context.networks) {
         let (mut ranges, mut known) = (Vec::new(), FxHashMap::default());
         for network in Network::all(protocol, size, &budget.meter())? {
@@ -79,8 +79,8 @@ fn agrees(trial: &Trial) -> Outcome {
             }
         }
         let row = bench.row(size).map_err(|trouble| match trouble {
-            Trouble::Stop(stop) => stop.into(),
-            Trouble::Unfinished(end) => Failure::Differs(format!("a run does not end\n{end:?}")),
+            Unmeasured::Stop(stop) => stop.into(),
+            Unmeasured::Unfinished(end) => Failure::Differs(format!("a run does not end\n{end:?}")),
         })?;
         let wanted = ranges.into_iter().reduce(either);
         let (Some(row), Some(wanted)) = (&row, wanted) else {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 use kbc_core::{Attempt, Network, Problem, Program, Run, Value};
-use kbc_report::explain::report::{self, Album, Listing};
-use kbc_report::explain::{self, Focus, MOST_AGENTS, Reel, Subject, listing, text};
+use kbc_report::explain::report::{self, Assets, Listing};
+use kbc_report::explain::{self, Focus, MOST_AGENTS, Subject, Trace, listing, text};
 use kbc_report::witness;
 use serde_json::{Value as Json, json};
 
@@ -155,35 +155,35 @@ impl Options {
         let mut told = std::mem::take(&mut explanation.report);
         let verdict = Some(told.text.clone()).filter(|text| !text.is_empty());
         let (formats, subject) = (self.formats()?, explanation.subject.as_ref());
-        let (budget, album) = (&session.budget, RefCell::new(Album::default()));
-        (album.borrow_mut().left_out).extend(explanation.left_out.drain(..));
+        let (budget, assets) = (&session.budget, RefCell::new(Assets::default()));
+        (assets.borrow_mut().left_out).extend(explanation.left_out.drain(..));
         let focus = Focus {
             agent: self.agent.as_deref(),
             step: self.step,
-            hero: explanation.agent,
+            fallback: explanation.agent,
         };
         if subject.is_some_and(|subject| subject.run.moves.len() > MOST_MOVES) {
             let message = format!("a run that is explained may have at most {MOST_MOVES} moves");
             return Err(Failure::message(message));
         }
-        let reel = subject
-            .map(|subject| Reel::new(subject, focus, budget))
+        let trace = subject
+            .map(|subject| Trace::new(subject, focus, budget))
             .transpose()?;
         let asked = subject.and_then(|subject| subject.asked);
         let is_page = formats.contains(&Format::Html);
         let is_told = formats.is_empty() || asked.is_some();
-        let tour = reel.as_ref().filter(|_| is_page || is_told);
+        let tour = trace.as_ref().filter(|_| is_page || is_told);
         let (tour, value) = tour
-            .map(|reel| reel.tour(is_page, &album, budget))
+            .map(|trace| trace.walkthrough(is_page, &assets, budget))
             .transpose()?
             .unzip();
-        let mut album = album.into_inner();
-        if verdict.is_none() && reel.as_ref().is_some_and(Reel::goes_on) {
-            album
+        let mut assets = assets.into_inner();
+        if verdict.is_none() && trace.as_ref().is_some_and(Trace::goes_on) {
+            assets
                 .leave_out("The rest of the run, which is long or never ends. --steps shows more.");
         }
-        let twins = explain::twins(program, &explanation.alike, &mut album);
-        let search = explain::attempts(&explanation.attempts, &mut album, budget);
+        let twins = explain::twins(program, &explanation.alike, &mut assets);
+        let search = explain::attempts(&explanation.attempts, &mut assets, budget);
         let report = report::Report {
             title: program.name.clone(),
             verdict: verdict.clone(),
@@ -192,13 +192,13 @@ impl Options {
             tour,
             twins,
             search,
-            left_out: album.left_out.into_iter().collect(),
-            pictures: album.pictures.into_iter().collect(),
+            left_out: assets.left_out.into_iter().collect(),
+            pictures: assets.pictures.into_iter().collect(),
         };
 
         let mut written = String::new();
         for (path, &format) in self.output.iter().zip(&formats) {
-            let contents = self.file(format, (program, &explanation), reel.as_ref(), &report)?;
+            let contents = self.file(format, (program, &explanation), trace.as_ref(), &report)?;
             let lacks = || Failure::cannot_write(path, "there is no run or witness to put in it");
             written += &told.add_file(path, contents.ok_or_else(lacks)?);
         }
@@ -245,12 +245,12 @@ impl Options {
         &self,
         format: Format,
         (program, explanation): (&Program, &Explanation),
-        reel: Option<&Reel>,
+        trace: Option<&Trace>,
         report: &report::Report,
     ) -> Result<Option<String>, Failure> {
         let (as_dot, alike) = (format == Format::Dot, &explanation.alike);
         let is_drawn = |(network, _): &(Network, usize)| as_dot || network.size() <= MOST_AGENTS;
-        Ok(match (format, reel) {
+        Ok(match (format, trace) {
             (Format::Html, _) => Some(explain::page(report)),
             (Format::Json, _) => {
                 let json = match (&explanation.saved, &explanation.subject) {
@@ -261,7 +261,7 @@ impl Options {
                 };
                 json.map(|json| format!("{json:#}\n"))
             }
-            (_, Some(reel)) => Some(reel.export(self.diagram == Diagram::Network, as_dot)),
+            (_, Some(trace)) => Some(trace.export(self.diagram == Diagram::Network, as_dot)),
             _ if alike.is_empty() || !alike.iter().all(is_drawn) => None,
             _ => Some(explain::export_twins(program, alike, as_dot)),
         })
@@ -269,7 +269,7 @@ impl Options {
 }
 
 /// Adds the steps, and the tests in focus.
-fn describe(tour: &report::Tour, json: &mut Json) {
+fn describe(tour: &report::Walkthrough, json: &mut Json) {
     let steps = tour
         .steps
         .iter()

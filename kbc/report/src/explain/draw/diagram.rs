@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use kbc_core::Timing;
 
-use super::{Xy, escaped, head, short, svg, text, toward, width};
-use crate::explain::film::{End, Film};
+use super::{Xy, class_if, escaped, head, short, svg, text, toward, widest, width};
+use crate::explain::timeline::{Arrow, End, Timeline};
 use crate::witness::Words;
 
 const LANE: f64 = 46.0;
@@ -27,39 +27,35 @@ pub struct Marks<'a> {
     pub is_live: bool,
 }
 
-pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
-    let (size, is_sync) = (
-        words.network.size(),
-        words.program.context.timing == Timing::Sync,
-    );
-    let label = |agent: usize| match marks
-        .names
-        .get(agent)
-        .filter(|name| **name != words.tag(agent))
-    {
-        Some(name) => format!("{} {name}", words.tag(agent)),
-        None => words.tag(agent),
+impl<'a> Marks<'a> {
+    pub fn now(moves: usize, agent: usize, word: &'a str) -> Self {
+        Marks {
+            now: Some((moves, agent, word)),
+            ..Marks::default()
+        }
+    }
+}
+
+pub fn diagram(words: Words, timeline: &Timeline, marks: Marks) -> String {
+    let size = words.network.size();
+    let is_sync = words.program.context.timing == Timing::Sync;
+    let label = |agent: usize| match (words.tag(agent), marks.names.get(agent)) {
+        (tag, Some(name)) if *name != tag => format!("{tag} {name}"),
+        (tag, _) => tag,
     };
-    let left = (0..size)
-        .map(|agent| width(&label(agent)))
-        .fold(0.0, f64::max)
-        * 1.2
-        + 16.0;
-    let notes = film.dots.iter().flat_map(|dot| &dot.notes);
+    let left = widest((0..size).map(|agent| width(&label(agent)))) * 1.2 + 16.0;
+    let notes = timeline.dots.iter().flat_map(|dot| &dot.notes);
     let has_notes = notes.clone().next().is_some();
-    let labels = film.arrows.iter().map(|arrow| width(&arrow.label));
-    let widest = labels.chain(notes.map(|note| width(note) - 20.0));
-    let pitch = (widest.fold(0.0, f64::max) + 22.0).clamp(62.0, 110.0);
+    let labels = timeline.arrows.iter().map(|arrow| width(&arrow.label));
+    let widths = labels.chain(notes.map(|note| width(note) - 20.0));
+    let pitch = (widest(widths) + 22.0).clamp(62.0, 110.0);
     let x = |column: usize| left + 30.0 + column as f64 * pitch;
     let y = |agent: usize| TOP + agent as f64 * LANE;
-    let at = |dot: usize| (x(film.dots[dot].column), y(film.dots[dot].agent));
-    let last = film.columns() - 1;
-    let mut strays = film
-        .arrows
-        .iter()
-        .filter(|arrow| !matches!(arrow.end, End::At(_)));
-    let overhangs = strays.any(|arrow| film.dots[arrow.from].column == last);
-    let decides = (film.dots.iter()).any(|dot| dot.column == last && dot.decision.is_some());
+    let at = |dot: usize| (x(timeline.dots[dot].column), y(timeline.dots[dot].agent));
+    let last = timeline.columns() - 1;
+    let is_stray = |a: &Arrow| !matches!(a.end, End::At(_)) && timeline.dots[a.from].column == last;
+    let overhangs = timeline.arrows.iter().any(is_stray);
+    let decides = (timeline.dots.iter()).any(|dot| dot.column == last && dot.decision.is_some());
     let right = x(last)
         + if overhangs || decides {
             pitch.max(90.0)
@@ -68,19 +64,21 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         };
     let bottom = y(size - 1) + if has_notes { 46.0 } else { 30.0 };
     let mut body = String::new();
-    let tick = |tick: usize| match marks.is_live {
-        true => format!(" data-t='{tick}'"),
+    // What the page's script finds an element by.
+    let data = |key: char, number: usize| match marks.is_live {
+        true => format!(" data-{key}='{number}'"),
         false => String::new(),
     };
 
-    let now = (marks.now).and_then(|(moves, agent, word)| Some((film.dot_at(moves, agent)?, word)));
+    let now =
+        (marks.now).and_then(|(moves, agent, word)| Some((timeline.dot_at(moves, agent)?, word)));
     if let Some((dot, word)) = now {
         let x = at(dot).0;
         _ = write!(body, "<path class='cut' d='M{x:.0} 17V{bottom:.0}'/>");
         body += &text("caption", (x, 12.0), word);
     }
-    for (index, round) in film.ticks.iter().enumerate().take(film.columns()) {
-        if is_sync && now.is_none_or(|(dot, _)| film.dots[dot].column != index) {
+    for (index, round) in timeline.ticks.iter().enumerate().take(timeline.columns()) {
+        if is_sync && now.is_none_or(|(dot, _)| timeline.dots[dot].column != index) {
             body += &text(
                 "round",
                 (x(index), 12.0),
@@ -89,22 +87,22 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         }
     }
     for agent in 0..size {
-        let is_hero = marks.now.is_some_and(|(_, hero, _)| hero == agent);
-        let stop = (film.dots.iter())
+        let is_in_focus = marks.now.is_some_and(|(_, focus, _)| focus == agent);
+        let stop = (timeline.dots.iter())
             .position(|dot| dot.agent == agent && matches!(dot.kind, "halts" | "crashes"));
         _ = write!(
             body,
             "<g class='lane{}' data-a='{agent}'><path d='M{left:.0} {:.0}H{:.0}'/>{}</g>",
-            if is_hero { " hero" } else { "" },
+            class_if(is_in_focus, "hero"),
             y(agent),
             stop.map_or(right - 4.0, |dot| at(dot).0),
             text("name", (left - 7.0, y(agent) + 4.5), &label(agent)),
         );
     }
 
-    let is_crowded = film.arrows.len() > MOST_LABELS;
-    for arrow in &film.arrows {
-        let (from, sent) = (at(arrow.from), &film.dots[arrow.from]);
+    let is_crowded = timeline.arrows.len() > MOST_LABELS;
+    for arrow in &timeline.arrows {
+        let (from, sent) = (at(arrow.from), &timeline.dots[arrow.from]);
         let aim = (from.0 + pitch, y(arrow.to));
         let part = |share: f64| toward(from, aim, (aim.0 - from.0).hypot(aim.1 - from.1) * share);
         let (class, to) = match arrow.end {
@@ -119,13 +117,13 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
             _ => head(from, to),
         };
         let arrives = match arrow.end {
-            End::At(dot) if marks.is_live => format!(" data-u='{}'", film.dots[dot].tick),
+            End::At(dot) => data('u', timeline.dots[dot].tick),
             _ => String::new(),
         };
         _ = write!(
             body,
             "<g class='message{class}'{}{arrives}><path d='M{:.0} {:.0}L{:.1} {:.1}{tip}'/>",
-            tick(sent.tick),
+            data('t', sent.tick),
             start.0,
             start.1,
             to.0,
@@ -153,26 +151,18 @@ pub fn diagram(words: Words, film: &Film, marks: Marks) -> String {
         body += "</g>";
     }
 
-    let goal = marks.goal.map(|moves| film.tick_at[moves]);
-    for (index, dot) in film.dots.iter().enumerate() {
+    let goal = marks.goal.map(|moves| timeline.tick_at[moves]);
+    for (index, dot) in timeline.dots.iter().enumerate() {
         let (x, y) = at(index);
-        let decides = if dot.decision.is_some() {
-            " decides"
-        } else {
-            ""
-        };
+        let decides = class_if(dot.decision.is_some(), "decides");
         let is_now = now.is_some_and(|(now, _)| now == index);
         _ = write!(
             body,
             "<g class='dot {}{decides}{}'{}{}><title>{}</title><circle cx='{x:.0}' cy='{y:.0}' r='{RADIUS}'/>",
             dot.kind,
-            if is_now { " now" } else { "" },
-            tick(dot.tick),
-            if marks.is_live {
-                format!(" data-a='{}'", dot.agent)
-            } else {
-                String::new()
-            },
+            class_if(is_now, "now"),
+            data('t', dot.tick),
+            data('a', dot.agent),
             escaped(&dot.text),
         );
         match dot.kind {

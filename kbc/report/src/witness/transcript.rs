@@ -5,43 +5,43 @@ use std::ops::Range;
 use itertools::Itertools;
 use kbc_core::{Move, Program, Result, Run, Timing, unreplayable};
 use kbc_reference as reference;
-use kbc_reference::{Agent, Event, Phase, Replay};
+use kbc_reference::{Agent, Event, Replay};
 
-use super::clauses::setting;
+use super::clauses::{fate, setting};
 use super::words::{Words, and, capital};
 
 /// A list of steps longer than `HEAD + TAIL` by two or more loses its middle.
 const HEAD: usize = 10;
 const TAIL: usize = 20;
 
-pub struct Story<'a> {
+pub struct Transcript<'a> {
     pub words: Words<'a>,
     pub replay: Replay,
     run: &'a Run,
     /// The agent that the witness is about. Its idle rounds are told too.
-    hero: Option<usize>,
+    focus: Option<usize>,
     /// The agent that `run` leaves ready, if that is told apart from the steps.
-    poised: Option<usize>,
+    left_ready: Option<usize>,
 }
 
-impl<'a> Story<'a> {
-    /// The story of `run`, and then of `future`.
+impl<'a> Transcript<'a> {
+    /// The transcript of `run`, and then of `future`.
     pub fn new(
         program: &'a Program,
         run: &'a Run,
         future: &[Move],
-        hero: Option<usize>,
+        focus: Option<usize>,
     ) -> Result<Self> {
         let network = &run.network;
-        if hero >= Some(network.size()) {
+        if focus >= Some(network.size()) {
             return Err(unreplayable("its network has no such agent"));
         }
-        Ok(Story {
+        Ok(Transcript {
             words: Words { program, network },
             replay: reference::replay(program, &run.then(future.to_vec()))?,
             run,
-            hero,
-            poised: None,
+            focus,
+            left_ready: None,
         })
     }
 
@@ -52,41 +52,44 @@ impl<'a> Story<'a> {
         agent: usize,
         future: &[Move],
     ) -> Result<Self> {
-        let story = Story::new(program, run, future, Some(agent))?;
-        if story.replay.deviates_within(run.moves.len()) {
+        let transcript = Transcript::new(program, run, future, Some(agent))?;
+        if transcript.replay.deviates_within(run.moves.len()) {
             return Err(unreplayable("it is not a run of the protocol"));
         }
-        if !story.replay.after(run.moves.len()).agents[agent].is_ready() {
+        if !transcript.replay.after(run.moves.len()).agents[agent].is_ready() {
             return Err(unreplayable("the agent is not ready at its end"));
         }
-        let poised = Some(agent);
-        Ok(Story { poised, ..story })
+        let left_ready = Some(agent);
+        Ok(Transcript {
+            left_ready,
+            ..transcript
+        })
     }
 
     pub fn setting(&self) -> Vec<String> {
-        vec![setting(self.words, self.run, &self.replay.first)]
+        vec![setting(self.words.program, self.run)]
     }
 
     /// The steps that these moves complete, one to a line, under a heading.
     pub fn steps(&self, heading: &str, moves: Range<usize>) -> Vec<String> {
         let mut lines = Vec::new();
         for index in moves.clone() {
-            let mut told = self.told(index, moves.start);
+            let mut clauses = self.clauses(index, moves.start);
             if self.is_sync() {
-                if told.is_empty() {
-                    told.push("no agent does anything".into());
+                if clauses.is_empty() {
+                    clauses.push("no agent does anything".into());
                 }
-                let round = self.round(index);
-                lines.extend(told.iter().map(|s| format!("  Round {round}: {s}.")));
+                let round = self.replay.round(index);
+                lines.extend(clauses.iter().map(|s| format!("  Round {round}: {s}.")));
             } else {
-                lines.extend(told.iter().map(|s| format!("  {}.", capital(s))));
+                lines.extend(clauses.iter().map(|s| format!("  {}.", capital(s))));
             }
         }
         if !self.is_sync() {
             let (start, end) = (self.replay.after(moves.start), self.replay.after(moves.end));
-            let is_told_next = |agent| self.poised == Some(agent) && moves.start == 0;
+            let is_described_next = |agent| self.left_ready == Some(agent) && moves.start == 0;
             for agent in end.those(Agent::is_ready) {
-                if start.agents[agent] != end.agents[agent] && !is_told_next(agent) {
+                if start.agents[agent] != end.agents[agent] && !is_described_next(agent) {
                     let half = self.words.opening(agent, &end.agents[agent]);
                     let who = capital(&self.words.agent(agent));
                     lines.push(format!("  {who} {}, and has yet to act.", and(half)));
@@ -105,14 +108,12 @@ impl<'a> Story<'a> {
 
     /// What a ready agent is ready for, after this many moves.
     pub fn readiness(&self, moves: usize, agent: usize) -> String {
-        let mut opening = self
-            .words
-            .opening(agent, &self.replay.after(moves).agents[agent]);
+        let mut opening = self.words.opening(agent, self.replay.agent(moves, agent));
         if opening.is_empty() {
             opening.push("receives nothing".into());
         }
         let when = match self.is_sync() {
-            true => format!("Now, in round {},", self.round(moves)),
+            true => format!("Now, in round {},", self.replay.round(moves)),
             false => "Now".into(),
         };
         format!("{when} {} {}.", self.words.agent(agent), and(opening))
@@ -120,9 +121,7 @@ impl<'a> Story<'a> {
 
     /// The same, and what it holds.
     pub fn present(&self, moves: usize, agent: usize) -> Vec<String> {
-        let holdings = self
-            .words
-            .holdings(&self.replay.after(moves).agents[agent], false);
+        let holdings = self.words.holdings(self.replay.agent(moves, agent), false);
         let holdings = (!holdings.is_empty()).then(|| format!("It {}.", holdings.join("; it ")));
         let lines = [self.readiness(moves, agent)].into_iter();
         lines.chain(holdings).collect()
@@ -133,12 +132,7 @@ impl<'a> Story<'a> {
         let last = self.replay.last();
         let each = last.agents.iter().enumerate().filter_map(|(agent, me)| {
             let mut state = self.words.holdings(me, true);
-            match me.phase {
-                Phase::Unstarted => state.insert(0, "has not started".into()),
-                Phase::Halted => state.insert(0, "has halted".into()),
-                Phase::Crashed => state.insert(0, "has crashed".into()),
-                _ => {}
-            }
+            state.splice(..0, fate(me));
             let who = capital(&self.words.agent(agent));
             (!state.is_empty()).then(|| format!("  {who} {}.", state.join("; it ")))
         });
@@ -157,18 +151,10 @@ impl<'a> Story<'a> {
         self.words.program.context.timing == Timing::Sync
     }
 
-    /// The round that follows this many moves.
-    fn round(&self, moves: usize) -> usize {
-        moves + usize::from(self.replay.first.agents[0].phase == Phase::Ready)
-    }
-
     /// A clause for each thing that happened in a move. Becoming ready is told with the act.
-    fn told(&self, index: usize, since: usize) -> Vec<String> {
+    fn clauses(&self, index: usize, since: usize) -> Vec<String> {
         let (words, transition) = (self.words, &self.replay.transitions[index]);
-        let crashes = |who: &usize| {
-            let mut events = transition.events.iter();
-            events.any(|event| matches!(event, Event::Crashed { agent } if agent == who))
-        };
+
         let clauses = transition.events.iter().filter_map(|event| match event {
             Event::Acted {
                 agent,
@@ -177,7 +163,7 @@ impl<'a> Story<'a> {
                 lost,
             } => {
                 let mut actions = self.words.actions(*agent, ready, act, lost);
-                actions.extend(crashes(agent).then(|| "crashes".into()));
+                actions.extend(transition.crashes(*agent).then(|| "crashes".into()));
                 let idle = self.is_sync() && actions.is_empty() && ready.inbox.is_empty();
                 if actions.is_empty() {
                     actions.push("does nothing".into());
@@ -189,12 +175,11 @@ impl<'a> Story<'a> {
                     false => self.words.opening(*agent, ready),
                 };
                 let all = and(opening.into_iter().chain(actions));
-                let worth_telling = !idle || self.hero == Some(*agent);
-                worth_telling.then(|| format!("{} {all}", words.agent(*agent)))
+                let is_listed = !idle || self.focus == Some(*agent);
+                is_listed.then(|| format!("{} {all}", words.agent(*agent)))
             }
             Event::Assigned { agent, var, value } => {
-                let (owner, change) = (words.agent(*agent), words.var(*var, "to", value));
-                Some(format!("the environment sets {owner}'s {change}"))
+                Some(format!("the {}", words.assignment(*agent, *var, value)))
             }
             Event::Lost { link, message } if matches!(transition.by, Move::Lose { .. }) => {
                 let link = words.network.topology.links[*link];

@@ -7,18 +7,18 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use kbc_core::semantics::new_env;
 use kbc_core::{Budget, Diagnostic, Question, Result, Value};
-use kbc_reference::{Player, Replay};
+use kbc_reference::{Point, Replay, Runs};
 use rustc_hash::FxHashMap;
 
 use super::draw::diagram::{Marks, diagram};
 use super::draw::network::network;
 use super::draw::{self, dot};
-use super::film::{Film, connection};
+use super::explainer::why;
 use super::moment::guards;
-use super::report::{Album, Step, Tour};
-use super::standing::standing;
+use super::report::{Assets, Step, Walkthrough};
+use super::snapshot::snapshot;
 use super::subject::Subject;
-use super::teller::why;
+use super::timeline::{Timeline, connection};
 use crate::witness::setting;
 
 /// Knowledge is explained at so many steps of agents, and until the pictures take so many bytes.
@@ -26,10 +26,10 @@ const MOST_MOMENTS: usize = 150;
 const FULL: usize = 2_500_000;
 
 /// A subject's run, replayed.
-pub struct Reel<'a> {
+pub struct Trace<'a> {
     subject: &'a Subject<'a>,
     replay: Rc<Replay>,
-    film: Film,
+    timeline: Timeline,
     /// A tick and an agent.
     focus: (usize, usize),
 }
@@ -41,44 +41,49 @@ pub struct Focus<'a> {
     pub agent: Option<&'a str>,
     pub step: Option<usize>,
     /// Otherwise: the end of the run, and this agent.
-    pub hero: Option<usize>,
+    pub fallback: Option<usize>,
 }
 
-impl<'a> Reel<'a> {
+impl<'a> Trace<'a> {
     pub fn new(subject: &'a Subject<'a>, focus: Focus, budget: &Budget) -> Result<Self> {
-        let player = Player::new(subject.spec, subject.protocol, budget)?;
-        let replay = Rc::new(player.replay(subject.run)?);
-        let mut reel = Reel {
-            film: Film::of(subject.words(), &replay),
+        let runs = Runs::new(subject.spec, subject.protocol, budget)?;
+        let replay = Rc::new(runs.replay(subject.run)?);
+        let mut trace = Trace {
+            timeline: Timeline::of(subject.words(), &replay),
             subject,
             replay,
             focus: (0, 0),
         };
-        reel.focus = reel.find(&player, focus)?;
-        Ok(reel)
+        trace.focus = trace.find(&runs, focus)?;
+        Ok(trace)
+    }
+
+    fn point(&self, tick: usize) -> &Point {
+        self.replay.after(self.timeline.ticks[tick].moves)
     }
 
     /// Each tick with each agent that becomes ready in it.
     fn moments(&self) -> Vec<(usize, usize)> {
-        let is_ready = |&(tick, agent): &(usize, usize)| {
-            self.replay.after(self.film.ticks[tick].moves).agents[agent].is_ready()
-        };
-        let dots = self.film.dots.iter().map(|dot| (dot.tick, dot.agent));
-        dots.filter(is_ready).collect()
+        let dots = self.timeline.dots.iter().map(|dot| (dot.tick, dot.agent));
+        dots.filter(|&(tick, agent)| self.point(tick).agents[agent].is_ready())
+            .collect()
     }
 
-    fn find(&self, player: &Player, focus: Focus) -> Result<(usize, usize)> {
-        let (words, ticks, names) = (self.subject.words(), &self.film.ticks, self.subject.names);
-        let agents = 0..words.network.size();
+    fn find(&self, runs: &Runs, focus: Focus) -> Result<(usize, usize)> {
+        let (words, ticks, names) = (
+            self.subject.words(),
+            &self.timeline.ticks,
+            self.subject.names,
+        );
+        let tags = Vec::from_iter((0..words.network.size()).map(|agent| words.tag(agent)));
         let agent = focus.agent.map(|wanted| {
-            let by_tag = agents
-                .clone()
-                .find(|&a| words.tag(a) == wanted.trim_start_matches('#'));
+            let by_tag = tags
+                .iter()
+                .position(|tag| tag == wanted.trim_start_matches('#'));
             let by_name = || names.iter().position(|name| name == wanted);
             by_tag.or_else(by_name).ok_or_else(|| {
-                let all = agents.clone().map(|agent| words.tag(agent)).join(", ");
                 Diagnostic::new(format!("--agent {wanted}: there is no such agent"))
-                    .help(format!("the agents are {all}"))
+                    .help(format!("the agents are {}", tags.join(", ")))
             })
         });
         let tick = focus.step.map(|wanted| {
@@ -98,15 +103,15 @@ impl<'a> Reel<'a> {
         moments.retain(|&(t, a)| {
             tick.is_none_or(|tick| tick == t) && agent.is_none_or(|agent| agent == a)
         });
-        if let (Some(hero), None, None) = (focus.hero, agent, tick) {
-            let last = moments.iter().rfind(|&&(_, agent)| agent == hero);
-            return Ok(last.copied().unwrap_or((ticks.len() - 1, hero)));
+        if let (Some(fallback), None, None) = (focus.fallback, agent, tick) {
+            let last = moments.iter().rfind(|&&(_, agent)| agent == fallback);
+            return Ok(last.copied().unwrap_or((ticks.len() - 1, fallback)));
         }
         // The first step at which one of the user's own tests changes its mind tells the most.
         let (protocol, mut firsts) = (self.subject.protocol, FxHashMap::default());
         let (supplied, mut best) = (protocol.supplied_tests(), None);
         for &(tick, agent) in moments.iter().take(MOST_MOMENTS) {
-            for reached in guards(player, words, self.replay.after(ticks[tick].moves), agent)? {
+            for reached in guards(runs, words, self.point(tick), agent)? {
                 let (test, value) = (reached.test, reached.guard.and_then(|guard| guard.value));
                 let changes = *firsts.entry(test).or_insert(value.clone()) != value;
                 let is_formula = matches!(protocol.tests[test].question, Question::Holds(_));
@@ -126,55 +131,61 @@ impl<'a> Reel<'a> {
         name.filter(|name| **name != self.subject.words().tag(agent))
     }
 
-    fn standings(&self, tick: usize) -> impl Iterator<Item = super::report::Standing> {
-        let tick = &self.film.ticks[tick];
+    fn snapshots(&self, tick: usize) -> impl Iterator<Item = super::report::Snapshot> {
+        let tick = &self.timeline.ticks[tick];
         let agents = self.replay.after(tick.moves).agents.iter().enumerate();
-        agents.map(|(a, me)| standing(self.subject.words(), (a, me), &tick.heard[a], self.name(a)))
+        agents.map(|(a, me)| snapshot(self.subject.words(), (a, me), &tick.heard[a], self.name(a)))
+    }
+
+    fn notes(&self, tick: usize) -> Vec<Vec<String>> {
+        self.snapshots(tick).map(|own| own.notes).collect()
+    }
+
+    fn diagram(&self, is_live: bool) -> String {
+        let marks = Marks {
+            names: self.subject.names,
+            is_live,
+            ..Marks::default()
+        };
+        diagram(self.subject.words(), &self.timeline, marks)
     }
 
     /// The run, or the network at the step in focus, as a file of SVG or DOT.
     pub fn export(&self, of_network: bool, as_dot: bool) -> String {
         let (words, names) = (self.subject.words(), self.subject.names);
-        let notes = self
-            .standings(self.focus.0)
-            .map(|standing| standing.notes)
-            .collect_vec();
-        let marks = Marks {
-            names,
-            ..Marks::default()
-        };
+        let notes = self.notes(self.focus.0);
         match (of_network, as_dot) {
             (true, true) => dot::network(words, &notes),
-            (false, true) => dot::diagram(words, &self.film, names),
+            (false, true) => dot::diagram(words, &self.timeline, names),
             (true, false) => draw::standalone(&network(words, &notes, &notes, None)),
-            (false, false) => draw::standalone(&diagram(words, &self.film, marks)),
+            (false, false) => draw::standalone(&self.diagram(false)),
         }
     }
 
     /// With knowledge at every step if it is `whole`, and otherwise at the focus. And the value
     /// there of the user's formula.
-    pub fn tour(
+    pub fn walkthrough(
         &self,
         whole: bool,
-        album: &RefCell<Album>,
+        assets: &RefCell<Assets>,
         budget: &Budget,
-    ) -> Result<(Tour, Option<Value>)> {
-        let (subject, ticks) = (self.subject, &self.film.ticks);
+    ) -> Result<(Walkthrough, Option<Value>)> {
+        let (subject, ticks) = (self.subject, &self.timeline.ticks);
         let mut wanted = if whole { self.moments() } else { Vec::new() };
         wanted.retain(|&moment| moment != self.focus);
         wanted.sort_by_key(|(tick, _)| tick.abs_diff(self.focus.0));
         wanted.insert(0, self.focus);
         let (mut moments, value) =
-            subject.tell(album, budget, subject.asked.is_some(), |teller| {
+            subject.explain(assets, budget, subject.asked.is_some(), |explainer| {
                 let site = |(tick, agent): (usize, usize)| {
                     subject.site(&self.replay, ticks[tick].moves, agent)
                 };
                 let value =
-                    |formula| teller.value(&site(self.focus), formula, &new_env(subject.spec));
+                    |formula| explainer.value(&site(self.focus), formula, &new_env(subject.spec));
                 let (value, mut moments) = (subject.asked.map(value).transpose()?, Vec::new());
                 for (count, &moment) in wanted.iter().enumerate() {
-                    let has_room = count < MOST_MOMENTS && album.borrow().bytes < FULL;
-                    let gap = match teller.oracle {
+                    let has_room = count < MOST_MOMENTS && assets.borrow().bytes < FULL;
+                    let gap = match explainer.oracle {
                         Err(stop) => Some(format!("What the agents know: {}.", why(stop))),
                         _ if has_room => None,
                         _ => Some(format!(
@@ -183,14 +194,14 @@ impl<'a> Reel<'a> {
                             ticks[self.focus.0].title.to_lowercase()
                         )),
                     };
-                    moments.push(teller.moment(
+                    let knows = gap.is_none();
+                    moments.push(explainer.moment(
                         &site(moment),
                         moment.0,
                         subject.asked,
-                        gap.is_none(),
+                        knows,
                     )?);
-                    gap.into_iter()
-                        .for_each(|gap| album.borrow_mut().leave_out(gap));
+                    assets.borrow_mut().left_out.extend(gap);
                 }
                 Ok((moments, value))
             })?;
@@ -201,52 +212,41 @@ impl<'a> Reel<'a> {
         let steps = ticks.iter().enumerate().map(|(index, tick)| {
             let links = self.replay.after(tick.moves).links.iter();
             let busy = links.positions(|messages| !messages.is_empty());
-            let own = self
-                .standings(index)
-                .zip(&mut room)
-                .map(|(standing, room)| {
-                    room.resize(room.len().max(standing.notes.len()), String::new());
-                    for (widest, note) in room.iter_mut().zip(&standing.notes) {
-                        if note.len() > widest.len() {
-                            widest.clone_from(note);
-                        }
+            let mut own = Vec::new();
+            for (snapshot, room) in self.snapshots(index).zip(&mut room) {
+                room.resize(room.len().max(snapshot.notes.len()), String::new());
+                for (widest, note) in room.iter_mut().zip(&snapshot.notes) {
+                    if note.len() > widest.len() {
+                        widest.clone_from(note);
                     }
-                    standings.insert_full(standing).0
-                });
+                }
+                own.push(standings.insert_full(snapshot).0);
+            }
             Step {
                 number: tick.number,
                 title: tick.title.clone(),
                 lines: tick.lines.clone(),
                 agent: tick.agent,
-                standings: own.collect(),
+                standings: own,
                 busy: busy.map(|link| connection(words, link)).collect(),
             }
         });
         let steps = steps.collect_vec();
-        let marks = Marks {
-            names: subject.names,
-            is_live: true,
-            ..Marks::default()
-        };
-        let notes = steps[0]
-            .standings
-            .iter()
-            .map(|&k| standings[k].notes.clone())
-            .collect_vec();
-        let album = &mut album.borrow_mut();
-        let tour = Tour {
-            setting: setting(words, subject.run, &self.replay.first),
+        let notes = self.notes(0);
+        let assets = &mut assets.borrow_mut();
+        let walkthrough = Walkthrough {
+            setting: setting(subject.protocol, subject.run),
             agents: (0..notes.len())
                 .map(|a| (words.tag(a), self.name(a).cloned()))
                 .collect(),
-            network: album.add(network(words, &notes, &room, None)),
-            diagram: album.add(diagram(words, &self.film, marks)),
+            network: assets.add(network(words, &notes, &room, None)),
+            diagram: assets.add(self.diagram(true)),
             steps,
             standings: standings.into_iter().collect(),
             moments,
             focus: self.focus,
         };
-        Ok((tour, value))
+        Ok((walkthrough, value))
     }
 
     /// Whether something can still move at the end.
