@@ -16,6 +16,7 @@ mod margin;
 pub mod network;
 mod oracle;
 mod planner;
+pub mod ports;
 mod program;
 mod progress;
 mod run;

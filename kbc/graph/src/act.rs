@@ -7,13 +7,13 @@ use kbc_core::{Limit, Meter, Performed, Program, Result, Stop, Value, VarId};
 use kbc_moves::SendSummary;
 use rustc_hash::FxHashMap;
 
-use super::agent::{Envelope, Phase};
 use super::clock::Clock;
 use super::deviate::{additions, departures};
 use super::plan::Memory;
 use super::scene::{Effect, Scene, Tests};
 use super::space::{Acted, Class, Space, State};
 use super::table::Table;
+use kbc_moves::agent::{Envelope, Phase};
 
 /// One way in which an agent's act can go.
 struct Outcome {

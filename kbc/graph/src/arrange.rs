@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use itertools::Itertools;
 use kbc_core::{Actions, Divergence, Problem, Resolved, Result, Run, attempt};
 
-use crate::components::components;
 use crate::explore::{Edge, Graph, Position};
 use crate::plan::Plan;
 use crate::pool::Pool;
 use crate::scene::Scene;
 use crate::visit::actions;
+use kbc_moves::components;
 
 /// The distinct implementations, fewest messages first, and where each parts from an earlier one.
 pub fn arrange(

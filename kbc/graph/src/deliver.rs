@@ -4,10 +4,10 @@ use kbc_core::semantics::{Delivery, accepts, observe};
 use kbc_core::{Limit, Result, Stop};
 
 use super::act::Mover;
-use super::agent::Agent;
 use super::clock::Clock;
 use super::scene::Scene;
 use super::space::{EMPTY, Space, State};
+use kbc_moves::agent::Agent;
 
 /// The most nodes in an anonymous view. Each aggregate over `seen` visits them all.
 const MOST_NODES: u64 = 1 << 16;

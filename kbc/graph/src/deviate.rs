@@ -4,8 +4,8 @@ use itertools::Itertools;
 use kbc_core::semantics::{Env, Outgoing, Payload, eval, new_env};
 use kbc_core::{Action, Expr, Limit, Meter, Performed, Program, Result, Stop, Type, Value};
 
-use super::agent::Agent;
 use super::scene::Scene;
+use kbc_moves::agent::Agent;
 
 /// An action whose arguments have values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

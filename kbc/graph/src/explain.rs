@@ -13,12 +13,12 @@ use kbc_core::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::locate::{Located, Twins, carried};
-use super::agent::Phase;
 use super::explore::{Graph, Position};
 use super::formula::Scope;
 use super::knowledge::inside;
 use super::logic::Logic;
 use super::plan::{Plan, has_modal};
+use kbc_moves::agent::Phase;
 
 /// Lends `work` an oracle for the program's tests and the `others`, in a model that has `run`.
 pub fn consult(problem: &Problem, run: &Run, work: &mut dyn FnMut(&dyn Oracle)) -> Result<()> {

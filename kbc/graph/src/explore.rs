@@ -270,7 +270,7 @@ impl<'a> Graph<'a> {
         self.states[state].is_sure() && self.states[state].rank() == 0
     }
 
-    pub fn record(&self, position: Position) -> &super::agent::Agent {
+    pub fn record(&self, position: Position) -> &kbc_moves::agent::Agent {
         self.space
             .agent(&self.states[position.state], position.agent())
     }

@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, VecDeque};
 
 use rustc_hash::FxHashMap;
 
-use super::components::components;
 use super::explore::{Edge, Graph, Position};
 use super::space::{Task, Transmission};
 use super::temporal::{Arc, Product, Status};
+use kbc_moves::components;
 
 /// Nodes through which a fair cycle leads, if it never loses the messages in `spared`.
 pub struct Core {

@@ -5,10 +5,10 @@ use kbc_core::semantics::{holds, initialise, new_env};
 use kbc_core::{Code, Diagnostic, Limit, Meter, Network, Program, Result, Stop, Type, Value};
 use rustc_hash::FxHashSet;
 
-use super::agent::Agent;
 use super::scene::Scene;
 use super::space::{Space, State};
-use super::view::local;
+use kbc_moves::agent::Agent;
+use kbc_moves::view::local;
 
 /// The states before any agent has started, smallest networks first.
 pub fn initial_states(space: &mut Space, program: &Program, meter: &Meter) -> Result<Vec<State>> {
@@ -143,7 +143,13 @@ fn beginnings(
     let mut found = Vec::new();
     for mut values in values.multi_cartesian_product() {
         meter.budget.check_time()?;
-        let mut record = Agent::unstarted(&space.plan, &network, agent, values.clone());
+        let mut record = Agent::unstarted(
+            &program.context,
+            space.plan.kept,
+            &network,
+            agent,
+            values.clone(),
+        );
         state.set_record(agent, space.agents.intern(record.clone()));
         let mut world = Scene::new(space, state, agent);
         let effects = world.each_way(meter, |world| initialise(program, world, agent))?;

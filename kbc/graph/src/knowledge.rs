@@ -7,13 +7,13 @@ use kbc_core::semantics::Env;
 use kbc_core::{Code, Expr, Modal, Result, Value};
 use rustc_hash::FxHashMap;
 
-use super::agent::Phase;
 use super::explore::Position;
 use super::formula::{Formula, Scope};
 use super::ids::{placements, relative};
 use super::logic::Logic;
 use super::pool::Pool;
 use super::space::{Class, State};
+use kbc_moves::agent::Phase;
 
 /// A local state, and the bound values as they stand to it.
 type Standpoint = (Class, Vec<Value>);

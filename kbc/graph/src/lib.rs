@@ -5,11 +5,11 @@
 //! evaluates formulas in the result. Each task stands on those.
 
 mod act;
-mod agent;
+
 mod arrange;
 mod beliefs;
 mod clock;
-mod components;
+
 mod deliver;
 mod deviate;
 mod evidence;
@@ -35,7 +35,7 @@ mod table;
 mod tables;
 mod teacher;
 mod temporal;
-mod view;
+
 mod visit;
 
 use kbc_core::{

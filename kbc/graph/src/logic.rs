@@ -20,7 +20,7 @@ use super::pool::Pool;
 use super::scene::Scene;
 use super::table::actual_value;
 use super::temporal::Product;
-use super::view::View;
+use kbc_moves::view::View;
 
 pub struct Logic<'g> {
     pub graph: &'g Graph<'g>,

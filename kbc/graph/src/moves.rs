@@ -5,11 +5,11 @@ use kbc_core::{Context, Links, Move, Result, Timing, Topology, Trigger};
 use kbc_moves::{Transition, Transitions, enabled, persistent_set};
 
 use super::act::{Mover, Sent, Turn};
-use super::agent::Phase;
 use super::plan::Memory;
 use super::space::{EMPTY, Label, NO_PAST, Space, State, Transmission};
 use super::table::Table;
 use crate::scene::Scene;
+use kbc_moves::agent::Phase;
 
 /// Takes each successor, with the label of the edge to it.
 pub type Sink<'s> = dyn FnMut(u32, State) -> Result<()> + 's;
@@ -241,13 +241,7 @@ impl kbc_moves::Point for AtState<'_, '_, '_> {
     }
 
     fn phase(&self, agent: usize) -> kbc_moves::Phase {
-        match self.1.agent(self.2, agent).phase {
-            Phase::Unstarted => kbc_moves::Phase::Unstarted,
-            Phase::Starting | Phase::RoundZero | Phase::Ready => kbc_moves::Phase::Ready,
-            Phase::Rest => kbc_moves::Phase::AtRest,
-            Phase::Halted => kbc_moves::Phase::Halted,
-            Phase::Crashed => kbc_moves::Phase::Crashed,
-        }
+        self.1.agent(self.2, agent).phase.of_point()
     }
 
     fn queued(&self, link: usize) -> usize {

@@ -3,11 +3,11 @@
 use itertools::Itertools;
 use kbc_core::{Budget, Claim, Coverage, Expr, Problem, Result, Share, Timing, Verdict, Violation};
 
-use crate::components::components;
 use crate::explore::{Graph, Position};
 use crate::formula::Scope;
 use crate::logic::Logic;
 use crate::plan::Plan;
+use kbc_moves::components;
 
 type Verdicts = Vec<Verdict<Violation>>;
 

@@ -7,11 +7,11 @@ use kbc_core::{
     Attribute, Choices, Expr, Limit, Meter, ObservationId, Own, Performed, Program, Result, Stop,
     Summary, TestId, Value, VarId,
 };
-use kbc_runtime::{Chart, Id, Name};
+use kbc_moves::agent::Agent;
+use kbc_moves::view::View;
+use kbc_runtime::{Chart, Name};
 
-use super::agent::{Agent, Phase};
 use super::space::{Space, State};
-use super::view::View;
 
 /// Answers a test, in a step of the given program.
 pub type Tests<'a> = dyn Fn(&Scene, &Program, TestId, &mut Env) -> Result<Value> + 'a;
@@ -136,13 +136,8 @@ impl<'a> Scene<'a> {
     }
 
     fn view(&self, agent: usize, old: bool) -> &'a View {
-        let record = self.agent(agent);
-        (record.old_view.as_ref().filter(|_| old)).unwrap_or(&record.view)
+        self.agent(agent).view_at(old)
     }
-}
-
-fn id_value(id: Option<Id>) -> Value {
-    id.map_or(Value::Undefined, Value::Id)
 }
 
 impl Situation for Scene<'_> {
@@ -165,22 +160,15 @@ impl Situation for Scene<'_> {
     }
 
     fn own(&self, agent: usize, what: Own, old: bool) -> Value {
-        let record = self.agent(agent);
-        let fresh = self.effect.decision.as_ref();
-        let decision = (fresh.filter(|_| !old && agent == self.focus)).unwrap_or(&record.decision);
-        match what {
-            Own::Id => record.id.clone(),
-            Own::Input => record.input.clone(),
-            Own::Decided => Value::Bool(*decision != Value::Undefined),
-            Own::Decision => decision.clone(),
-            Own::Round => {
-                let back = i64::from(old && record.phase == Phase::Ready);
-                Value::Int(self.round.unwrap_or(record.round) - back)
+        let (record, fresh) = (self.agent(agent), self.effect.decision.as_ref());
+        match (
+            record.own(what, old, fresh.filter(|_| !old && agent == self.focus)),
+            self.round,
+        ) {
+            (Value::Int(own), Some(round)) if what == Own::Round => {
+                Value::Int(own - record.round + round)
             }
-            Own::AtStart => Value::Bool(record.at_start),
-            Own::SomeNewInfo => Value::Bool(record.some_new_info),
-            Own::Halted => Value::Bool(record.phase == Phase::Halted),
-            Own::Crashed => Value::Bool(record.phase == Phase::Crashed),
+            (value, _) => value,
         }
     }
 
@@ -198,27 +186,15 @@ impl Situation for Scene<'_> {
     }
 
     fn summary(&self, agent: usize, summary: Summary, old: bool) -> Value {
-        let view = self.view(agent, old);
-        match summary {
-            Summary::MaxId => id_value(view.ids().next_back()),
-            Summary::MinId => id_value(view.ids().next()),
-            Summary::Count => Value::Int(view.count() as i64),
-            Summary::AllKnown => Value::Bool(view.all_known()),
-        }
+        self.view(agent, old).summary(summary)
     }
 
     fn seen(&self, agent: usize, old: bool) -> Vec<(Value, Value)> {
-        let peers = self.view(agent, old).peers().into_iter();
-        (peers.map(|(id, local)| (id_value(id), local.input().clone()))).collect()
+        self.view(agent, old).seen()
     }
 
     fn neighbour(&self, agent: usize, name: Name, attribute: Attribute, old: bool) -> Value {
-        match (self.view(agent, old).neighbour(name), attribute) {
-            (None, _) => Value::Undefined,
-            // Without ids, `n in seen` still asks whether this is defined.
-            (Some((id, _)), Attribute::Id) => Value::Id(id.unwrap_or(0)),
-            (Some((_, local)), Attribute::Input) => local.input().clone(),
-        }
+        self.view(agent, old).attribute(name, attribute)
     }
 
     fn weight(&self, agent: usize, name: Name) -> i64 {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use kbc_core::{Move, Network, Performed, Value};
 use kbc_runtime::Id;
 
-use super::agent::{Agent, Envelope};
 use super::plan::{Memory, Plan};
 use super::pool::Pool;
+use kbc_moves::agent::{Agent, Envelope};
 
 /// A local state.
 pub type Class = u32;

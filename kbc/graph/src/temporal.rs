@@ -9,7 +9,6 @@ use std::ops::Range;
 use kbc_core::semantics::Env;
 use kbc_core::{Code, Expr, Limit, Result, Stop};
 
-use super::components::components;
 use super::deviate::changed;
 use super::explore::{Edge, Position};
 use super::fair::Core;
@@ -18,6 +17,7 @@ use super::goals::{Goal, Way, leaving, now};
 use super::logic::Logic;
 use super::pool::Pool;
 use super::space::Label;
+use kbc_moves::components;
 
 /// A product may have this many nodes for each state that the budget allows.
 const NODES_PER_STATE: u64 = 4;

@@ -19,7 +19,7 @@ mod here;
 mod key;
 mod knowledge;
 mod point;
-mod ports;
+
 mod sample;
 mod schedule;
 mod scope;

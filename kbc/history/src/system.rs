@@ -16,11 +16,11 @@ use super::analysis::Analysis;
 use super::endings::Endings;
 use super::here::{Probe, Rules};
 use super::key::History;
-use super::ports::{blind_formulas, blind_handlers};
 use super::scope::Scope;
 use super::step_limit::StepLimit;
 use super::view::{MOST_AGENTS, MOST_LINKS};
 use super::worlds::{CausalPast, Growth, Node, Shard};
+use kbc_core::ports::{blind_formulas, blind_handlers};
 
 pub type Memo = DashMap<Fingerprint, bool, FxBuildHasher>;
 

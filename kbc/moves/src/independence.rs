@@ -35,7 +35,7 @@ pub fn persistent_set(
         if (visible | frozen) >> agent & 1 == 1 || is_idle(point, agent) {
             continue;
         }
-        let agents = with_enablers(point, agent, frozen);
+        let agents = with_enablers(agent, frozen, |agent| enablers(point, agent));
         let set = of_agents(point, agents)?;
         let is_visible = set
             .iter()
@@ -85,19 +85,29 @@ fn is_idle(point: &impl Point, agent: usize) -> bool {
     }
 }
 
+/// The agents that could enable a delivery to this one.
+#[inline]
+pub fn enablers(point: &mut impl Point, agent: usize) -> Agents {
+    let (mut senders, at_rest) = (0, point.phase(agent) == Phase::AtRest);
+    for nth in (0..point.topology().incoming[agent].len()).filter(|_| at_rest) {
+        let link = point.topology().incoming[agent][nth];
+        if deliverable(point.context().links, point.queued(link)) && !point.is_blocked(link) {
+            senders |= 1 << point.topology().links[link].from;
+        }
+    }
+    senders
+}
+
 /// The agent, and all who could enable a delivery to it, or to each other.
-fn with_enablers(point: &mut impl Point, agent: usize, frozen: Agents) -> Agents {
+fn with_enablers(
+    agent: usize,
+    frozen: Agents,
+    mut enablers: impl FnMut(usize) -> Agents,
+) -> Agents {
     let (mut set, mut open): (Agents, Agents) = (0, 1 << agent);
     while let Some(agent) = members(open).next() {
         set |= 1 << agent;
-        let at_rest = point.phase(agent) == Phase::AtRest;
-        for nth in (0..point.topology().incoming[agent].len()).filter(|_| at_rest) {
-            let link = point.topology().incoming[agent][nth];
-            if deliverable(point.context().links, point.queued(link)) && !point.is_blocked(link) {
-                open |= 1 << point.topology().links[link].from;
-            }
-        }
-        open &= !(set | frozen);
+        open = (open | enablers(agent)) & !(set | frozen);
     }
     set
 }

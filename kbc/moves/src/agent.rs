@@ -4,10 +4,9 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use kbc_core::semantics::{Delivery, Event, Outgoing, Payload};
-use kbc_core::{Extras, Link, Network, Performed, Value};
+use kbc_core::{Context, Extras, Link, Network, Own, Performed, Value};
 use kbc_runtime::{Id, Name};
 
-use super::plan::Plan;
 use super::view::View;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,6 +26,16 @@ pub enum Phase {
 impl Phase {
     pub fn is_ready(self) -> bool {
         matches!(self, Phase::Starting | Phase::RoundZero | Phase::Ready)
+    }
+
+    pub fn of_point(self) -> crate::Phase {
+        match self {
+            Phase::Unstarted => crate::Phase::Unstarted,
+            Phase::Starting | Phase::RoundZero | Phase::Ready => crate::Phase::Ready,
+            Phase::Rest => crate::Phase::AtRest,
+            Phase::Halted => crate::Phase::Halted,
+            Phase::Crashed => crate::Phase::Crashed,
+        }
     }
 
     pub fn has_stopped(self) -> bool {
@@ -60,7 +69,7 @@ pub struct Agent {
     /// The views that the messages in `inbox` carry.
     pub carried: Vec<Arc<View>>,
 
-    // These are kept up only if the plan's `Extras` ask for them.
+    // These are kept up only if the `Extras` ask for them.
     pub round: i64,
     pub at_start: bool,
     pub some_new_info: bool,
@@ -82,8 +91,14 @@ pub struct Agent {
 }
 
 impl Agent {
-    pub fn unstarted(plan: &Plan, network: &Network, agent: usize, vars: Vec<Value>) -> Agent {
-        let (nbr, kept) = (&network.topology.nbr[agent], plan.kept);
+    pub fn unstarted(
+        context: &Context,
+        kept: Extras,
+        network: &Network,
+        agent: usize,
+        vars: Vec<Value>,
+    ) -> Agent {
+        let nbr = &network.topology.nbr[agent];
         Agent {
             id: network.id(agent),
             input: network.input(agent),
@@ -92,7 +107,7 @@ impl Agent {
             vars,
             decision: Value::Undefined,
             readings: Vec::new(),
-            view: Arc::new(View::alone(&plan.spec.context, network, agent)),
+            view: Arc::new(View::alone(context, network, agent)),
             inbox: Vec::new(),
             carried: Vec::new(),
             round: 0,
@@ -121,6 +136,27 @@ impl Agent {
             Phase::RoundZero => Event::RoundZero,
             _ => Event::Deliveries(&self.inbox),
         }
+    }
+
+    /// `decided` is a decision that the step in hand has made.
+    #[inline]
+    pub fn own(&self, what: Own, old: bool, decided: Option<&Value>) -> Value {
+        let decision = decided.unwrap_or(&self.decision);
+        match what {
+            Own::Id => self.id.clone(),
+            Own::Input => self.input.clone(),
+            Own::Decided => Value::Bool(*decision != Value::Undefined),
+            Own::Decision => decision.clone(),
+            Own::Round => Value::Int(self.round - i64::from(old && self.phase == Phase::Ready)),
+            Own::AtStart => Value::Bool(self.at_start),
+            Own::SomeNewInfo => Value::Bool(self.some_new_info),
+            Own::Halted => Value::Bool(self.phase == Phase::Halted),
+            Own::Crashed => Value::Bool(self.phase == Phase::Crashed),
+        }
+    }
+
+    pub fn view_at(&self, old: bool) -> &View {
+        self.old_view.as_ref().filter(|_| old).unwrap_or(&self.view)
     }
 
     pub fn place_of(&self, name: Name) -> Option<usize> {

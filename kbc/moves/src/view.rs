@@ -2,7 +2,7 @@
 
 mod facts;
 
-use kbc_core::{Context, Link, Network, Value};
+use kbc_core::{Attribute, Context, Link, Network, Summary, Value};
 use kbc_runtime::{Chart, Id, Name, Tree};
 
 use self::facts::Facts;
@@ -84,34 +84,41 @@ impl View {
         }
     }
 
-    /// `count(seen)`.
-    pub fn count(&self) -> u64 {
-        match self {
-            View::Facts(facts) => facts.peers().len() as u64,
-            View::Tree(tree, _) => tree.count(),
+    pub fn summary(&self, summary: Summary) -> Value {
+        match (summary, self) {
+            (Summary::MaxId, _) => self.ids().next_back().map_or(Value::Undefined, Value::Id),
+            (Summary::MinId, _) => self.ids().next().map_or(Value::Undefined, Value::Id),
+            (Summary::Count, View::Facts(facts)) => Value::Int(facts.peers().len() as i64),
+            (Summary::Count, View::Tree(tree, _)) => Value::Int(tree.count() as i64),
+            (Summary::AllKnown, View::Facts(facts)) => Value::Bool(facts.all_known()),
+            (Summary::AllKnown, View::Tree(tree, _)) => Value::Bool(tree.all_known()),
         }
     }
 
-    /// `seen`.
-    pub fn peers(&self) -> Vec<Peer<'_>> {
+    /// The id and the input of each agent.
+    pub fn seen(&self) -> Vec<(Value, Value)> {
+        let peer = |(id, local): Peer| {
+            (
+                id.map_or(Value::Undefined, Value::Id),
+                local.input().clone(),
+            )
+        };
         match self {
-            View::Facts(facts) => facts.peers().collect(),
-            View::Tree(tree, _) => tree.nodes().map(|local| (None, local)).collect(),
+            View::Facts(facts) => facts.peers().map(peer).collect(),
+            View::Tree(tree, _) => tree.nodes().map(|local| peer((None, local))).collect(),
         }
     }
 
-    pub fn all_known(&self) -> bool {
-        match self {
-            View::Facts(facts) => facts.all_known(),
-            View::Tree(tree, _) => tree.all_known(),
-        }
-    }
-
-    pub fn neighbour(&self, name: Name) -> Option<Peer<'_>> {
-        match self {
+    /// Without ids, `n in seen` still asks whether the id is defined.
+    pub fn attribute(&self, name: Name, attribute: Attribute) -> Value {
+        let peer = match self {
             View::Facts(facts) => facts.neighbour(name),
-            View::Tree(tree, _) => Some((None, tree.neighbour(name)?)),
-        }
+            View::Tree(tree, _) => tree.neighbour(name).map(|local| (None, local)),
+        };
+        peer.map_or(Value::Undefined, |(id, local)| match attribute {
+            Attribute::Id => Value::Id(id.unwrap_or(0)),
+            Attribute::Input => local.input().clone(),
+        })
     }
 
     /// `has_view(name)`, given the last views sent to it and heard from it.

@@ -1,7 +1,7 @@
 //! Whether a program treats all ports alike. If it does, renumbering an agent's ports renumbers
 //! its runs and changes nothing else, so one numbering stands for all.
 
-use kbc_core::{
+use crate::{
     BinaryOp, Domain, Expr, ExprKind, FoldOp, LocalId, Program, Stmt, StmtKind, Type, Value,
 };
 use kbc_runtime::Name;

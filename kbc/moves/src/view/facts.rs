@@ -62,7 +62,7 @@ impl Facts {
     }
 
     /// The number of facts.
-    pub fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.peers.len() + self.wires.len()
     }
 
