@@ -95,7 +95,10 @@ pub fn reads_other_agents(expr: &Expr) -> bool {
 
 pub fn is_global_domain(domain: &Domain) -> bool {
     use Domain as D;
-    matches!(domain, D::Agents | D::Names | D::Ids | D::Among(_))
+    match domain {
+        D::Agents | D::Names | D::Ids | D::Among(_) => true,
+        D::Seen { .. } | D::Nbr | D::Values(_) | D::Range(..) | D::Set(_) => false,
+    }
 }
 
 /// The first part whose value depends on which agent it is relative to. Where all agents share

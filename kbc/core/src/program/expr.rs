@@ -314,6 +314,16 @@ impl Modal {
             | Modal::Content => None,
         }
     }
+
+    /// Whether it is an operator about the rest of the run.
+    pub fn is_temporal(&self) -> bool {
+        match self {
+            Modal::Next(_) | Modal::Eventually(_) => true,
+            Modal::Knows(_) | Modal::Believes(_) | Modal::Everyone(_) | Modal::Common(_) => false,
+            Modal::Distributed(_) | Modal::Does(_) | Modal::Counterfactual(..) => false,
+            Modal::Content => false,
+        }
+    }
 }
 
 impl Expr {
@@ -346,15 +356,23 @@ impl Expr {
         matches!(self.kind, ExprKind::Own { what, .. } if what == wanted)
     }
 
+    /// Its outermost operator, if that is modal.
+    pub fn modal(&self) -> Option<&Modal> {
+        match &self.kind {
+            ExprKind::Modal(modal) => Some(modal),
+            _ => None,
+        }
+    }
+
     pub fn is_modal(&self) -> bool {
         self.any(&mut |e| matches!(e.kind, ExprKind::Modal(_)))
     }
 
     /// Whether its value depends on the rest of the run, and not on the point alone.
     pub fn is_temporal(&self) -> bool {
-        match &self.kind {
-            ExprKind::Modal(modal) => matches!(modal, Modal::Next(_) | Modal::Eventually(_)),
-            _ => self.children().into_iter().any(Expr::is_temporal),
+        match self.modal() {
+            Some(modal) => modal.is_temporal(),
+            None => self.children().into_iter().any(Expr::is_temporal),
         }
     }
 

@@ -73,7 +73,8 @@ impl Stmt {
             StmtKind::If(_, then, otherwise) => vec![then, otherwise],
             StmtKind::For(_, _, body) => vec![body],
             StmtKind::Choose(branches) => branches.iter().map(|(_, body)| &body[..]).collect(),
-            _ => Vec::new(),
+            StmtKind::Let(..) | StmtKind::Assign { .. } | StmtKind::Send { .. } => Vec::new(),
+            StmtKind::Decide(_) | StmtKind::Halt => Vec::new(),
         }
     }
 

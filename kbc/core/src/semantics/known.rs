@@ -251,6 +251,7 @@ fn read(ty: &Type, entry: &mut Entry) -> Value {
         Type::Option(inner) => (entry.option(|e| read(inner, e))).map_or(Value::None, Value::some),
         Type::Set(inner) => Value::set(Vec::from_iter(entry.set(|e| read(inner, e)))),
         Type::Tuple(parts) => Value::tuple(parts.iter().map(|ty| read(ty, entry)).collect()),
-        _ => Value::Int(entry.int()),
+        Type::Int | Type::Range(..) => Value::Int(entry.int()),
+        Type::Name | Type::Agent | Type::Peer => unreachable!("no fact of a network has this type"),
     }
 }
