@@ -2,8 +2,8 @@
 
 use kbc_core::dependence::is_changeable;
 use kbc_core::{
-    BinaryOp, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Program, Source, StmtKind, Summary,
-    Type, source,
+    BinaryOp, Expr, ExprKind, FoldOp, LocalId, Modal, Own, Program, Source, Stmt, StmtKind,
+    Summary, Type, source,
 };
 use rustc_hash::FxHashMap;
 
@@ -115,15 +115,7 @@ impl Analysis {
                 || protocol.reads(test)
                 || others.iter().any(|other| other.any(&mut test))
         };
-        let bare = |kind: &StmtKind| {
-            matches!(
-                kind,
-                StmtKind::Send {
-                    new_info: false,
-                    ..
-                }
-            )
-        };
+        let is_bare = |s: &Stmt| matches!(s.kind, StmtKind::Send { new_info, .. } if !new_info);
         let mut analysis = Analysis {
             traits: Traits {
                 needs_histories: false,
@@ -131,8 +123,7 @@ impl Analysis {
                 reads_knew_view: is_read(|e| matches!(e.kind, ExprKind::KnewView(_))),
                 reads_round: is_read(|e| e.kind == Expr::own(Own::Round, Type::Int).kind),
                 view_depth: spec.context.view_depth(),
-                views_say_all: spec.context.tells_apart()
-                    && !protocol.any_stmt(|stmt| bare(&stmt.kind)),
+                views_say_all: spec.context.tells_apart() && !protocol.any_stmt(is_bare),
             },
             facts: FxHashMap::default(),
             visits: 0,
@@ -143,12 +134,8 @@ impl Analysis {
         // A test is told the history of the agent that asks. Other formulas find it in the point.
         for other in others {
             analysis.visit(other, 0, false);
-            analysis.traits.needs_histories |= other.any(&mut |e| {
-                matches!(
-                    e.kind,
-                    ExprKind::Modal(Modal::Knows(_) | Modal::Believes(_))
-                ) && !analysis.of(e).by_view
-            });
+            let mut by_history = |e: &Expr| known_fact(e).is_some() && !analysis.of(e).by_view;
+            analysis.traits.needs_histories |= other.any(&mut by_history);
         }
         analysis
     }
@@ -160,15 +147,12 @@ impl Analysis {
     /// Whether a test's modalities can judge a history by any one of its worlds on a network whose
     /// runs all end alike.
     pub fn any_world_will_do(&self, question: &Expr) -> bool {
-        !question.any(&mut |e| match &e.kind {
-            ExprKind::Modal(Modal::Knows(body) | Modal::Believes(body)) => {
-                self.of(e).depth == 1 && !self.is_unmoved_by_others(body)
-            }
-            _ => false,
-        })
+        let outermost = |e: &Expr| self.of(e).depth == 1;
+        let is_moved = |body: &Expr| !self.is_unmoved_by_others(body);
+        !question.any(&mut |e| outermost(e) && known_fact(e).is_some_and(&is_moved))
     }
 
-    /// Whether the turns of other agents leave it as it is, where all runs end alike.
+    /// Whether the transitions of other agents leave it as it is, where all runs end alike.
     fn is_unmoved_by_others(&self, expr: &Expr) -> bool {
         let is_constant = |e: &Expr| self.of(e).trend_at_rest == Trend::Constant;
         match &expr.kind {
@@ -185,10 +169,7 @@ impl Analysis {
     }
 
     fn visit(&mut self, expr: &Expr, depth: usize, in_counterfactual: bool) {
-        let modal = match &expr.kind {
-            ExprKind::Modal(modal) => Some(modal),
-            _ => None,
-        };
+        let modal = expr.modal();
         let body = modal.and_then(Modal::epistemic_body);
         let depth = depth + usize::from(body.is_some());
         let deviates = matches!(modal, Some(Modal::Counterfactual(..)));
@@ -197,12 +178,7 @@ impl Analysis {
         }
         let by_view = self.traits.views_say_all && body.is_some_and(|b| of_network(b, true));
         self.traits.needs_histories |= body.is_some() && depth > 1 && !by_view;
-        let looks_ahead = expr.any(&mut |e| {
-            matches!(
-                e.kind,
-                ExprKind::Modal(Modal::Eventually(_) | Modal::Counterfactual(..))
-            )
-        });
+        let looks_ahead = expr.any(&mut |e| e.modal().is_some_and(is_about_future));
         // Where runs may deviate, a belief can be taken back, and so can a forecast.
         let fallible = matches!(modal, Some(Modal::Believes(_))) || (body.is_some() && looks_ahead);
         let revisable = fallible && in_counterfactual && !by_view;
@@ -241,15 +217,7 @@ impl Analysis {
         let constant = |e: &Expr| of(e) == Trend::Constant;
         let all_constant = expr.children().into_iter().all(constant);
         let given = |sure: bool, trend: Trend| if sure { trend } else { Trend::Unknown };
-        let is_decision = |e: &Expr| {
-            matches!(
-                e.kind,
-                K::Own {
-                    what: Own::Decision,
-                    ..
-                }
-            )
-        };
+        let is_decision = |e: &Expr| e.is_own(Own::Decision);
         match &expr.kind {
             K::Modal(Modal::Content) => Trend::Constant,
             K::Modal(Modal::Eventually(body)) if self.of(body).trend.never_falls() => {
@@ -265,13 +233,9 @@ impl Analysis {
                 let mut arguments = deviations.iter().flat_map(|d| d.action.exprs());
                 given(at_rest && arguments.all(constant), of(body).then_rising())
             }
-            K::Modal(
-                Modal::Everyone(_) | Modal::Common(_) | Modal::Distributed(_) | Modal::Next(_),
-            ) => Trend::Unknown,
+
             K::Modal(Modal::Does(_)) => given(at_rest && all_constant, Trend::Constant),
-            K::Own {
-                what: Own::Crashed, ..
-            } => Trend::Constant,
+            K::Own { .. } if expr.is_own(Own::Crashed) => Trend::Constant,
             // The first decision stands.
             K::And(all)
                 if !at_rest
@@ -282,14 +246,10 @@ impl Analysis {
                 Trend::Rising
             }
 
-            K::Own {
-                what: Own::Decided | Own::Halted,
-                ..
-            } if !at_rest => Trend::Rising,
-            K::Seen {
-                summary: Summary::AllKnown,
-                ..
-            } if !at_rest => Trend::Rising,
+            K::Own { what, .. } if !at_rest && matches!(what, Own::Decided | Own::Halted) => {
+                Trend::Rising
+            }
+            K::Seen { summary, .. } if !at_rest && *summary == Summary::AllKnown => Trend::Rising,
             K::Binary(BinaryOp::Eq, a, b) if !at_rest && is_decision(a) && constant(b) => {
                 Trend::Rising
             }
@@ -306,6 +266,7 @@ impl Analysis {
                 ..
             } => given(domain.exprs().into_iter().all(constant), of(body)),
             _ => match source(expr) {
+                // The other modalities, such as `C` and `next`.
                 Source::Model => Trend::Unknown,
                 Source::Nothing
                 | Source::Network
@@ -323,9 +284,15 @@ fn of_network(expr: &Expr, own: bool) -> bool {
         ExprKind::Modal(modal) => *modal == Modal::Content,
         ExprKind::At(who, body) => of_network(who, own) && of_network(body, false),
         _ if is_changeable(expr) && !own => false,
-        _ => expr
-            .children()
-            .into_iter()
-            .all(|child| of_network(child, own)),
+        _ => expr.children().iter().all(|child| of_network(child, own)),
     }
+}
+
+/// The body, if this is about knowledge or belief.
+pub fn known_fact(expr: &Expr) -> Option<&Expr> {
+    expr.modal()?.epistemic_body()
+}
+
+fn is_about_future(modal: &Modal) -> bool {
+    modal.is_temporal() || matches!(modal, Modal::Counterfactual(..))
 }

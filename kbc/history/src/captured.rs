@@ -16,13 +16,14 @@ use super::view::Content;
 /// Further from an id than any that a quantifier has put beyond it.
 const FAR: Id = 1 << 40;
 
+#[derive(Clone)]
 pub struct Captured<'a> {
     locals: SmallVec<[(LocalId, Value); 4]>,
     pub content: Option<Content<'a>>,
     /// The ids that the agent has met.
     pub known: Order,
     /// The captured ids that it has not.
-    pub strange: Order,
+    pub unmet: Order,
 }
 
 impl<'a> Captured<'a> {
@@ -35,16 +36,16 @@ impl<'a> Captured<'a> {
             value.each_id(&mut |id| ids.push(id));
         }
         Captured {
-            strange: Order::new(ids.into_iter().filter(|id| !known.0.contains(id))),
+            unmet: Order::new(ids.into_iter().filter(|id| !known.0.contains(id))),
             locals,
             content,
             known,
         }
     }
 
-    /// The known and the strange ids together.
+    /// All the ids, met or not.
     pub fn order(&self) -> Order {
-        Order::new(self.known.0.iter().chain(&self.strange.0).copied())
+        Order::new(self.known.0.iter().chain(&self.unmet.0).copied())
     }
 
     /// Writes the values with each id as its place in `order`.
@@ -83,9 +84,9 @@ impl<'a> Captured<'a> {
         ids: &[Id],
         visit: &mut impl FnMut(&dyn Fn(Id) -> Id) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-        let Some(&next) = self.strange.0.get(placed.len()) else {
-            return visit(&|id| match self.strange.0.contains(&id) {
-                true => placed[self.strange.place(id)],
+        let Some(&next) = self.unmet.0.get(placed.len()) else {
+            return visit(&|id| match self.unmet.0.contains(&id) {
+                true => placed[self.unmet.place(id)],
                 false => known.0[self.known.place(id)],
             });
         };

@@ -14,8 +14,8 @@ use kbc_core::{
 use kbc_runtime::{Chart, Name};
 
 use self::imagined::Imagined;
+use super::at_point::AtPoint;
 use super::captured::Captured;
-use super::here::Here;
 use super::scope::Scope;
 use super::view::Subgraph;
 use super::wiring::{Labelled, Wiring};
@@ -23,7 +23,7 @@ use super::wiring::{Labelled, Wiring};
 /// Whether `body` holds relative to `agent` in every network of `topology` that its view fits.
 pub fn hold_in(
     topology: &Topology,
-    real: &Here<Scope>,
+    real: &AtPoint<Scope>,
     (agent, view): (usize, Subgraph),
     body: &Expr,
     captured: &Captured,
@@ -59,7 +59,7 @@ pub fn hold_in(
 
 /// A network that the view fits. Only the knower's own state is ever read.
 struct Completion<'a> {
-    real: &'a Here<'a, Scope<'a>>,
+    real: &'a AtPoint<'a, Scope<'a>>,
     knower: usize,
     net: Imagined<'a>,
 }

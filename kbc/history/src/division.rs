@@ -18,8 +18,8 @@ use kbc_core::{Limit, Result, Stop};
 use kbc_moves::Fingerprint;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::survey::{Inquiry, Judged};
-use super::system::{Forest, System};
+use super::survey::{Judged, Options};
+use super::system::System;
 use super::worlds::Node;
 
 /// The first word that a process says in a round. Of those said, the largest counts.
@@ -95,8 +95,8 @@ pub struct Division<'s, 'a> {
 }
 
 impl<'s, 'a> Division<'s, 'a> {
-    pub fn new(system: &'s System<'a>, inquiry: &Inquiry) -> Self {
-        let is_plain = !inquiry.explain && inquiry.probe.is_none();
+    pub fn new(system: &'s System<'a>, options: &Options) -> Self {
+        let is_plain = !options.explain && options.probe.is_none();
         Division {
             system,
             is_shared: Cell::new(system.is_shared() && is_plain),
@@ -108,16 +108,16 @@ impl<'s, 'a> Division<'s, 'a> {
         &self,
         nodes: &[&'s Node<'a>],
         size: usize,
-        inquiry: &Inquiry,
+        options: &Options,
     ) -> Result<Vec<Judged<'s, 'a>>> {
         let system = self.system;
         if self.is_shared.get()
             && !nodes.is_empty()
-            && let Some(judged) = self.in_rounds(nodes, size, inquiry)?
+            && let Some(judged) = self.in_rounds(nodes, size, options)?
         {
             return Ok(judged);
         }
-        system.each(nodes, |node| system.judge(node, inquiry))
+        system.each(nodes, |node| system.judge(node, options))
     }
 
     /// `None` after a fault, which a single process might not have come to.
@@ -125,7 +125,7 @@ impl<'s, 'a> Division<'s, 'a> {
         &self,
         nodes: &[&'s Node<'a>],
         size: usize,
-        inquiry: &Inquiry,
+        options: &Options,
     ) -> Result<Option<Vec<Judged<'s, 'a>>>> {
         let system = self.system;
         let mut all: Vec<Option<(Judged, Asked)>> = nodes.iter().map(|_| None).collect();
@@ -140,10 +140,10 @@ impl<'s, 'a> Division<'s, 'a> {
                     queries: &queries,
                     asked: Mutex::default(),
                 };
-                let judged = system.judge_on(Some(&share), nodes[place], inquiry)?;
+                let judged = system.judge_on(Some(&share), nodes[place], options)?;
                 Ok((judged, share.asked.into_inner().expect("no holder panics")))
             });
-            let mut words = vec![mood(&round)?];
+            let mut words = vec![status(&round)?];
             for (&place, (judged, asked)) in open.iter().zip(round.unwrap_or_default()) {
                 if asked.falls_short || !asked.refuted.is_empty() {
                     words[0] = UNSETTLED;
@@ -152,8 +152,8 @@ impl<'s, 'a> Division<'s, 'a> {
                 words.extend(asked.refuted.iter().flat_map(halves));
                 all[place] = Some((judged, asked));
             }
-            let (mood, said) = self.confer(&words)?;
-            match mood {
+            let (status, said) = self.exchange(&words)?;
+            match status {
                 SETTLED => break,
                 FAULTED => return Ok(None),
                 _ => queries.reach += 1,
@@ -169,7 +169,7 @@ impl<'s, 'a> Division<'s, 'a> {
         let (judged, asked): (Vec<_>, Vec<_>) = all.into_iter().flatten().unzip();
         // Evidence for a query that is known to hold needs no search.
         for query in asked.into_iter().flat_map(|asked| asked.supposed) {
-            system.memo().insert(query, true);
+            system.memos.answers.insert(query, true);
         }
         Ok(Some(judged))
     }
@@ -177,12 +177,12 @@ impl<'s, 'a> Division<'s, 'a> {
     /// Ends the survey. If one process ran out of states, then all have.
     pub fn close<T>(self, result: Result<T>) -> Result<T> {
         if self.is_shared.get() {
-            self.confer(&[mood(&result)?])?;
+            self.exchange(&[status(&result)?])?;
         }
         result
     }
 
-    fn confer(&self, words: &[u64]) -> Result<(u64, Vec<Vec<u64>>)> {
+    fn exchange(&self, words: &[u64]) -> Result<(u64, Vec<Vec<u64>>)> {
         let budget = self.system.model.budget;
         let said = budget.gather("survey", words)?;
         match said.iter().filter_map(|words| words.first()).max() {
@@ -190,12 +190,12 @@ impl<'s, 'a> Division<'s, 'a> {
                 self.is_shared.set(false);
                 Err(Stop::GaveUp(Limit::States(budget.states)))
             }
-            mood => Ok((mood.copied().unwrap_or(SETTLED), said)),
+            status => Ok((status.copied().unwrap_or(SETTLED), said)),
         }
     }
 }
 
-fn mood<T>(result: &Result<T>) -> Result<u64> {
+fn status<T>(result: &Result<T>) -> Result<u64> {
     match result {
         Ok(_) => Ok(SETTLED),
         Err(stop) if stop.is_final() => Err(stop.clone()),
@@ -240,7 +240,7 @@ impl System<'_> {
             Ok(found) => found.as_ref().map_or(usize::MAX, |(place, _)| *place),
             Err(_) => failed.load(Relaxed),
         };
-        let (_, said) = division.confer(&[mood(&own)?, named as u64])?;
+        let (_, said) = division.exchange(&[status(&own)?, named as u64])?;
         let named = said
             .iter()
             .filter_map(|words| Some(*words.get(1)? as usize));

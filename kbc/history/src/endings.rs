@@ -16,7 +16,7 @@ use kbc_moves::{Fingerprint, Key};
 use rustc_hash::FxBuildHasher;
 
 use self::summaries::Summary;
-use super::here::Rules;
+use super::at_point::Stepper;
 use super::point::Point;
 use super::scope::Scope;
 use super::view::View;
@@ -38,20 +38,20 @@ impl Endings {
         point: &Point,
         mut holds: impl FnMut(&Point) -> bool,
     ) -> Result<bool> {
-        let rules = &scope.rules;
+        let stepper = &scope.stepper;
         // The endings of the protocol's own runs are worked out once for a network.
         let from = match scope.deviated {
             true => point.clone(),
-            false => Point::initial(rules, net)?,
+            false => Point::initial(stepper, net)?,
         };
         for memory in Memory::ALL {
             let key = Key::of(&(std::ptr::from_ref(net), memory as u8, &from));
             if !self.0.contains_key(&key) {
                 let step = &mut |point: &Point, agent| {
-                    scope.forest.step_limit().step()?;
-                    point.actions(rules, net, agent)
+                    scope.step_limit.step()?;
+                    point.actions(stepper, net, agent)
                 };
-                let found = possible(rules, net, &from, memory, step, scope.budget)?;
+                let found = possible(stepper, net, &from, memory, step, scope.budget)?;
                 self.0.insert(key, found.map(Arc::new));
             }
             let Some(endings) = self.0.get(&key).and_then(|found| found.clone()) else {
@@ -72,20 +72,20 @@ impl Endings {
 /// Points that include, as far as views and decisions go, the last one of every run from `from`.
 /// `step` is asked at every state in which an agent can be ready, among others.
 pub fn possible(
-    rules: &Rules,
+    stepper: &Stepper,
     net: &Network,
     from: &Point,
     memory: Memory,
     step: &mut Step,
     budget: &Budget,
 ) -> Result<Option<Vec<Point>>> {
-    let Some(all) = summaries::explore(rules, net, from, memory, step, budget)? else {
+    let Some(all) = summaries::explore(stepper, net, from, memory, step, budget)? else {
         return Ok(None);
     };
     let search = Search {
         net,
         from,
-        depth: rules.traits.view_depth,
+        depth: stepper.traits.view_depth,
     };
     let mut open: Vec<Candidates> = vec![all.iter().map(|own| own.iter().collect()).collect()];
     let mut endings = Vec::new();

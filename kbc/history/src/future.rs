@@ -5,18 +5,20 @@
 
 use std::sync::Arc;
 
-use kbc_core::semantics::{Env, domain_values, eval, holds, resolve};
+use kbc_core::semantics::{Env, domain_values, resolve};
 use kbc_core::{Expr, ExprKind, FoldOp, Limit, Modal, Network, Result, Stop, Value};
 use kbc_moves::{Key, Transition};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::analysis::Trend;
-use super::here::{Here, Rules};
+use super::at_point::{AtPoint, Stepper};
 use super::point::Point;
 use super::schedule::{Scheduler, read_by};
 use super::scope::Scope;
 use super::view::Agents;
+use crate::analysis::Facts;
+use crate::schedule::next_agent;
 
 /// On a run without branches, how often to look whether a stable fact has come true.
 const LOOK_EVERY: usize = 64;
@@ -81,8 +83,8 @@ struct Goal<'e> {
 #[derive(Clone, Copy, PartialEq)]
 enum Look {
     /// Stable facts can wait: they will still hold at the end.
-    Glance,
-    Close,
+    Quick,
+    Full,
     Last,
 }
 
@@ -95,7 +97,7 @@ struct Search<'s, 'e> {
     usual: Look,
 }
 
-/// The turns of a run from `point` on which `formula` fails relative to `agent`, if there is one.
+/// The moves of a run from `point` on which `formula` fails relative to `agent`, if there is one.
 pub fn refute<'s>(
     scope: &'s Scope<'s>,
     net: &'s Network,
@@ -110,7 +112,7 @@ pub fn refute<'s>(
         goals: Vec::new(),
         watched: 0,
         // The less of a run that a probe is shown, the more guards one refutation rules out.
-        usual: scope.rules.probe.map_or(Look::Glance, |_| Look::Close),
+        usual: scope.stepper.probe.map_or(Look::Quick, |_| Look::Full),
     };
     let obligation = search.unfold(&point, agent, formula, env, search.usual)?;
     match search.at_only_ending(&obligation)? {
@@ -119,16 +121,15 @@ pub fn refute<'s>(
     }
 }
 
-/// The last point of the protocol's runs, if no choice of turns makes a difference.
-fn only_ending(rules: &Rules, net: &Network) -> Result<Option<Point>> {
-    let (mut point, mut first) = (Point::initial(rules, net)?, 0);
+/// The last point of the protocol's runs, if no choice of transitions makes a difference.
+fn only_ending(stepper: &Stepper, net: &Network) -> Result<Option<Point>> {
+    let (mut point, mut first) = (Point::initial(stepper, net)?, 0);
     loop {
-        match Scheduler::new(rules, net, &point).persistent_set(0, first)?[..] {
+        match Scheduler::new(stepper, net, &point).reduced(first)?[..] {
             [] => return Ok(Some(point)),
-            [turn] => {
-                point.take(rules, net, turn)?;
-                first =
-                    turn.agent(&net.topology) + usize::from(matches!(turn, Transition::Act { .. }));
+            [transition] => {
+                point.take(stepper, net, transition)?;
+                first = next_agent(net, transition);
             }
             _ => return Ok(None),
         }
@@ -137,10 +138,9 @@ fn only_ending(rules: &Rules, net: &Network) -> Result<Option<Point>> {
 
 impl<'e> Search<'_, 'e> {
     fn explore(&mut self, point: Point, obligation: Obligation) -> Result<Option<Vec<Transition>>> {
-        let (rules, net) = (&self.scope.rules, self.net);
-        let budget = self.scope.budget;
-        let step_limit = self.scope.forest.step_limit();
-        let before_endings = match step_limit.steps_left {
+        let (stepper, net) = (&self.scope.stepper, self.net);
+        let (budget, step_limit) = (self.scope.budget, self.scope.step_limit);
+        let before_endings = match step_limit.left {
             Some(_) => budget.thresholds.branches_before_endings.div_ceil(5),
             None => budget.thresholds.branches_before_endings,
         };
@@ -152,23 +152,22 @@ impl<'e> Search<'_, 'e> {
             path.truncate(length);
             loop {
                 let mut first = 0;
-                if let Some(turn) = next.take() {
-                    point.take(rules, net, turn)?;
-                    path.push(turn);
-                    let agent = turn.agent(&net.topology);
-                    first = agent + usize::from(matches!(turn, Transition::Act { .. }));
-                    if path.len().is_multiple_of(LOOK_EVERY) || self.usual == Look::Close {
+                if let Some(transition) = next.take() {
+                    point.take(stepper, net, transition)?;
+                    path.push(transition);
+                    first = next_agent(net, transition);
+                    if path.len().is_multiple_of(LOOK_EVERY) || self.usual == Look::Full {
                         budget.check_time()?;
-                        obligation = self.progress(&point, &obligation, Look::Close)?;
-                    } else if self.watched >> agent & 1 == 1 {
-                        obligation = self.progress(&point, &obligation, Look::Glance)?;
+                        obligation = self.progress(&point, &obligation, Look::Full)?;
+                    } else if self.watched >> transition.agent(&net.topology) & 1 == 1 {
+                        obligation = self.progress(&point, &obligation, Look::Quick)?;
                     }
                 }
                 if !matches!(obligation, Obligation::Done(_)) {
                     let point = &point;
-                    let turns =
-                        Scheduler::new(rules, net, point).persistent_set(self.watched, first)?;
-                    match turns[..] {
+                    let moves =
+                        Scheduler::new(stepper, net, point).persistent_set(self.watched, first)?;
+                    match moves[..] {
                         [] => obligation = self.progress(point, &obligation, Look::Last)?,
                         [only] => next = Some(only),
                         _ if !met.insert(Key::of(&(point, &obligation))) => break,
@@ -180,7 +179,7 @@ impl<'e> Search<'_, 'e> {
                             if met.len().is_multiple_of(256) {
                                 budget.check_time()?;
                             }
-                            obligation = self.progress(point, &obligation, Look::Close)?;
+                            obligation = self.progress(point, &obligation, Look::Full)?;
                             if met.len() >= budget.thresholds.branches_before_mail
                                 && self.is_inevitable(point, &obligation)?
                             {
@@ -194,7 +193,7 @@ impl<'e> Search<'_, 'e> {
                             if !matches!(obligation, Obligation::Done(_)) {
                                 let branch =
                                     |&t| (point.clone(), obligation.clone(), path.len(), Some(t));
-                                open.extend(turns[..turns.len() - 1].iter().map(branch));
+                                open.extend(moves[..moves.len() - 1].iter().map(branch));
                                 next = Some(last);
                             }
                         }
@@ -214,30 +213,34 @@ impl<'e> Search<'_, 'e> {
     /// asks for the run there.
     fn at_only_ending(&mut self, obligation: &Obligation) -> Result<Option<bool>> {
         let (scope, net) = (self.scope, self.net);
-        let is_stable = |goal: &Goal| scope.analysis.of(goal.body).is_stable();
+
         let ending = match scope.visit.map(|visit| visit.net) {
             Some(streamed) if std::ptr::eq(streamed.network, net) => &streamed.ending,
             _ => return Ok(None),
         };
-        if scope.deviated || !self.goals.iter().all(is_stable) {
+        if scope.deviated || !self.all_goals(Facts::is_stable) {
             return Ok(None);
         }
-        let Some(end) = ending.get_or_init(|| only_ending(&scope.rules, net).ok()?) else {
+        let Some(end) = ending.get_or_init(|| only_ending(&scope.stepper, net).ok()?) else {
             return Ok(None);
         };
-        Ok(Some(
-            self.progress(end, obligation, Look::Last)? == Obligation::Done(true),
-        ))
+        self.ends_well(end, obligation).map(Some)
+    }
+
+    fn all_goals(&self, test: fn(&Facts) -> bool) -> bool {
+        (self.goals.iter()).all(|goal| test(self.scope.analysis.of(goal.body)))
+    }
+
+    /// Whether the obligation is discharged if the run ends at this point.
+    fn ends_well(&mut self, end: &Point, obligation: &Obligation) -> Result<bool> {
+        Ok(self.progress(end, obligation, Look::Last)? == Obligation::Done(true))
     }
 
     /// Whether the views that are on their way discharge the obligation, in whatever order they come.
     fn is_inevitable(&mut self, point: &Point, obligation: &Obligation) -> Result<bool> {
-        let (scope, net) = (self.scope, self.net);
-        let grows = |goal: &Goal| scope.analysis.of(goal.body).grows_with_views();
-        if !scope.rules.sends.only_views
-            || !obligation.is_positive()
-            || !self.goals.iter().all(grows)
-        {
+        let (scope, net, depth) = (self.scope, self.net, self.scope.stepper.traits.view_depth);
+        let is_monotone = obligation.is_positive() && self.all_goals(Facts::grows_with_views);
+        if !scope.stepper.sends.only_views || !is_monotone {
             return Ok(false);
         }
         let mut later = point.clone();
@@ -245,50 +248,40 @@ impl<'e> Search<'_, 'e> {
             let link = message.link as usize;
             let agent = Arc::make_mut(&mut later.agents[net.topology.links[link].to]);
             if let Some(told) = &message.view {
-                agent
-                    .view
-                    .take(net, link, told, scope.rules.traits.view_depth);
+                agent.view.take(net, link, told, depth);
                 agent.known |= agent.view.agents();
             }
         }
-        Ok(self.progress(&later, obligation, Look::Last) == Ok(Obligation::Done(true)))
+        Ok(self.ends_well(&later, obligation) == Ok(true))
     }
 
     /// Whether the obligation is sure to be discharged by the end of every run from `point`.
     fn holds_at_endings(&mut self, point: &Point, obligation: &Obligation) -> Result<bool> {
-        let scope = self.scope;
-        let is_stable = |goal: &Goal| scope.analysis.of(goal.body).is_stable();
-        if scope.rules.probe.is_some() || !self.goals.iter().all(is_stable) {
+        let (scope, net) = (self.scope, self.net);
+        if scope.stepper.probe.is_some() || !self.all_goals(Facts::is_stable) {
             return Ok(false);
         }
-        let net = self.net;
-        let discharges =
-            |end: &Point| self.progress(end, obligation, Look::Last) == Ok(Obligation::Done(true));
-        scope.forest.endings().all(scope, net, point, discharges)
+        let discharges = |end: &Point| self.ends_well(end, obligation) == Ok(true);
+        scope.memos.endings.all(scope, net, point, discharges)
     }
 
     /// What is left of an obligation after this point. Doing it twice at one point changes nothing.
-    fn progress(
-        &mut self,
-        point: &Point,
-        obligation: &Obligation,
-        look: Look,
-    ) -> Result<Obligation> {
-        match obligation {
-            Obligation::Done(_) => Ok(obligation.clone()),
+    fn progress(&mut self, point: &Point, before: &Obligation, look: Look) -> Result<Obligation> {
+        match before {
+            Obligation::Done(_) => Ok(before.clone()),
             Obligation::Await(goal) => self.await_goal(point, *goal, look),
             Obligation::Not(inner) => Ok(self.progress(point, inner, look)?.negated()),
-            Obligation::Joined(all, parts) => Obligation::joined(
-                *all,
-                parts.iter().map(|part| self.progress(point, part, look)),
-            ),
+            Obligation::Joined(all, parts) => {
+                let parts = parts.iter().map(|part| self.progress(point, part, look));
+                Obligation::joined(*all, parts)
+            }
         }
     }
 
     fn await_goal(&mut self, point: &Point, index: usize, look: Look) -> Result<Obligation> {
         let Goal { body, agent, env } = &self.goals[index];
         let facts = self.scope.analysis.of(body);
-        let can_wait = facts.trend == Trend::Rising && (look == Look::Glance || facts.temporal);
+        let can_wait = facts.trend == Trend::Rising && (look == Look::Quick || facts.temporal);
         if can_wait && look != Look::Last {
             return Ok(Obligation::Await(index));
         }
@@ -309,23 +302,21 @@ impl<'e> Search<'_, 'e> {
     ) -> Result<Obligation> {
         use ExprKind as K;
         let (scope, spec) = (self.scope, self.scope.spec);
-        let here = Here::new(self.net, point, scope);
+        let here = AtPoint::new(self.net, point, scope);
         if !scope.analysis.of(expr).temporal {
-            return Ok(Obligation::Done(holds(spec, &here, agent, expr, env)?));
+            return Ok(Obligation::Done(here.holds(agent, expr, env)?));
         }
         match &expr.kind {
             K::Not(body) => Ok(self.unfold(point, agent, body, env, look)?.negated()),
             K::And(parts) | K::Or(parts) => {
-                let parts = parts
-                    .iter()
-                    .map(|part| self.unfold(point, agent, part, env, look));
-                Obligation::joined(matches!(expr.kind, K::And(_)), parts)
+                let unfold = |part| self.unfold(point, agent, part, env, look);
+                Obligation::joined(matches!(expr.kind, K::And(_)), parts.iter().map(unfold))
             }
             K::Let(local, value, body) => {
-                env[*local] = eval(spec, &here, agent, value, env)?;
+                env[*local] = here.eval(agent, value, env)?;
                 self.unfold(point, agent, body, env, look)
             }
-            K::At(who, body) => match resolve(&here, agent, &eval(spec, &here, agent, who, env)?) {
+            K::At(who, body) => match resolve(&here, agent, &here.eval(agent, who, env)?) {
                 Some(other) => self.unfold(point, other, body, env, look),
                 None => Ok(Obligation::Done(false)),
             },
@@ -353,14 +344,17 @@ impl<'e> Search<'_, 'e> {
         }
     }
 
-    fn goal(&mut self, here: &Here<Scope>, agent: usize, body: &'e Expr, env: &mut Env) -> usize {
+    fn goal(
+        &mut self,
+        here: &AtPoint<Scope>,
+        agent: usize,
+        body: &'e Expr,
+        env: &mut Env,
+    ) -> usize {
         let facts = self.scope.analysis.of(body);
         let same = |goal: &Goal| {
             (goal.body.key(), goal.agent) == (body.key(), agent)
-                && facts
-                    .captures
-                    .iter()
-                    .all(|&local| goal.env[local] == env[local])
+                && (facts.captures.iter()).all(|&local| goal.env[local] == env[local])
         };
         self.goals.iter().position(same).unwrap_or_else(|| {
             if facts.trend != Trend::Rising {

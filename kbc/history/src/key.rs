@@ -77,6 +77,18 @@ pub enum HalfStep<'a> {
 }
 
 impl History {
+    pub fn new(before: Option<Arc<History>>, fingerprint: Fingerprint) -> Arc<History> {
+        Arc::new(History {
+            before,
+            fingerprint,
+        })
+    }
+
+    /// The history of an agent that has not started.
+    pub fn initial(net: &Network, agent: usize) -> Arc<History> {
+        History::new(None, History::first(net, agent))
+    }
+
     pub fn first(net: &Network, agent: usize) -> Fingerprint {
         let outgoing = net.topology.outgoing[agent].iter();
         let weights: SmallVec<[_; 8]> = outgoing.filter_map(|&l| net.weights.get(l)).collect();
@@ -116,10 +128,7 @@ impl History {
         key.fingerprint()
     }
 
-    pub fn extended(self: &Arc<History>, fingerprint: Fingerprint) -> Arc<History> {
-        Arc::new(History {
-            before: Some(self.clone()),
-            fingerprint,
-        })
+    pub fn then(self: &Arc<History>, net: &Network, half_step: &HalfStep) -> Arc<History> {
+        History::new(Some(self.clone()), self.after(net, half_step))
     }
 }

@@ -2,12 +2,13 @@
 //!
 //! It never builds the whole system. A local state is a history up to the order of its ids
 //! ([`key`]), and leads to the least worlds in which it arises ([`worlds`]). From there a test is
-//! settled with as little search as its text allows ([`analysis`]): on one schedule where turns
+//! settled with as little search as its text allows ([`analysis`]): on one schedule where moves
 //! commute ([`schedule`], [`future`]), and from the view alone where that is all that an agent
 //! can learn ([`completions`]).
 
 mod actions;
 mod analysis;
+mod at_point;
 mod captured;
 mod claims;
 mod completions;
@@ -15,7 +16,6 @@ mod division;
 mod endings;
 mod explain;
 mod future;
-mod here;
 mod key;
 mod knowledge;
 mod point;
@@ -24,7 +24,7 @@ mod sample;
 mod schedule;
 mod scope;
 mod soundness;
-mod step_limit;
+
 mod stream;
 mod survey;
 mod system;
@@ -34,12 +34,14 @@ mod views;
 mod wiring;
 mod worlds;
 
+use kbc_core::actions::compare;
 use kbc_core::{
-    Claim, Coverage, Feature, Mismatch, Oracle, Problem, Result, Run, Stop, Task, Teacher, Verdict,
+    Claim, Coverage, Expr, Feature, Mismatch, Oracle, Problem, Result, Run, Task, Teacher, Verdict,
     Violation, Visit,
 };
 
-use crate::survey::{Inquiry, Judged};
+use crate::claims::violation;
+use crate::survey::{Judged, Options};
 use crate::system::{Model, System};
 
 pub struct HistoryEngine;
@@ -82,107 +84,71 @@ impl kbc_core::Engine for HistoryEngine {
     }
 
     fn verify(&self, problem: &Problem, claims: &[&Claim]) -> Result<Vec<Verdict<Violation>>> {
-        let verdict = |claim: &Claim| match claims::violation(problem, &claim.formula)? {
+        let verdict = |claim: &Claim| match violation(problem, &claim.formula)? {
             Some(violation) => Ok(Verdict::Fails(Violation {
                 property: claim.property,
                 ..violation
             })),
             None => {
-                let vacuous = claim.idle_premise(|formula| {
-                    matches!(claims::violation(problem, formula), Ok(None))
-                });
+                let holds = |formula: &Expr| matches!(violation(problem, formula), Ok(None));
+                let (rounds, vacuous) = (None, claim.idle_premise(holds));
                 problem.budget.check_time()?;
-                Ok(Verdict::Holds(Coverage {
-                    rounds: None,
-                    vacuous,
-                }))
+                Ok(Verdict::Holds(Coverage { rounds, vacuous }))
             }
         };
-        claims
-            .iter()
-            .map(|claim| verdict(claim).or_else(Verdict::unknown))
-            .collect()
+        let verdict = |claim: &&Claim| verdict(claim).or_else(Verdict::unknown);
+        claims.iter().map(verdict).collect()
     }
 
     fn check(&self, problem: &Problem) -> Result<Verdict<Mismatch>> {
-        let (
-            Problem {
-                spec,
-                protocol,
-                bound,
-                ..
-            },
-            engine,
-        ) = (*problem, Model::new(problem));
-        let system = System::new(&engine, protocol, None);
-        let inquiry = Inquiry::new(bound, spec.passive_tests());
-        let difference = |judged: &Judged| {
-            let world = &judged.node.worlds[0];
-            let done = world.point.actions(&system.rules, world.net, world.agent)?;
-            Ok::<_, Stop>(kbc_core::actions::compare(
-                spec,
-                protocol,
-                &judged.wanted,
-                &done,
-            ))
+        let (spec, protocol, model) = (problem.spec, problem.protocol, Model::new(problem));
+        let system = System::new(&model, protocol, None);
+        let mut options = Options::new(problem.bound, spec.passive_tests());
+        let difference = |judged: &Judged| -> Result<_> {
+            let done = judged.world().actions(&system.stepper)?;
+            Ok(compare(spec, protocol, &judged.wanted, &done))
         };
-        if system.all_pass(&inquiry, &|judged| Ok(difference(judged)?.is_none()))? {
+        if system.all_pass(&options, &|judged| Ok(difference(judged)?.is_none()))? {
             return Ok(Verdict::unless(None, None));
         }
-        let mismatch = system.survey(&inquiry, |level| {
+        let mismatch = system.survey(&options, |level| {
             let mut found = Vec::new();
             for judged in level {
-                found.extend(difference(&judged)?.map(|difference| (difference, judged.node)));
+                found.extend(difference(&judged)?.map(|difference| (difference, judged)));
             }
-            Ok(found
-                .into_iter()
-                .min_by_key(|(_, node)| node.worlds[0].turns().len()))
+            let found = found.into_iter();
+            Ok(found.min_by_key(|(_, judged)| judged.world().path().len()))
         })?;
-        let Some(((kind, performed), node)) = mismatch else {
+        let Some(((kind, performed), judged)) = mismatch else {
             return Ok(Verdict::unless(None, None));
         };
-        let explained = system.judge(
-            node,
-            &Inquiry {
-                explain: true,
-                ..inquiry
-            },
-        )?;
+        options.explain = true;
         Ok(Verdict::Fails(Mismatch {
             kind,
             performed,
-            run: node.worlds[0].run(),
-            agent: node.worlds[0].agent,
-            reasons: explained
-                .asked
-                .into_iter()
-                .map(|asked| asked.reason)
-                .collect(),
+            run: judged.world().run(),
+            agent: judged.world().agent,
+            reasons: system.judge(judged.node, &options)?.reasons(),
         }))
     }
 
     fn survey(&self, problem: &Problem, visit: &mut dyn FnMut(&Visit)) -> Result<Coverage> {
-        let engine = Model::new(problem);
-        let system = System::new(&engine, problem.protocol, None);
-        let (inquiry, mut state) = (Inquiry::new(problem.bound, problem.spec.passive_tests()), 0);
+        let model = Model::new(problem);
+        let system = System::new(&model, problem.protocol, None);
+        let (options, mut state) = (Options::new(problem.bound, problem.spec.passive_tests()), 0);
         // Where networks are streamed, this leaves the answers ready.
-        system.all_pass(&inquiry, &|_| Ok(true))?;
-        system.survey(&inquiry, |level| {
-            for Judged {
-                node,
-                asked,
-                wanted,
-            } in level
-            {
-                let world = &node.worlds[0];
+        system.all_pass(&options, &|_| Ok(true))?;
+        system.survey(&options, |level| {
+            for judged in level {
+                let world = judged.world();
                 state += 1;
                 visit(&Visit {
                     state,
                     agent: world.agent,
                     run: &|| world.run(),
-                    wanted: &[wanted],
-                    reasons: &Vec::from_iter(asked.into_iter().map(|asked| asked.reason)),
-                    done: &[world.point.actions(&system.rules, world.net, world.agent)?],
+                    reasons: &judged.reasons(),
+                    wanted: &[judged.wanted],
+                    done: &[world.actions(&system.stepper)?],
                 });
             }
             Ok(None::<()>)

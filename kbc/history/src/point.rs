@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use kbc_core::semantics::{self, Delivery, Outgoing, Payload};
-use kbc_core::{Actions, Limit, Network, Result, Stop, Value};
+use kbc_core::semantics::{self, Delivery, Outgoing, Payload, accepts};
+use kbc_core::{Actions, Limit, Move, Network, Result, Run, Stop, Value};
 use kbc_moves::{Phase, Transition};
+use kbc_runtime::Name;
 use smallvec::SmallVec;
 
-use super::here::{Here, Rules};
+use super::at_point::{AtPoint, Stepper};
 use super::key::{HalfStep, History};
 use super::view::{Agents, View};
 
@@ -50,13 +51,10 @@ pub struct Point {
 }
 
 impl Point {
-    pub fn initial(rules: &Rules, net: &Network) -> Result<Point> {
-        let agent = |agent| {
-            let history = History {
-                before: None,
-                fingerprint: History::first(net, agent),
-            };
-            let shared = net.topology.nbr[agent].len() * usize::from(rules.traits.reads_has_view);
+    pub fn initial(stepper: &Stepper, net: &Network) -> Result<Point> {
+        let needs_histories = stepper.traits.needs_histories;
+        let agent = |agent: usize| {
+            let shared = net.topology.nbr[agent].len() * usize::from(stepper.traits.reads_has_view);
             let view = View::alone(net, agent);
             Arc::new(Agent {
                 phase: Phase::Unstarted,
@@ -66,22 +64,22 @@ impl Point {
                 some_new_info: true,
                 at_start: true,
                 round: 0,
-                vars: smallvec::smallvec![Value::Undefined; rules.protocol.vars.len()],
+                vars: smallvec::smallvec![Value::Undefined; stepper.protocol.vars.len()],
                 decision: Value::Undefined,
                 shared: vec![None; shared],
                 knew: 0,
                 delivery: None,
                 dropped: 0,
-                history: rules.traits.needs_histories.then(|| Arc::new(history)),
+                history: needs_histories.then(|| History::initial(net, agent)),
             })
         };
         let mut point = Point {
             agents: (0..net.size()).map(agent).collect(),
             transit: Vec::new(),
         };
-        for agent in (0..net.size()).filter(|_| !rules.protocol.vars.is_empty()) {
-            let mut here = Here::acting(net, &point, agent, rules);
-            semantics::initialise(rules.protocol, &mut here, agent)?;
+        for agent in (0..net.size()).filter(|_| !stepper.protocol.vars.is_empty()) {
+            let mut here = AtPoint::acting(net, &point, agent, stepper);
+            semantics::initialise(stepper.protocol, &mut here, agent)?;
             let assigned = here.actions(agent).assigned;
             for (var, value) in assigned {
                 Arc::make_mut(&mut point.agents[agent]).vars[var] = value;
@@ -90,69 +88,70 @@ impl Point {
         Ok(point)
     }
 
-    /// The point that these turns lead to.
-    pub fn replay(rules: &Rules, net: &Network, turns: &[Transition]) -> Result<Point> {
-        let mut point = Point::initial(rules, net)?;
-        for &turn in turns {
-            point.take(rules, net, turn)?;
+    /// The point that these transitions lead to.
+    pub fn replay(stepper: &Stepper, net: &Network, path: &[Transition]) -> Result<Point> {
+        let mut point = Point::initial(stepper, net)?;
+        for &transition in path {
+            point.take(stepper, net, transition)?;
         }
         Ok(point)
     }
 
     pub fn head(&self, link: usize) -> Option<&Message> {
-        self.transit
-            .iter()
-            .find(|message| message.link as usize == link)
+        self.on_link(link).next()
+    }
+
+    pub fn on_link(&self, link: usize) -> impl Iterator<Item = &Message> {
+        self.transit.iter().filter(move |m| m.link as usize == link)
     }
 
     /// How the receiver, who is at rest, would take the first message on the link, if at all.
-    pub fn accepted(&self, rules: &Rules, net: &Network, link: usize) -> Result<Option<Delivery>> {
+    pub fn accepted(
+        &self,
+        stepper: &Stepper,
+        net: &Network,
+        link: usize,
+    ) -> Result<Option<Delivery>> {
         let Some(message) = self.head(link) else {
             return Ok(None);
         };
         let link = &net.topology.links[link];
+        let (to, from) = (link.to, link.in_name);
         let (payload, new_info) = (message.payload.as_deref(), message.view.is_some());
-        let here = Here::new(net, self, rules);
-        semantics::accepts(
-            rules.protocol,
-            &here,
-            link.to,
-            link.in_name,
-            payload,
-            new_info,
-        )
+        let here = AtPoint::new(net, self, stepper);
+        accepts(stepper.protocol, &here, to, from, payload, new_info)
     }
 
     /// Whether the receiver, at rest, takes nothing that can come over the link.
-    pub fn is_blocked(&self, rules: &Rules, net: &Network, link: usize) -> bool {
-        let (link, here) = (&net.topology.links[link], Here::new(net, self, rules));
-        (rules.sends).is_blocked(rules.protocol, &here, link.to, link)
+    pub fn is_blocked(&self, stepper: &Stepper, net: &Network, link: usize) -> bool {
+        let (link, here) = (&net.topology.links[link], AtPoint::new(net, self, stepper));
+        (stepper.sends).is_blocked(stepper.protocol, &here, link.to, link)
     }
 
-    pub fn take(&mut self, rules: &Rules, net: &Network, turn: Transition) -> Result<()> {
-        let Transition::Act { agent, dropped } = turn else {
-            return self.arrive(rules, net, turn, |_| ());
+    pub fn take(&mut self, stepper: &Stepper, net: &Network, transition: Transition) -> Result<()> {
+        let Transition::Act { agent, dropped } = transition else {
+            return self.arrive(stepper, net, transition, |_| ());
         };
-        let actions = self.actions(rules, net, agent as usize)?;
-        self.act(rules, net, agent as usize, &actions, dropped);
+        let actions = self.actions(stepper, net, agent as usize)?;
+        self.act(net, agent as usize, &actions, dropped);
         Ok(())
     }
 
-    /// Takes a turn that makes an agent ready. `describe` sees what it saw.
+    /// Takes a transition that makes an agent ready. `describe` sees what it saw.
     pub fn arrive<T>(
         &mut self,
-        rules: &Rules,
+        stepper: &Stepper,
         net: &Network,
-        turn: Transition,
+        transition: Transition,
         describe: impl FnOnce(&HalfStep) -> T,
     ) -> Result<T> {
-        let Transition::Deliver { link, .. } = turn else {
-            self.start(net, turn.agent(&net.topology));
+        let Transition::Deliver { link, .. } = transition else {
+            self.start(net, transition.agent(&net.topology));
             return Ok(describe(&HalfStep::Start));
         };
-        let delivery = self.accepted(rules, net, link as usize)?;
-        let delivery = delivery.expect("the turn is enabled");
-        self.deliver(rules, net, link as usize, delivery, describe)
+        let delivery = self.accepted(stepper, net, link as usize)?;
+        let delivery = delivery.expect("the delivery is enabled");
+        self.deliver(stepper, net, link as usize, delivery, describe)
     }
 
     pub fn start(&mut self, net: &Network, agent: usize) {
@@ -164,7 +163,7 @@ impl Point {
     /// Makes the receiver ready with the first message on the link. `describe` sees what it saw.
     pub fn deliver<T>(
         &mut self,
-        rules: &Rules,
+        stepper: &Stepper,
         net: &Network,
         link: usize,
         delivery: Delivery,
@@ -172,25 +171,22 @@ impl Point {
     ) -> Result<T> {
         let place = self.transit.iter().position(|m| m.link as usize == link);
         let message = self.transit.remove(place.expect("it was accepted"));
-        let topology = &*net.topology;
-        let receiver = topology.links[link].to;
+        let receiver = net.topology.links[link].to;
         let agent = Arc::make_mut(&mut self.agents[receiver]);
-        if agent.round >= rules.rounds {
-            return Err(Stop::GaveUp(Limit::Rounds(rules.rounds)));
+        if agent.round >= stepper.rounds {
+            return Err(Stop::GaveUp(Limit::Rounds(stepper.rounds)));
         }
         let known_before = agent.known;
         if let Some(told) = &message.view {
-            if agent.view.take(net, link, told, rules.traits.view_depth) {
+            if agent.view.take(net, link, told, stepper.traits.view_depth) {
                 (agent.some_new_info, agent.knew) = (true, 0);
             }
             agent.known |= agent.view.agents();
-            let sender = topology.nbr[receiver]
-                .iter()
-                .position(|&n| n == delivery.from);
+            let sender = place_in_nbr(net, receiver, delivery.from);
             if let Some(shared) = sender.and_then(|k| agent.shared.get_mut(k)) {
                 told.share(shared, false);
             }
-            if let Some(sender) = sender.filter(|_| rules.traits.reads_knew_view) {
+            if let Some(sender) = sender.filter(|_| stepper.traits.reads_knew_view) {
                 agent.knew |= Agents::from(agent.view.was_known(delivery.from, told)) << sender;
             }
         }
@@ -202,7 +198,7 @@ impl Point {
         }
         agent.phase = Phase::Ready;
         // Runs that are sure to end need no count, and without one more points coincide.
-        agent.round += u32::from(rules.traits.reads_round || !rules.sends.ends);
+        agent.round += u32::from(stepper.traits.reads_round || !stepper.sends.ends);
         agent.delivery = Some(delivery);
         let half_step = HalfStep::Delivery {
             link,
@@ -216,20 +212,13 @@ impl Point {
     }
 
     /// What the protocol has a ready agent do.
-    pub fn actions(&self, rules: &Rules, net: &Network, agent: usize) -> Result<Actions> {
+    pub fn actions(&self, stepper: &Stepper, net: &Network, agent: usize) -> Result<Actions> {
         let delivery = self.agents[agent].delivery.as_ref();
-        Here::acting(net, self, agent, rules).step(rules.protocol, agent, delivery)
+        AtPoint::acting(net, self, agent, stepper).step(stepper.protocol, agent, delivery)
     }
 
     /// Carries out the actions, but for the sends at the places in `dropped`.
-    pub fn act(
-        &mut self,
-        rules: &Rules,
-        net: &Network,
-        index: usize,
-        actions: &Actions,
-        dropped: u32,
-    ) {
+    pub fn act(&mut self, net: &Network, index: usize, actions: &Actions, dropped: u32) {
         let topology = &*net.topology;
         let view = self.agents[index].view.clone();
         for send in kept(actions, dropped) {
@@ -249,7 +238,7 @@ impl Point {
         let agent = Arc::make_mut(&mut self.agents[index]);
         for send in kept(actions, dropped).filter(|send| send.new_info) {
             agent.some_new_info = false;
-            let receiver = topology.nbr[index].iter().position(|&name| name == send.to);
+            let receiver = place_in_nbr(net, index, send.to);
             if let Some(shared) = receiver.and_then(|k| agent.shared.get_mut(k)) {
                 view.share(shared, true);
             }
@@ -269,13 +258,28 @@ impl Point {
         } else {
             Phase::AtRest
         };
-        if rules.traits.needs_histories {
-            agent.record(net, &HalfStep::Act { dropped });
-        }
+        agent.record(net, &HalfStep::Act { dropped });
         if actions.halts {
             self.transit
                 .retain(|m| topology.links[m.link as usize].to != index);
         }
+    }
+}
+
+fn place_in_nbr(net: &Network, agent: usize, name: Name) -> Option<usize> {
+    net.topology.nbr[agent].iter().position(|&own| own == name)
+}
+
+pub fn moves(net: &Network, path: &[Transition]) -> Vec<Move> {
+    path.iter().map(|t| t.to_move(&net.topology)).collect()
+}
+
+/// This engine takes no variable without an initialiser, so the moves say all.
+pub fn run(net: &Network, path: &[Transition]) -> Run {
+    Run {
+        network: net.clone(),
+        initial: Vec::new(),
+        moves: moves(net, path),
     }
 }
 
@@ -288,7 +292,7 @@ pub fn kept(actions: &Actions, dropped: u32) -> impl Iterator<Item = &Outgoing> 
 impl Agent {
     fn record(&mut self, net: &Network, half_step: &HalfStep) {
         if let Some(history) = &self.history {
-            self.history = Some(history.extended(history.after(net, half_step)));
+            self.history = Some(history.then(net, half_step));
         }
     }
 }

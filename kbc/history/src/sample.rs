@@ -4,20 +4,20 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use kbc_core::{Limit, Needless, Network, Result, Stop};
-use kbc_moves::{Fingerprint, Key, Transition};
+use kbc_moves::{Key, Transition};
 use rustc_hash::FxHashSet;
 
-use super::here::Rules;
+use super::at_point::Stepper;
 use super::key::{HalfStep, History};
 use super::point::Point;
 use super::schedule::Scheduler;
-use super::survey::Inquiry;
+use super::survey::Options;
 use super::system::System;
 use super::worlds::{CausalPast, Node};
 
-/// For how many turns the order of preference among turns stays the same. A schedule that keeps it
+/// For how many steps the priorities of the transitions stay the same. A schedule that keeps them
 /// for long starves some links, as a uniform one hardly ever does.
-const PATIENCE: [u64; 3] = [1, u64::MAX, 6];
+const PERIODS: [u64; 3] = [1, u64::MAX, 6];
 
 /// Proving a send needless is dear, and finding it needed is cheap. Each gets at least this.
 const STEPS_PER_SEND: u64 = 1_500;
@@ -28,30 +28,23 @@ pub struct Sample<'a> {
     pub seed: u64,
 }
 
-struct Count {
-    tally: Needless,
-    /// The histories at which the budget ran out.
-    unjudged: FxHashSet<Fingerprint>,
-    steps_left: u64,
-}
-
 impl Sample<'_> {
     /// The start or delivery that comes after `taken` others. No agent may be ready.
-    pub fn next(&self, rules: &Rules, point: &Point, taken: u64) -> Result<Option<Transition>> {
-        let era = taken / PATIENCE[self.seed as usize % PATIENCE.len()];
-        let turns = Scheduler::new(rules, self.net, point).all()?.into_iter();
-        let code = |turn: &Transition| match *turn {
+    pub fn next(&self, stepper: &Stepper, point: &Point, taken: u64) -> Result<Option<Transition>> {
+        let era = taken / PERIODS[self.seed as usize % PERIODS.len()];
+        let moves = Scheduler::new(stepper, self.net, point).all()?.into_iter();
+        let code = |transition: &Transition| match *transition {
             Transition::Deliver { link, .. } => (1u8, link as u8),
-            _ => (0, turn.agent(&self.net.topology) as u8),
+            _ => (0, transition.agent(&self.net.topology) as u8),
         };
-        Ok(turns.min_by_key(|turn| Key::of(&(self.seed, era, code(turn)))))
+        Ok(moves.min_by_key(|transition| Key::of(&(self.seed, era, code(transition)))))
     }
 }
 
 /// A run so far, and what in it each agent has heard of.
 struct Past {
-    turns: Vec<Transition>,
-    /// For each agent, how many turns of each agent lie behind its state.
+    moves: Vec<Transition>,
+    /// For each agent, how many transitions of each agent lie behind its state.
     clocks: Vec<Vec<usize>>,
     /// For each link, the senders' clocks of the messages on it.
     stamps: Vec<VecDeque<Vec<usize>>>,
@@ -60,112 +53,116 @@ struct Past {
 impl Past {
     fn of(net: &Network) -> Past {
         Past {
-            turns: Vec::new(),
+            moves: Vec::new(),
             clocks: vec![vec![0; net.size()]; net.size()],
             stamps: vec![VecDeque::new(); net.topology.links.len()],
         }
     }
 
-    /// `point` is where the turn led.
-    fn note(&mut self, net: &Network, turn: Transition, point: &Point) {
-        let agent = turn.agent(&net.topology);
+    /// `point` is where the transition led.
+    fn note(&mut self, net: &Network, transition: Transition, point: &Point) {
+        let agent = transition.agent(&net.topology);
         let clock = &mut self.clocks[agent];
         clock[agent] += 1;
-        if let Transition::Deliver { link, .. } = turn {
+        if let Transition::Deliver { link, .. } = transition {
             let stamp = self.stamps[link as usize].pop_front().unwrap_or_default();
             (clock.iter_mut().zip(stamp)).for_each(|(own, told)| *own = told.max(*own));
         }
         for &link in &net.topology.outgoing[agent] {
-            let on_link = point.transit.iter().filter(|m| m.link as usize == link);
-            self.stamps[link].resize(on_link.count(), clock.clone());
+            self.stamps[link].resize(point.on_link(link).count(), clock.clone());
         }
-        self.turns.push(turn);
+        self.moves.push(transition);
     }
 
     /// The world in which no one has done more than the agent's history needs.
-    fn least<'a>(&self, rules: &Rules, net: &'a Network, agent: usize) -> Result<CausalPast<'a>> {
+    fn least<'a>(
+        &self,
+        stepper: &Stepper,
+        net: &'a Network,
+        agent: usize,
+    ) -> Result<CausalPast<'a>> {
         let mut left = self.clocks[agent].clone();
-        let mut world = CausalPast::new(net, agent, Point::initial(rules, net)?);
-        for &turn in &self.turns {
-            if let Some(fewer) = left[turn.agent(&net.topology)].checked_sub(1) {
-                left[turn.agent(&net.topology)] = fewer;
-                world.point.take(rules, net, turn)?;
-                world.note(turn);
+        let mut world = CausalPast::new(net, agent, Point::initial(stepper, net)?);
+        for &transition in &self.moves {
+            if let Some(fewer) = left[transition.agent(&net.topology)].checked_sub(1) {
+                left[transition.agent(&net.topology)] = fewer;
+                world.take(stepper, transition)?;
             }
         }
         Ok(world)
     }
 }
 
+/// Counts the sends that the program wants at a history and its least world, if the budget allows.
+type Judge<'a, 'j> =
+    dyn FnMut(&Arc<History>, &dyn Fn() -> Result<CausalPast<'a>>) -> Result<Option<u64>> + 'j;
+
 impl<'a> System<'a> {
     /// Holds each send of these runs against the program.
-    pub fn tally(&self, samples: &[Sample<'a>], inquiry: &Inquiry) -> Result<Needless> {
-        let inquiry = Inquiry {
-            suspects_own_world: true,
-            ..inquiry.clone()
+    pub fn tally(&self, samples: &[Sample<'a>], options: &Options) -> Result<Needless> {
+        let options = Options {
+            own_world_first: true,
+            ..options.clone()
         };
-        let mut count = Count {
-            tally: Needless::default(),
-            unjudged: FxHashSet::default(),
-            steps_left: self.model.budget.states,
+        let (mut tally, mut steps_left) = (Needless::default(), self.model.budget.states);
+        // The histories at which the budget ran out.
+        let mut unjudged = FxHashSet::default();
+        let mut judge = |history: &Arc<History>, least: &dyn Fn() -> Result<CausalPast<'a>>| {
+            if unjudged.contains(&history.fingerprint) {
+                return Ok(None);
+            }
+            let node = Node::alone(history.clone(), least()?);
+            let allowed = (steps_left / 2).max(STEPS_PER_SEND);
+            self.step_limit.allow(allowed);
+            let judged = self.judge(&node, &options);
+            let taken = self.step_limit.allow(0).map_or(0, |left| allowed - left);
+            steps_left = steps_left.saturating_sub(taken);
+            if let Err(Stop::GaveUp(Limit::States(_) | Limit::Rounds(_))) = judged {
+                unjudged.insert(history.fingerprint);
+                return Ok(None);
+            }
+            Ok(Some(judged?.wanted.sends.len() as u64))
         };
         for (run, &sample) in (1..).zip(samples) {
             let line = || format!("counting needless sends, in run {run} of {}", samples.len());
             self.model.budget.report(line);
-            self.tally_run(sample, &inquiry, &mut count)?;
+            self.tally_run(sample, &mut tally, &mut judge)?;
         }
-        Ok(count.tally)
+        Ok(tally)
     }
 
-    fn tally_run(&self, sample: Sample<'a>, inquiry: &Inquiry, count: &mut Count) -> Result<()> {
-        let (rules, net) = (&self.rules, sample.net);
-        let Count {
-            tally,
-            unjudged,
-            steps_left,
-        } = count;
-        let first = |agent| History {
-            before: None,
-            fingerprint: History::first(net, agent),
-        };
-        let mut histories: Vec<_> = (0..net.size()).map(first).map(Arc::new).collect();
-        let (mut point, mut past) = (Point::initial(rules, net)?, Past::of(net));
+    fn tally_run(
+        &self,
+        sample: Sample<'a>,
+        tally: &mut Needless,
+        judge: &mut Judge<'a, '_>,
+    ) -> Result<()> {
+        let (stepper, net) = (&self.stepper, sample.net);
+        let mut histories: Vec<_> = (0..net.size()).map(|a| History::initial(net, a)).collect();
+        let (mut point, mut past) = (Point::initial(stepper, net)?, Past::of(net));
         for taken in 0.. {
-            let Some(turn) = sample.next(rules, &point, taken)? else {
+            let Some(transition) = sample.next(stepper, &point, taken)? else {
                 break;
             };
-            let agent = turn.agent(&net.topology);
+            let agent = transition.agent(&net.topology);
             let history = &mut histories[agent];
-            let after = |half_step: &HalfStep| history.extended(history.after(net, half_step));
-            *history = point.arrive(rules, net, turn, after)?;
-            past.note(net, turn, &point);
+            let after = |half_step: &HalfStep| history.then(net, half_step);
+            *history = point.arrive(stepper, net, transition, after)?;
+            past.note(net, transition, &point);
 
-            let actions = point.actions(rules, net, agent)?;
+            let actions = point.actions(stepper, net, agent)?;
             let sends = actions.sends.len() as u64;
             tally.sends += sends;
-            if unjudged.contains(&history.fingerprint) {
-                tally.unjudged += sends;
-            } else if sends > 0 {
-                let node = Node::alone(history.clone(), past.least(rules, net, agent)?);
-                let allowed = (*steps_left / 2).max(STEPS_PER_SEND);
-                self.allow(allowed);
-                let wanted = self
-                    .judge(&node, inquiry)
-                    .map(|judged| judged.wanted.sends.len());
-                *steps_left = steps_left.saturating_sub(allowed - self.allow(0));
-                match wanted {
-                    Ok(wanted) => tally.needless += sends - wanted as u64,
-                    Err(Stop::GaveUp(Limit::States(_) | Limit::Rounds(_))) => {
-                        tally.unjudged += sends;
-                        unjudged.insert(history.fingerprint);
-                    }
-                    Err(stop) => return Err(stop),
+            if sends > 0 {
+                match judge(history, &|| past.least(stepper, net, agent))? {
+                    Some(wanted) => tally.needless += sends - wanted,
+                    None => tally.unjudged += sends,
                 }
             }
             let dropped = 0;
-            point.act(rules, net, agent, &actions, dropped);
+            point.act(net, agent, &actions, dropped);
             past.note(net, Transition::act(agent, dropped), &point);
-            *history = history.extended(history.after(net, &HalfStep::Act { dropped }));
+            *history = history.then(net, &HalfStep::Act { dropped });
         }
         tally.runs += 1;
         Ok(())

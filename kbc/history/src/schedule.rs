@@ -1,39 +1,44 @@
 //! A point as the layer of moves sees it, and the agents whose steps a formula can see.
 
 use kbc_core::dependence::is_changeable;
-use kbc_core::semantics::{Env, eval, resolve};
+use kbc_core::semantics::{Env, resolve};
 use kbc_core::{Context, Expr, ExprKind, Modal, Network, Result, Topology};
-use kbc_moves::{Phase, Transitions};
+use kbc_moves::{Phase, Transition, Transitions};
 
 use super::analysis::Trend;
-use super::here::{Here, Rules};
+use super::at_point::{AtPoint, Stepper};
 use super::point::Point;
 use super::scope::Scope;
 use super::view::Agents;
 
 pub struct Scheduler<'a> {
-    rules: &'a Rules<'a>,
+    stepper: &'a Stepper<'a>,
     net: &'a Network,
     point: &'a Point,
     frozen: u64,
 }
 
 impl<'a> Scheduler<'a> {
-    pub fn new(rules: &'a Rules, net: &'a Network, point: &'a Point) -> Self {
+    pub fn new(stepper: &'a Stepper, net: &'a Network, point: &'a Point) -> Self {
         Scheduler {
-            rules,
+            stepper,
             net,
             point,
             frozen: 0,
         }
     }
 
-    /// The same, with `agent` taking no turns.
+    /// The same, with `agent` taking no transitions.
     pub fn without(self, agent: usize) -> Self {
         Scheduler {
             frozen: 1 << agent,
             ..self
         }
+    }
+
+    /// Enough transitions to reach every end of a run.
+    pub fn reduced(self, first: usize) -> Result<Transitions> {
+        self.persistent_set(0, first)
     }
 
     pub fn all(self) -> Result<Transitions> {
@@ -48,7 +53,7 @@ impl<'a> Scheduler<'a> {
 
 impl kbc_moves::Point for Scheduler<'_> {
     fn context(&self) -> &Context {
-        &self.rules.protocol.context
+        &self.stepper.protocol.context
     }
 
     fn topology(&self) -> &Topology {
@@ -60,19 +65,15 @@ impl kbc_moves::Point for Scheduler<'_> {
     }
 
     fn queued(&self, link: usize) -> usize {
-        self.point
-            .transit
-            .iter()
-            .filter(|m| m.link as usize == link)
-            .count()
+        self.point.on_link(link).count()
     }
 
     fn accepts(&mut self, link: usize, _: usize) -> Result<bool> {
-        Ok(self.point.accepted(self.rules, self.net, link)?.is_some())
+        Ok(self.point.accepted(self.stepper, self.net, link)?.is_some())
     }
 
     fn is_blocked(&mut self, link: usize) -> bool {
-        self.point.is_blocked(self.rules, self.net, link)
+        self.point.is_blocked(self.stepper, self.net, link)
     }
 
     fn dropped(&self, agent: usize) -> u32 {
@@ -80,10 +81,15 @@ impl kbc_moves::Point for Scheduler<'_> {
     }
 }
 
+/// The agent to try first after this transition, so that steps go round the network in order.
+pub fn next_agent(net: &Network, transition: Transition) -> usize {
+    transition.agent(&net.topology) + usize::from(matches!(transition, Transition::Act { .. }))
+}
+
 /// The agents whose state `expr` may read, given the locals in `bound`. An agent of `None`
 /// could be anyone.
 pub fn read_by(
-    here: &Here<Scope>,
+    here: &AtPoint<Scope>,
     agent: Option<usize>,
     expr: &Expr,
     env: &mut Env,
@@ -93,23 +99,22 @@ pub fn read_by(
     let me = agent.map_or(Agents::MAX, |agent| 1 << agent);
     match &expr.kind {
         _ if analysis.of(expr).trend == Trend::Constant && !analysis.of(expr).temporal => 0,
-        ExprKind::Modal(Modal::Counterfactual(..)) => Agents::MAX,
         ExprKind::Modal(Modal::Knows(_) | Modal::Believes(_)) => me,
         ExprKind::At(who, body) => {
             let facts = analysis.of(who);
             let fixed = facts.trend == Trend::Constant
                 && facts.captures.iter().all(|local| bound.contains(local));
-            let other = agent.filter(|_| fixed).and_then(|agent| {
-                resolve(
-                    here,
-                    agent,
-                    &eval(here.evaluator.spec, here, agent, who, env).ok()?,
-                )
-            });
+            let named = |agent| resolve(here, agent, &here.eval(agent, who, env).ok()?);
+            let other = agent.filter(|_| fixed).and_then(named);
             read_by(here, agent, who, env, bound) | read_by(here, other, body, env, bound)
         }
         kind => {
-            let own = is_changeable(expr) || matches!(kind, ExprKind::Modal(Modal::Does(_)));
+            let own = match kind {
+                ExprKind::Modal(Modal::Does(_)) => true,
+                ExprKind::Modal(Modal::Eventually(_) | Modal::Content) => false,
+                ExprKind::Modal(_) => return Agents::MAX,
+                _ => is_changeable(expr),
+            };
             let children = expr.children().into_iter();
             let inner = children.map(|child| read_by(here, agent, child, env, bound));
             inner.fold(if own { me } else { 0 }, |a, b| a | b)

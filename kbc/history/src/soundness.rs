@@ -18,14 +18,14 @@ use kbc_core::{
 use kbc_moves::members;
 use rustc_hash::FxBuildHasher;
 
-use super::actions::forbidden;
+use super::at_point::{AtPoint, ModalEvaluator};
 use super::endings::{self, Memory};
-use super::here::{Here, ModalEvaluator};
 use super::point::Point;
 use super::sample::Sample;
 use super::scope::Scope;
 use super::system::{Model, System};
 use super::view::{Agents, Content, Subgraph, View};
+use crate::analysis::known_fact;
 
 /// A test `B[I](φ)`, `B[I](eventually(φ))` or `B[I](!do(..) ~> eventually(φ))`, with φ stable.
 pub struct Soundness<'a> {
@@ -37,7 +37,7 @@ pub struct Soundness<'a> {
     skipped: &'a [bool],
 }
 
-/// One yes of the guard.
+/// One place where the guard holds.
 #[derive(PartialEq, Eq, Hash)]
 struct Assertion {
     agent: usize,
@@ -47,93 +47,76 @@ struct Assertion {
     is_moot: bool,
 }
 
-struct Listener<'a, 'f> {
+/// Answers the tests of a step, and records where the guard holds.
+struct Monitor<'a, 'f> {
     soundness: &'a Soundness<'a>,
+    protocol: &'a Program,
     /// Stands in for the guard.
     stand_in: Option<(&'a [Expr], RefCell<&'a mut StandIn<'f>>)>,
-    yeses: RefCell<Vec<Vec<Value>>>,
+    fired: RefCell<Vec<Vec<Value>>>,
 }
 
-impl ModalEvaluator for Listener<'_, '_> {
+impl ModalEvaluator for Monitor<'_, '_> {
     fn test(
         &self,
-        program: &Program,
-        here: &Here<Self>,
+        here: &AtPoint<Self>,
         agent: usize,
         test: TestId,
         env: &mut Env,
     ) -> Result<Value> {
+        let program = self.protocol;
         let answer = match &self.stand_in {
             _ if self.soundness.skipped[test] => Value::Bool(false),
             Some((atoms, answer)) if test == self.soundness.test => {
                 let bit = |atom| u64::from(holds(program, here, agent, atom, env) == Ok(true));
-                let row = atoms
-                    .iter()
-                    .rev()
-                    .map(bit)
-                    .fold(0, |row, bit| row << 1 | bit);
-                Value::Bool(answer.borrow_mut()(row))
+                let bits = atoms.iter().rev().map(bit);
+                Value::Bool(answer.borrow_mut()(bits.fold(0, |row, bit| row << 1 | bit)))
             }
             _ => semantics::guard(program, here, agent, test, env)?,
         };
         if test == self.soundness.test && answer.is_true() {
-            self.yeses.borrow_mut().push(env.to_vec());
+            self.fired.borrow_mut().push(env.to_vec());
         }
         Ok(answer)
     }
 }
 
-impl Listener<'_, '_> {
-    fn step(&self, here: &Here<Scope>, agent: usize) -> Result<(Actions, Vec<Assertion>)> {
+impl<'a> Monitor<'a, '_> {
+    fn new(soundness: &'a Soundness<'a>, protocol: &'a Program) -> Self {
+        Monitor {
+            soundness,
+            protocol,
+            stand_in: None,
+            fired: RefCell::default(),
+        }
+    }
+
+    fn step(&self, here: &AtPoint<Scope>, agent: usize) -> Result<(Actions, Vec<Assertion>)> {
         let state = &here.point.agents[agent];
-        let acting = Here::acting(here.net, here.point, agent, self);
-        let actions = acting.step(
-            here.evaluator.rules.protocol,
-            agent,
-            state.delivery.as_ref(),
-        )?;
-        let assertion = |mut env: Vec<Value>| {
-            let dropped = forbidden(
-                here,
-                agent,
-                self.soundness.deviations,
-                &actions.sends,
-                &mut env,
-            )?;
-            Ok(Assertion {
+        let acting = AtPoint::acting(here.net, here.point, agent, self);
+        let actions = acting.step(self.protocol, agent, state.delivery.as_ref())?;
+        let (deviations, mut assertions) = (self.soundness.deviations, Vec::new());
+        for mut env in self.fired.take() {
+            assertions.push(Assertion {
                 agent,
                 view: state.view.clone(),
+                is_moot: here.forbidden(agent, deviations, &actions.sends, &mut env)? != 0,
                 env,
-                is_moot: dropped != 0,
-            })
-        };
-        let assertions = self
-            .yeses
-            .take()
-            .into_iter()
-            .map(assertion)
-            .collect::<Result<_>>()?;
+            });
+        }
         Ok((actions, assertions))
     }
 }
 
 impl<'a> Soundness<'a> {
     pub fn of(model: &Model<'a>, test: TestId, skipped: &'a [bool]) -> Option<Soundness<'a>> {
-        let modal = |expr: &'a Expr| match &expr.kind {
-            ExprKind::Modal(modal) => Some(modal),
-            _ => None,
-        };
-        let (Modal::Knows(body) | Modal::Believes(body)) =
-            modal(model.spec.tests[test].question.expr())?
-        else {
-            return None;
-        };
-        let (deviations, body) = match modal(body) {
-            Some(Modal::Counterfactual(deviations, body)) => (&deviations[..], body),
+        let body = known_fact(model.spec.tests[test].question.expr())?;
+        let (deviations, body) = match body.modal() {
+            Some(Modal::Counterfactual(deviations, body)) => (&deviations[..], &**body),
             _ => (&[][..], body),
         };
-        let (fact, is_for_later) = match modal(body) {
-            Some(Modal::Eventually(fact)) => (fact, true),
+        let (fact, is_for_later) = match body.modal() {
+            Some(Modal::Eventually(fact)) => (&**fact, true),
             _ => (body, false),
         };
         model.analysis.of(fact).is_stable().then_some(Soundness {
@@ -145,81 +128,51 @@ impl<'a> Soundness<'a> {
         })
     }
 
-    fn listener<'l, 'f>(
-        &'l self,
-        stand_in: Option<(&'l [Expr], &'l mut StandIn<'f>)>,
-    ) -> Listener<'l, 'f> {
-        Listener {
-            soundness: self,
-            stand_in: stand_in.map(|(atoms, answer)| (atoms, RefCell::new(answer))),
-            yeses: RefCell::default(),
-        }
+    fn is_true(&self, assertion: &Assertion, here: &AtPoint<Scope>) -> Result<bool> {
+        let content = Content::new(here.net, assertion.agent, &assertion.view);
+        let (scope, mut env) = (here.evaluator.with(&content), assertion.env.clone());
+        AtPoint::new(here.net, here.point, &scope).holds(assertion.agent, self.fact, &mut env)
     }
 
-    fn is_true(
-        &self,
-        assertion: &Assertion,
-        scope: &Scope,
-        net: &Network,
-        point: &Point,
-    ) -> Result<bool> {
-        let content = Content::new(net, assertion.agent, &assertion.view);
-        let scope = Scope {
-            content: Some(&content),
-            ..*scope
-        };
-        let here = Here::new(net, point, &scope);
-        holds(
-            scope.spec,
-            &here,
-            assertion.agent,
-            self.fact,
-            &mut assertion.env.clone(),
-        )
-    }
-
-    /// The messages of one run in which `answer` stands in for the guard. `None` if the run breaks
-    /// the promise, or takes more than `most`.
+    /// The messages of one run in which `answer` stands in for the guard. `None` if it is
+    /// unsound there, or sends more than `most`.
     pub fn simulate(
         &self,
         scope: &Scope,
         sample: Sample,
         most: u64,
-        stand_in: (&[Expr], &mut StandIn),
+        (atoms, answer): (&[Expr], &mut StandIn),
     ) -> Result<Option<u64>> {
-        let (rules, net) = (&scope.rules, sample.net);
-        let listener = self.listener(Some(stand_in));
-        let mut point = Point::initial(rules, net)?;
+        let (stepper, net) = (&scope.stepper, sample.net);
+        let mut monitor = Monitor::new(self, stepper.protocol);
+        monitor.stand_in = Some((atoms, RefCell::new(answer)));
+        let mut point = Point::initial(stepper, net)?;
         let (mut assertions, mut messages) = (Vec::new(), 0);
-        // The last assertions are the likeliest to go unpaid.
+        // The last assertions are the likeliest to be false.
         let discharge = |assertions: &mut Vec<Assertion>, point: &Point| {
-            let mut verdict = assertions
-                .drain(..)
-                .rev()
-                .map(|d| self.is_true(&d, scope, net, point));
-            verdict
-                .find(|verdict| *verdict != Ok(true))
-                .unwrap_or(Ok(true))
+            let here = AtPoint::new(net, point, scope);
+            let mut verdicts = assertions.drain(..).rev().map(|a| self.is_true(&a, &here));
+            verdicts.find(|v| *v != Ok(true)).unwrap_or(Ok(true))
         };
         for taken in 0.. {
-            let Some(turn) = sample.next(rules, &point, taken)? else {
+            let Some(transition) = sample.next(stepper, &point, taken)? else {
                 break;
             };
-            point.take(rules, net, turn)?;
-            let (actions, fresh) =
-                listener.step(&Here::new(net, &point, scope), turn.agent(&net.topology))?;
+            point.take(stepper, net, transition)?;
+            let agent = transition.agent(&net.topology);
+            let (actions, fresh) = monitor.step(&AtPoint::new(net, &point, scope), agent)?;
             assertions.extend(fresh.into_iter().filter(|assertion| !assertion.is_moot));
             messages += actions.sends.len() as u64;
             if messages > most || !(self.is_for_later || discharge(&mut assertions, &point)?) {
                 return Ok(None);
             }
-            point.act(rules, net, turn.agent(&net.topology), &actions, 0);
+            point.act(net, agent, &actions, 0);
         }
         Ok(discharge(&mut assertions, &point)?.then_some(messages))
     }
 
-    /// Whether the protocol's guard is proved to keep the promise on all runs of all networks that
-    /// the test ranges over.
+    /// Whether the protocol's guard is proved sound on all runs of all networks that the test
+    /// ranges over.
     pub fn is_proved(&self, system: &System, bound: Bound) -> Result<bool> {
         let (model, scope) = (system.model, system.scope(bound));
         let family = &model.spec.context.networks;
@@ -228,10 +181,9 @@ impl<'a> Soundness<'a> {
                 if self.is_proved_at_all_views(&scope, net)? {
                     return Ok(true);
                 }
-                let mut tries = Memory::ALL
-                    .iter()
-                    .map(|&m| self.is_proved_on(&scope, net, m));
-                tries.find(|kept| *kept != Ok(false)).unwrap_or(Ok(false))
+                let attempt = |memory| self.is_proved_on(&scope, net, memory);
+                let mut tries = Memory::ALL.into_iter().map(attempt);
+                tries.find(|found| *found != Ok(false)).unwrap_or(Ok(false))
             };
             // In batches, so that a failure spares the rest.
             for nets in model.representatives(size)?.chunks(8) {
@@ -245,8 +197,8 @@ impl<'a> Soundness<'a> {
 
     /// A proof that follows no run, for a guard that reads just the view and who is known to have it.
     fn is_proved_at_all_views(&self, scope: &Scope, net: &Network) -> Result<bool> {
-        let (rules, topology) = (&scope.rules, &*net.topology);
-        let test = &rules.protocol.tests[self.test];
+        let (stepper, topology) = (&scope.stepper, &*net.topology);
+        let test = &stepper.protocol.tests[self.test];
         let mut reads_other =
             |e: &Expr| reads_more_than_view(e) && !matches!(e.kind, ExprKind::KnewView(_));
         let (Some(guard), &[local]) = (&test.guard, &test.scope[..]) else {
@@ -254,13 +206,13 @@ impl<'a> Soundness<'a> {
         };
         if self.is_for_later
             || !self.deviations.is_empty()
-            || !rules.traits.views_say_all
-            || rules.protocol.locals[local].ty != Type::Name
+            || !stepper.traits.views_say_all
+            || stepper.protocol.locals[local].ty != Type::Name
             || guard.any(&mut reads_other)
         {
             return Ok(false);
         }
-        let (start, meter) = (Point::initial(rules, net)?, scope.budget.meter());
+        let (start, meter) = (Point::initial(stepper, net)?, scope.budget.meter());
         for agent in 0..net.size() {
             let views = Subgraph::all(topology, agent, &meter)?;
             let knowers = 0..1 << topology.outgoing[agent].len();
@@ -268,22 +220,16 @@ impl<'a> Soundness<'a> {
                 let mut assertion = Assertion {
                     agent,
                     view: View::Subgraph(view),
-                    env: semantics::new_env(rules.protocol).to_vec(),
+                    env: semantics::new_env(stepper.protocol).to_vec(),
                     is_moot: false,
                 };
                 assertion.env[local] = Value::Name(name);
                 let Some(least) = least(net, &start, &assertion, knew) else {
                     continue;
                 };
-                let here = Here::new(net, &least, scope);
-                if holds(
-                    rules.protocol,
-                    &here,
-                    agent,
-                    guard,
-                    &mut assertion.env.clone(),
-                ) != Ok(false)
-                    && !self.is_true_already(&assertion, scope, net, &least)?
+                let (here, env) = (AtPoint::new(net, &least, scope), &mut assertion.env.clone());
+                if holds(stepper.protocol, &here, agent, guard, env) != Ok(false)
+                    && !self.is_true_already(&assertion, &here)?
                 {
                     return Ok(false);
                 }
@@ -292,36 +238,26 @@ impl<'a> Soundness<'a> {
         Ok(true)
     }
 
-    /// Whether it is paid at every point whose views include those of `least`.
-    fn is_true_already(
-        &self,
-        assertion: &Assertion,
-        scope: &Scope,
-        net: &Network,
-        least: &Point,
-    ) -> Result<bool> {
-        let is_monotone = scope.analysis.of(self.fact).grows_with_views();
-        match is_monotone && scope.rules.traits.views_say_all {
-            true => unless_faulty(self.is_true(assertion, scope, net, least)),
-            false => Ok(false),
-        }
+    /// Whether it is true at every point whose views include those of `least`.
+    fn is_true_already(&self, assertion: &Assertion, least: &AtPoint<Scope>) -> Result<bool> {
+        let scope = least.evaluator;
+        Ok(scope.analysis.of(self.fact).grows_with_views()
+            && scope.stepper.traits.views_say_all
+            && unless_faulty(self.is_true(assertion, least))?)
     }
 
     fn is_proved_on(&self, scope: &Scope, net: &Network, memory: Memory) -> Result<bool> {
-        let (rules, listener) = (&scope.rules, self.listener(None));
-        let start = Point::initial(rules, net)?;
+        let (stepper, monitor) = (&scope.stepper, Monitor::new(self, scope.stepper.protocol));
+        let start = Point::initial(stepper, net)?;
         let mut assertions = IndexSet::<_, FxBuildHasher>::default();
         let step = &mut |point: &Point, agent: usize| {
-            let (actions, fresh) = listener.step(&Here::new(net, point, scope), agent)?;
-            let knew = if self.is_for_later {
-                0
-            } else {
-                point.agents[agent].knew
-            };
+            let (actions, fresh) = monitor.step(&AtPoint::new(net, point, scope), agent)?;
+            let knew = point.agents[agent].knew;
+            let knew = if self.is_for_later { 0 } else { knew };
             assertions.extend(fresh.into_iter().map(|assertion| (assertion, knew)));
             Ok(actions)
         };
-        let Some(endings) = endings::possible(rules, net, &start, memory, step, scope.budget)?
+        let Some(endings) = endings::possible(stepper, net, &start, memory, step, scope.budget)?
         else {
             return Ok(false);
         };
@@ -332,14 +268,15 @@ impl<'a> Soundness<'a> {
                 let follows =
                     |end: &&Point| end.agents[assertion.agent].view.covers(&assertion.view);
                 for end in endings.iter().filter(follows) {
-                    if !unless_faulty(self.is_true(assertion, scope, net, end))? {
+                    if !unless_faulty(self.is_true(assertion, &AtPoint::new(net, end, scope)))? {
                         return Ok(false);
                     }
                 }
                 continue;
             }
             match least(net, &start, assertion, *knew) {
-                Some(least) if self.is_true_already(assertion, scope, net, &least)? => {}
+                Some(least)
+                    if self.is_true_already(assertion, &AtPoint::new(net, &least, scope))? => {}
                 _ => return Ok(false),
             }
         }

@@ -5,13 +5,13 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use kbc_core::semantics::{self, Delivery, Env, eval};
+use kbc_core::semantics::{self, Delivery, Env, eval, guard};
 use kbc_core::workers::in_parallel;
-use kbc_core::{Actions, Bound, Example, Expr, Program, Reason, Result, TestId, Value};
+use kbc_core::{Actions, Bound, Example, Expr, Reason, Result, TestId, Value};
 use rustc_hash::FxHashSet;
 
+use super::at_point::{AtPoint, ModalEvaluator, Probe};
 use super::division::{Division, Share};
-use super::here::{Here, ModalEvaluator, Probe, Rules};
 use super::key::History;
 use super::point::Point;
 use super::scope::Scope;
@@ -19,8 +19,9 @@ use super::system::System;
 use super::view::Content;
 use super::worlds::{CausalPast, Node};
 
+/// How a survey asks the tests.
 #[derive(Clone)]
-pub struct Inquiry<'a> {
+pub struct Options<'a> {
     pub bound: Bound,
     /// Tests that cannot affect anything that is looked at. They count as their guards, or else as false.
     pub skipped: Vec<bool>,
@@ -29,21 +30,21 @@ pub struct Inquiry<'a> {
     /// Answers of the protocol's guards that are taken on trust.
     pub trusted: &'a [(TestId, bool)],
     /// Whether to seek a counter-world in the judged world before any smaller one.
-    pub suspects_own_world: bool,
+    pub own_world_first: bool,
     /// Whether to gather evidence.
     pub explain: bool,
     /// Is shown the runs behind the evidence for one test, by its place among those asked.
     pub probe: Option<(usize, &'a Probe<'a>)>,
 }
 
-impl Inquiry<'_> {
+impl Options<'_> {
     pub fn new(bound: Bound, skipped: Vec<bool>) -> Self {
-        Inquiry {
+        Options {
             bound,
             trusted: &[],
             skipped,
             readings: None,
-            suspects_own_world: false,
+            own_world_first: false,
             explain: false,
             probe: None,
         }
@@ -52,7 +53,7 @@ impl Inquiry<'_> {
 
 pub struct Asked {
     pub reason: Reason,
-    /// With `Inquiry::readings`: what the guard says, and their values.
+    /// With `Options::readings`: what the guard says, and their values.
     pub guard: Value,
     pub readings: Vec<Option<Value>>,
 }
@@ -78,9 +79,14 @@ pub struct Judged<'s, 'a> {
     pub wanted: Actions,
 }
 
-impl Judged<'_, '_> {
-    pub fn size(&self) -> usize {
-        self.node.worlds[0].net.size()
+impl<'s, 'a> Judged<'s, 'a> {
+    /// The first world with this local state.
+    pub fn world(&self) -> &'s CausalPast<'a> {
+        &self.node.worlds[0]
+    }
+
+    pub fn reasons(&self) -> Vec<Reason> {
+        self.asked.iter().map(|one| one.reason.clone()).collect()
     }
 
     pub fn has_wrong_guard(&self) -> bool {
@@ -90,64 +96,48 @@ impl Judged<'_, '_> {
 
 struct Judge<'a> {
     scope: Scope<'a>,
-    inquiry: &'a Inquiry<'a>,
+    options: &'a Options<'a>,
     asked: RefCell<Vec<Asked>>,
 }
 
 impl ModalEvaluator for Judge<'_> {
     fn test(
         &self,
-        spec: &Program,
-        here: &Here<Self>,
+        here: &AtPoint<Self>,
         agent: usize,
         test: TestId,
         env: &mut Env,
     ) -> Result<Value> {
-        if self.inquiry.skipped[test] {
+        let (spec, protocol) = (self.scope.spec, self.scope.stepper.protocol);
+        if self.options.skipped[test] {
             return semantics::guard_or_false(spec, here, agent, test, env);
         }
-        for &(_, trusted) in self
-            .inquiry
-            .trusted
-            .iter()
-            .filter(|(other, _)| *other == test)
-        {
-            if semantics::guard(self.scope.rules.protocol, here, agent, test, env)?
-                == Value::Bool(trusted)
-            {
-                return Ok(Value::Bool(trusted));
+        for &(other, answer) in self.options.trusted {
+            if other == test && guard(protocol, here, agent, test, env)? == Value::Bool(answer) {
+                return Ok(Value::Bool(answer));
             }
         }
         let evidence = Mutex::default();
         let place = self.asked.borrow().len();
-        let probe = self.inquiry.probe.filter(|&(wanted, _)| wanted == place);
-        let rules = self.scope.rules;
-        let scope = Scope {
-            evidence: self.inquiry.explain.then_some(&evidence),
-            rules: Rules {
-                probe: probe.map(|(_, probe)| probe).or(rules.probe),
-                ..rules
-            },
-            ..self.scope
-        };
-        let asked = &spec.tests[test];
-        let ready = Here::new(here.net, here.point, &scope);
-        let answer = eval(spec, &ready, agent, asked.question.expr(), env)?;
-        let (mut guard, mut values) = Default::default();
-        if let Some(exprs) = self.inquiry.readings {
-            let protocol = self.scope.rules.protocol;
-            guard = semantics::guard(protocol, here, agent, test, env).unwrap_or_default();
-            values = (exprs[test].iter())
-                .map(|e| eval(spec, here, agent, e, env).ok())
-                .collect();
+        let probe = self.options.probe.filter(|&(wanted, _)| wanted == place);
+        let mut scope = self.scope;
+        scope.evidence = self.options.explain.then_some(&evidence);
+        scope.stepper.probe = probe.map(|(_, probe)| probe).or(scope.stepper.probe);
+        let question = spec.tests[test].question.expr();
+        let answer = AtPoint::new(here.net, here.point, &scope).eval(agent, question, env)?;
+        let (mut said, mut readings) = Default::default();
+        if let Some(exprs) = self.options.readings {
+            said = guard(protocol, here, agent, test, env).unwrap_or_default();
+            let read = |expr| eval(spec, here, agent, expr, env).ok();
+            readings = exprs[test].iter().map(read).collect();
         }
         self.asked.borrow_mut().push(Asked {
             reason: Reason {
                 evidence: evidence.into_inner().expect("no holder panics"),
                 ..Reason::new(spec, test, env, answer.clone())
             },
-            guard,
-            readings: values,
+            guard: said,
+            readings,
         });
         Ok(answer)
     }
@@ -158,40 +148,37 @@ impl<'a> System<'a> {
     /// and then by the length of the history, until it finds something.
     pub fn survey<'s, T>(
         &'s self,
-        inquiry: &Inquiry,
+        options: &Options,
         visit: impl FnMut(Vec<Judged<'s, 'a>>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-        let division = Division::new(self, inquiry);
-        let found = self.by_levels(&division, inquiry, visit);
+        let division = Division::new(self, options);
+        let found = self.by_levels(&division, options, visit);
         division.close(found)
     }
 
     fn by_levels<'s, T>(
         &'s self,
         division: &Division<'s, 'a>,
-        inquiry: &Inquiry,
+        options: &Options,
         mut visit: impl FnMut(Vec<Judged<'s, 'a>>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-        let (spec, growth) = (self.model.spec, self.growth(false));
+        let (spec, expander) = (self.model.spec, self.expander(false));
         let mut met = FxHashSet::default();
-        for size in inquiry.bound.sizes(&spec.context.networks) {
+        for size in options.bound.sizes(&spec.context.networks) {
             let trees = self.trees(size, false)?;
-            let mut level: Vec<&Node> = self
-                .each(trees, |t| t.roots(&growth))?
-                .into_iter()
-                .flatten()
-                .collect();
+            let roots = self.each(trees, |tree| tree.roots(&expander))?;
+            let mut level: Vec<&Node> = roots.into_iter().flatten().collect();
             while !level.is_empty() {
                 let is_new = |node: &&Node| node.is_ready() && met.insert(node.history.fingerprint);
                 let new: Vec<&Node> = level.iter().copied().filter(is_new).collect();
-                if self.parallel && size == inquiry.bound.size && met.len() > 100 {
+                if self.parallel && size == options.bound.size && met.len() > 100 {
                     let line = || format!("{} local states on networks of up to {size}", met.len());
                     self.model.budget.report(line);
                 }
-                if let Some(found) = visit(division.judge(&new, size, inquiry)?)? {
+                if let Some(found) = visit(division.judge(&new, size, options)?)? {
                     return Ok(Some(found));
                 }
-                let children = self.each(&level, |&node| node.children(&growth))?;
+                let children = self.each(&level, |&node| node.children(&expander))?;
                 level = children.into_iter().flatten().collect();
             }
             // On an open family, a smaller bound would have had a nearer horizon.
@@ -221,21 +208,21 @@ impl<'a> System<'a> {
         results.into_iter().flatten().collect()
     }
 
-    pub fn judge<'s, 'n>(&self, node: &'s Node<'n>, inquiry: &Inquiry) -> Result<Judged<'s, 'n>> {
-        self.judge_on(None, node, inquiry)
+    pub fn judge<'s, 'n>(&self, node: &'s Node<'n>, options: &Options) -> Result<Judged<'s, 'n>> {
+        self.judge_on(None, node, options)
     }
 
     pub(super) fn judge_on<'s, 'n>(
         &self,
         share: Option<&Share>,
         node: &'s Node<'n>,
-        inquiry: &Inquiry,
+        options: &Options,
     ) -> Result<Judged<'s, 'n>> {
         let scope = Scope {
             share,
-            ..self.scope(inquiry.bound)
+            ..self.scope(options.bound)
         };
-        let (asked, wanted) = self.step_in(scope, &node.history, &node.worlds[0], inquiry)?;
+        let (asked, wanted) = self.step_in(scope, &node.history, &node.worlds[0], options)?;
         Ok(Judged {
             node,
             asked,
@@ -249,7 +236,7 @@ impl<'a> System<'a> {
         scope: Scope,
         history: &History,
         world: &CausalPast,
-        inquiry: &Inquiry,
+        options: &Options,
     ) -> Result<(Vec<Asked>, Actions)> {
         let (net, agent, point) = (world.net, world.agent, &world.point);
         let content = Content::new(net, agent, &point.agents[agent].view);
@@ -257,14 +244,14 @@ impl<'a> System<'a> {
             scope: Scope {
                 content: Some(&content),
                 asker: Some(history),
-                suspect: inquiry.suspects_own_world.then_some(world),
+                hint: options.own_world_first.then_some(world),
                 ..scope
             },
-            inquiry,
+            options,
             asked: RefCell::default(),
         };
         let delivery = self.as_program_takes_it(world)?;
-        let here = Here::acting(net, point, agent, &judge);
+        let here = AtPoint::acting(net, point, agent, &judge);
         let wanted = here.step(scope.spec, agent, delivery.as_ref())?;
         Ok((judge.asked.into_inner(), wanted))
     }
@@ -277,25 +264,17 @@ impl<'a> System<'a> {
         };
         let mut before = None;
         if spec.handlers.iter().any(|handler| handler.when.is_some()) {
-            let turns = world.turns();
-            before = Some(Point::replay(
-                &self.rules,
-                world.net,
-                &turns[..turns.len() - 1],
-            )?);
+            let mut path = world.path();
+            path.pop();
+            before = Some(Point::replay(&self.stepper, world.net, &path)?);
         }
-        let here = Here::new(
-            world.net,
-            before.as_ref().unwrap_or(&world.point),
-            &self.rules,
-        );
+        let point = before.as_ref().unwrap_or(&world.point);
+        let here = AtPoint::new(world.net, point, &self.stepper);
         let (from, payload) = (delivery.from, delivery.payload.as_ref());
         let taken = semantics::accepts(spec, &here, world.agent, from, payload, delivery.new_info)?;
-        Ok(taken.or_else(|| {
-            Some(Delivery {
-                handler: None,
-                ..delivery.clone()
-            })
-        }))
+        Ok(Some(taken.unwrap_or_else(|| Delivery {
+            handler: None,
+            ..delivery.clone()
+        })))
     }
 }

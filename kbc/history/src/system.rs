@@ -1,26 +1,26 @@
 //! What is built once for a program, and once for each protocol that is held against it.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
+use kbc_core::ports::{blind_formulas, blind_handlers};
 use kbc_core::{
-    Bound, Budget, Limit, Listing, Meter, Network, Ports, Problem, Program, Result, Stop, Topology,
-    Value, network,
+    Bound, Budget, Expr, Limit, Listing, Meter, Network, Ports, Problem, Program, Result, Stop,
+    Topology, Value, network,
 };
 use kbc_moves::{Fingerprint, SendSummary};
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
 use super::analysis::Analysis;
+use super::at_point::{Probe, Stepper};
 use super::endings::Endings;
-use super::here::{Probe, Rules};
 use super::key::History;
 use super::scope::Scope;
-use super::step_limit::StepLimit;
 use super::view::{MOST_AGENTS, MOST_LINKS};
-use super::worlds::{CausalPast, Growth, Node, Shard};
-use kbc_core::ports::{blind_formulas, blind_handlers};
+use super::worlds::{CausalPast, Expander, Node, Shard};
 
 pub type Memo = DashMap<Fingerprint, bool, FxBuildHasher>;
 
@@ -34,46 +34,34 @@ pub struct Model<'a> {
     pub known_by_view: Memo,
     pub(super) analysis: Analysis,
     uses_ids: bool,
-    inputs: Vec<Value>,
-    weights: Vec<i64>,
+    pub inputs: Vec<Value>,
+    pub weights: Vec<i64>,
     /// The numberings of the ports that it takes to see all that can happen.
     ports: Ports,
     wirings: BySize<Vec<Arc<Topology>>>,
-    representatives: BySize<Vec<Network>>,
-    networks: BySize<Vec<Network>>,
+    /// With one numbering of the ports, and with all.
+    networks: [BySize<Vec<Network>>; 2],
 }
 
 impl<'a> Model<'a> {
     pub fn new(problem: &Problem<'a>) -> Self {
-        let Problem {
-            spec,
-            protocol,
-            formulas: others,
-            budget,
-            ..
-        } = *problem;
+        let (spec, protocol, others) = (problem.spec, problem.protocol, problem.formulas);
         let guards = protocol.tests.iter().filter_map(|test| test.guard.as_ref());
         let tests = spec.tests.iter().map(|test| test.question.expr());
         let formulas = tests.chain(guards).chain(others.iter().copied());
         let is_blind = blind_handlers(protocol) && blind_formulas(spec, formulas);
+        let has_ids = |other: &&Expr| other.any(&mut |e| e.ty.holds_ids());
         Model {
             spec,
-            budget,
+            budget: problem.budget,
             known_by_view: Memo::default(),
 
-            uses_ids: spec.uses_ids()
-                || protocol.uses_ids()
-                || others
-                    .iter()
-                    .any(|other| other.any(&mut |e| e.ty.holds_ids())),
+            uses_ids: spec.uses_ids() || protocol.uses_ids() || others.iter().any(has_ids),
             analysis: Analysis::new(spec, protocol, others),
             inputs: network::inputs(spec),
             weights: network::weights(spec),
-            ports: match is_blind {
-                true => Ports::One,
-                false => Ports::Every,
-            },
-            representatives: Default::default(),
+            ports: if is_blind { Ports::One } else { Ports::Every },
+
             wirings: Default::default(),
             networks: Default::default(),
         }
@@ -96,7 +84,7 @@ impl<'a> Model<'a> {
     }
 
     pub fn networks(&self, size: usize) -> Result<&[Network]> {
-        self.listed(&self.networks, size, Ports::Every)
+        self.listed(size, Ports::Every)
     }
 
     /// Nearly how many `networks` lists.
@@ -108,7 +96,7 @@ impl<'a> Model<'a> {
     pub fn representatives(&self, size: usize) -> Result<&[Network]> {
         let has_choice = self.wirings(size)?.iter().any(|w| w.has_free_ports());
         match self.ports == Ports::One && has_choice {
-            true => self.listed(&self.representatives, size, Ports::One),
+            true => self.listed(size, Ports::One),
             false => self.networks(size),
         }
     }
@@ -132,13 +120,9 @@ impl<'a> Model<'a> {
         }
     }
 
-    fn listed<'s>(
-        &self,
-        slots: &'s BySize<Vec<Network>>,
-        size: usize,
-        ports: Ports,
-    ) -> Result<&'s [Network]> {
+    fn listed(&self, size: usize, ports: Ports) -> Result<&[Network]> {
         self.wirings(size)?;
+        let slots = &self.networks[usize::from(ports == Ports::Every)];
         let all = || Network::listed(self.spec, size, self.uses_ids, ports, &self.budget.meter());
         Ok(self.sized(slots, size, all)?)
     }
@@ -162,42 +146,61 @@ impl<'a> Model<'a> {
 /// The runs of one protocol, as far as they have been needed.
 pub struct System<'a> {
     pub model: &'a Model<'a>,
-    pub rules: Rules<'a>,
+    pub stepper: Stepper<'a>,
     /// Whether to use all cores. Small models do not repay it, and steps are counted on one, so that
     /// they always run out at the same place.
     pub parallel: bool,
-    steps_left: AtomicU64,
+    pub step_limit: StepLimit,
     meter: Meter<'a>,
     /// Without deviations, and with.
     shards: [BySize<Vec<Shard<'a>>>; 2],
-    memo: Memo,
-    /// Unlike the memo, these answers are the same in each process of a group.
-    streamed: Memo,
-    endings: Endings,
+    pub memos: Memos,
 }
 
+/// What the searches in one system have found.
+pub struct Memos {
+    pub answers: Memo,
+    /// Unlike the other answers, these are the same in each process of a group.
+    pub streamed: Memo,
+    pub endings: Endings,
+}
+
+/// A count of the steps of searches that keep nothing, and so spend no states.
+pub struct StepLimit {
+    /// `None` if there is no limit.
+    pub left: Option<AtomicU64>,
+    reached: Limit,
+}
+
+impl StepLimit {
+    pub fn step(&self) -> Result<()> {
+        let take = |left: &AtomicU64| left.fetch_update(Relaxed, Relaxed, |n| n.checked_sub(1));
+        match self.left.as_ref().map(take) {
+            Some(Err(_)) => Err(Stop::GaveUp(self.reached)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Lets the searches from now on take so many steps together. Says how many were left.
+    pub fn allow(&self, steps: u64) -> Option<u64> {
+        Some(self.left.as_ref()?.swap(steps, Relaxed))
+    }
+}
+
+/// The size of a tree's networks, whether its runs may deviate, and its place among such trees.
+pub type TreeId = (usize, bool, usize);
+
 /// A `System`, without the lifetime that its lazily grown trees pin down.
-pub trait Forest: Sync {
+pub trait Trees: Sync {
     fn shards(&self, size: usize, deviant: bool) -> Result<usize>;
-    fn worlds(
-        &self,
-        size: usize,
-        deviant: bool,
-        shard: usize,
-        history: &History,
-    ) -> Result<&[CausalPast<'_>]>;
-    fn memo(&self) -> &Memo;
-    fn streamed(&self) -> &Memo;
-    fn endings(&self) -> &Endings;
-    fn meter(&self) -> &Meter<'_>;
-    fn step_limit(&self) -> StepLimit<'_>;
+    fn worlds(&self, tree: TreeId, history: &History) -> Result<&[CausalPast<'_>]>;
 }
 
 impl<'a> System<'a> {
     pub fn new(model: &'a Model<'a>, protocol: &'a Program, probe: Option<&'a Probe<'a>>) -> Self {
         System {
             model,
-            rules: Rules {
+            stepper: Stepper {
                 protocol,
                 traits: model.analysis.traits,
                 sends: SendSummary::of(protocol),
@@ -205,18 +208,18 @@ impl<'a> System<'a> {
                 probe,
             },
             parallel: probe.is_none() && model.budget.steps.is_none(),
-            steps_left: AtomicU64::new(model.budget.steps.unwrap_or(0)),
+            step_limit: StepLimit {
+                left: model.budget.steps.map(AtomicU64::new),
+                reached: Limit::States(model.budget.states),
+            },
             meter: model.budget.meter(),
             shards: Default::default(),
-            endings: Endings::default(),
-            streamed: Memo::with_hasher_and_shard_amount(FxBuildHasher, 8),
-            memo: Memo::with_hasher_and_shard_amount(FxBuildHasher, 8),
+            memos: Memos {
+                answers: Memo::with_hasher_and_shard_amount(FxBuildHasher, 8),
+                streamed: Memo::with_hasher_and_shard_amount(FxBuildHasher, 8),
+                endings: Endings::default(),
+            },
         }
-    }
-
-    /// Lets the searches from now on take so many steps together. Says how many were left.
-    pub fn allow(&self, steps: u64) -> u64 {
-        self.steps_left.swap(steps, Ordering::Relaxed)
     }
 
     pub fn scope(&self, bound: Bound) -> Scope<'_> {
@@ -225,29 +228,31 @@ impl<'a> System<'a> {
             spec: model.spec,
             analysis: &model.analysis,
             budget: model.budget,
-            inputs: &model.inputs,
-            weights: &model.weights,
+
             deviated: false,
             model,
-            forest: self,
-            rules: self.rules,
+            trees: self,
+            memos: &self.memos,
+            meter: &self.meter,
+            step_limit: &self.step_limit,
+            stepper: self.stepper,
             bound,
             parallel: self.parallel,
             content: None,
             asker: None,
             share: None,
-            suspect: None,
+            hint: None,
             evidence: None,
             future: None,
             visit: None,
         }
     }
 
-    pub fn growth(&self, deviant: bool) -> Growth<'_> {
-        Growth {
-            rules: self.rules,
+    pub fn expander(&self, deviant: bool) -> Expander<'_> {
+        Expander {
+            stepper: self.stepper,
             meter: &self.meter,
-            step_limit: self.step_limit(),
+            step_limit: &self.step_limit,
             deviant,
         }
     }
@@ -255,9 +260,8 @@ impl<'a> System<'a> {
     pub fn trees(&self, size: usize, deviant: bool) -> Result<&[Shard<'a>]> {
         let least = self.model.budget.thresholds.networks_in_tree;
         let split = || Ok(Shard::split(self.model.networks(size)?, least));
-        Ok(self
-            .model
-            .sized(&self.shards[usize::from(deviant)], size, split)?)
+        let slots = &self.shards[usize::from(deviant)];
+        Ok(self.model.sized(slots, size, split)?)
     }
 }
 
@@ -271,42 +275,14 @@ impl Drop for System<'_> {
     }
 }
 
-impl Forest for System<'_> {
+impl Trees for System<'_> {
     fn shards(&self, size: usize, deviant: bool) -> Result<usize> {
         Ok(self.trees(size, deviant)?.len())
     }
 
-    fn worlds(
-        &self,
-        size: usize,
-        deviant: bool,
-        shard: usize,
-        history: &History,
-    ) -> Result<&[CausalPast<'_>]> {
-        let node = self.trees(size, deviant)?[shard].find(&self.growth(deviant), history)?;
+    fn worlds(&self, tree: TreeId, history: &History) -> Result<&[CausalPast<'_>]> {
+        let (size, deviant, shard) = tree;
+        let node = self.trees(size, deviant)?[shard].find(&self.expander(deviant), history)?;
         Ok(node.map_or(&[], |node: &Node| &node.worlds))
-    }
-
-    fn endings(&self) -> &Endings {
-        &self.endings
-    }
-
-    fn step_limit(&self) -> StepLimit<'_> {
-        StepLimit {
-            steps_left: self.model.budget.steps.map(|_| &self.steps_left),
-            budget: self.model.budget,
-        }
-    }
-
-    fn memo(&self) -> &Memo {
-        &self.memo
-    }
-
-    fn streamed(&self) -> &Memo {
-        &self.streamed
-    }
-
-    fn meter(&self) -> &Meter<'_> {
-        &self.meter
     }
 }

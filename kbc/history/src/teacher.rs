@@ -9,12 +9,12 @@ use kbc_core::{
 };
 use kbc_moves::Transition;
 
-use crate::here::{Probe, Rules};
+use crate::at_point::{Probe, Stepper};
 use crate::point::Point;
 use crate::sample::Sample;
-use crate::schedule::Scheduler;
+use crate::schedule::{Scheduler, next_agent};
 use crate::soundness::Soundness;
-use crate::survey::{Inquiry, Judged};
+use crate::survey::{Judged, Options};
 use crate::system::{Model, System};
 
 /// Where a size has more networks, because inputs or weights have many values, the views of this
@@ -25,32 +25,27 @@ const DRAWN: usize = 300;
 const LEAST_RUNS: usize = 30;
 const NETWORKS_COUNTED: usize = 24;
 
-impl<'a> Inquiry<'a> {
+impl<'a> Options<'a> {
     fn of(exam: &Exam<'a>) -> Self {
-        Inquiry {
+        Options {
             readings: Some(exam.terms),
             trusted: exam.trusted,
-            ..Inquiry::new(exam.bound, exam.skipped.to_vec())
+            ..Options::new(exam.bound, exam.skipped.to_vec())
         }
     }
 }
 
 fn verdict(wrong: Option<&Judged>) -> Result<Verdict<Option<Refutation>>> {
-    let refutation = wrong.map(|Judged { node, asked, .. }| {
-        Some(Refutation {
-            run: node.worlds[0].run(),
-            agent: node.worlds[0].agent,
-            reasons: asked.iter().map(|asked| asked.reason.clone()).collect(),
-        })
-    });
-    Ok(Verdict::unless(refutation, None))
+    let refutation = |judged: &Judged| Refutation {
+        run: judged.world().run(),
+        agent: judged.world().agent,
+        reasons: judged.reasons(),
+    };
+    Ok(Verdict::unless(wrong.map(refutation).map(Some), None))
 }
 
 fn true_answers<'j>(judged: &'j Judged) -> impl Iterator<Item = Example> + 'j {
-    judged
-        .asked
-        .iter()
-        .map(|asked| asked.example(&asked.reason.answer))
+    (judged.asked.iter()).map(|asked| asked.example(&asked.reason.answer))
 }
 
 /// All that the guards say while `work` runs the protocol.
@@ -70,7 +65,7 @@ impl Teacher for Model<'_> {
             return self.with_blame(exam, least, is_safe);
         }
         let (system, mut examples) = (System::new(self, exam.protocol, None), Examples::new());
-        let wrong = system.survey_guards(&Inquiry::of(exam), |level| {
+        let wrong = system.survey_guards(&Options::of(exam), |level| {
             if exam.wanted == Wanted::Examples {
                 examples.extend(level.iter().flat_map(true_answers));
             }
@@ -94,20 +89,24 @@ impl Teacher for Model<'_> {
     /// Messages are counted on one schedule for each network.
     fn behaviour(&self, exam: &Exam) -> Result<(Examples, u64)> {
         let answers = consulted(exam, |probe| {
-            let inquiry = Inquiry::new(exam.bound, vec![true; exam.skipped.len()]);
+            let options = Options::new(exam.bound, vec![true; exam.skipped.len()]);
             let system = System::new(self, exam.protocol, Some(probe));
-            system.survey(&inquiry, |_| Ok(None::<()>)).map(drop)
+            system.survey(&options, |_| Ok(None::<()>)).map(drop)
         })?;
         let (system, mut total) = (System::new(self, exam.protocol, None), 0);
         for size in exam.bound.sizes(&self.spec.context.networks) {
-            let counts = system.each(self.networks(size)?, |net| messages(&system.rules, net))?;
+            let counts = system.each(self.networks(size)?, |net| messages(&system.stepper, net))?;
             total += counts.into_iter().sum::<u64>();
         }
         Ok((answers, total))
     }
 
     fn goes_by_view(&self, test: TestId) -> bool {
-        Model::goes_by_view(self, test)
+        let facts = self.analysis.of(self.spec.tests[test].question.expr());
+        self.analysis.traits.views_say_all
+            && facts.of_the_point
+            && !facts.reads_state
+            && facts.captures.is_empty()
     }
 
     fn at_all_views(
@@ -116,10 +115,8 @@ impl Teacher for Model<'_> {
         test: TestId,
         given: Option<TestId>,
     ) -> Result<(Examples, bool)> {
-        let (system, family) = (
-            System::new(self, exam.protocol, None),
-            &self.spec.context.networks,
-        );
+        let system = System::new(self, exam.protocol, None);
+        let (family, terms) = (&self.spec.context.networks, &exam.terms[test]);
         let (mut examples, mut is_sampled) = (Examples::new(), false);
         for size in exam.bound.sizes(family) {
             (self.budget).report(|| format!("asking at every view on networks of {size}"));
@@ -129,12 +126,7 @@ impl Teacher for Model<'_> {
                 None => self.some_networks(size, MOST_NETWORKS, DRAWN)?,
             };
             is_sampled |= !is_whole;
-            examples.extend(system.at_all_views(
-                &nets,
-                exam.bound,
-                (test, given),
-                &exam.terms[test],
-            )?);
+            examples.extend(system.at_all_views(&nets, exam.bound, (test, given), terms)?);
         }
         Ok((examples, is_sampled))
     }
@@ -159,10 +151,8 @@ impl Teacher for Model<'_> {
     fn count_needless(&self, exam: &Exam) -> Result<Option<Needless>> {
         let mut nets = Vec::new();
         for size in exam.bound.sizes(&self.spec.context.networks) {
-            nets.extend(
-                self.some_networks(size, NETWORKS_COUNTED, NETWORKS_COUNTED)?
-                    .0,
-            );
+            let (some, _) = self.some_networks(size, NETWORKS_COUNTED, NETWORKS_COUNTED)?;
+            nets.extend(some);
         }
         let runs = nets.len() * LEAST_RUNS.div_ceil(nets.len().max(1));
         let sample = |(run, net)| Sample {
@@ -171,7 +161,7 @@ impl Teacher for Model<'_> {
         };
         let samples = (0..runs).zip(nets.iter().cycle()).map(sample).collect_vec();
         let system = System::new(self, exam.protocol, None);
-        system.tally(&samples, &Inquiry::of(exam)).map(Some)
+        system.tally(&samples, &Options::of(exam)).map(Some)
     }
 }
 
@@ -195,7 +185,7 @@ impl Model<'_> {
                 _ => vec![consulted(exam, |probe| {
                     let system = System::new(self, exam.protocol, Some(probe));
                     let wrong = |level: Vec<_>| Ok(level.into_iter().find(Judged::has_wrong_guard));
-                    match system.survey(&Inquiry::of(exam), wrong) {
+                    match system.survey(&Options::of(exam), wrong) {
                         Ok(Some(judged)) => blame(&system, exam, &judged, probe),
                         Err(stop) if !stop.is_protocols_fault() => Err(stop),
                         _ => Ok(()),
@@ -215,9 +205,10 @@ impl Model<'_> {
 /// On the smallest network with a wrong answer: the first state with one, for each row of readings.
 fn errors<'s, 'p>(system: &'s System<'p>, exam: &Exam) -> Result<Vec<Judged<'s, 'p>>> {
     let (mut errors, mut rows) = (Vec::<Judged>::new(), Examples::new());
-    let surveyed = system.survey_guards(&Inquiry::of(exam), |level| {
+    let size = |judged: &Judged| judged.world().net.size();
+    let surveyed = system.survey_guards(&Options::of(exam), |level| {
         for judged in level {
-            if (errors.first()).is_some_and(|first| first.size() < judged.size()) {
+            if (errors.first()).is_some_and(|first| size(first) < size(&judged)) {
                 return Ok(Some(()));
             }
             let wrong = judged.asked.iter().find(|asked| asked.is_wrong());
@@ -234,48 +225,34 @@ fn errors<'s, 'p>(system: &'s System<'p>, exam: &Exam) -> Result<Vec<Judged<'s, 
 }
 
 /// Shows the probe the runs on which the error rests, and the wrong answer itself.
-fn blame<'p>(
-    system: &System<'p>,
-    exam: &Exam,
-    judged: &Judged<'_, 'p>,
-    probe: &Probe,
-) -> Result<()> {
-    let rules = Rules {
-        probe: Some(probe),
-        ..system.rules
-    };
-    let world = &judged.node.worlds[0];
-    Point::replay(&rules, world.net, &world.turns())?;
+fn blame(system: &System, exam: &Exam, judged: &Judged, probe: &Probe) -> Result<()> {
+    let (mut stepper, world) = (system.stepper, judged.world());
+    stepper.probe = Some(probe);
+    Point::replay(&stepper, world.net, &world.path())?;
     let place = judged.asked.iter().position(|asked| asked.is_wrong());
-    let inquiry = Inquiry {
+    let options = Options {
         explain: true,
         probe: place.map(|place| (place, probe)),
-        ..Inquiry::of(exam)
+        ..Options::of(exam)
     };
     // The tests before the wrong one decide whether it is reached.
-    let asked = system.judge(judged.node, &inquiry)?.asked;
+    let asked = system.judge(judged.node, &options)?.asked;
     let asked = asked.iter().take(place.map_or(0, |place| place + 1));
     let searched = asked.filter(|asked| !asked.readings.is_empty());
-    (probe.consulted.lock().expect("no holder panics"))
-        .extend(searched.map(|asked| asked.example(&asked.guard)));
+    probe.note(searched.map(|asked| asked.example(&asked.guard)));
     Ok(())
 }
 
-fn messages(rules: &Rules, net: &Network) -> Result<u64> {
-    let mut point = Point::initial(rules, net)?;
-    let (mut sent, mut first) = (0, 0);
-    while let Some(&turn) = Scheduler::new(rules, net, &point)
-        .persistent_set(0, first)?
-        .first()
-    {
-        first = turn.agent(&net.topology);
-        if let Transition::Act { dropped, .. } = turn {
-            let actions = point.actions(rules, net, first)?;
+fn messages(stepper: &Stepper, net: &Network) -> Result<u64> {
+    let (mut point, mut sent, mut first) = (Point::initial(stepper, net)?, 0, 0);
+    while let [transition, ..] = Scheduler::new(stepper, net, &point).reduced(first)?[..] {
+        first = next_agent(net, transition);
+        if let Transition::Act { agent, dropped } = transition {
+            let actions = point.actions(stepper, net, agent.into())?;
             sent += actions.sends.len() as u64;
-            point.act(rules, net, first, &actions, dropped);
-            first += 1;
+            point.act(net, agent.into(), &actions, dropped);
         } else {
-            point.take(rules, net, turn)?;
+            point.take(stepper, net, transition)?;
         }
     }
     Ok(sent)

@@ -5,27 +5,16 @@
 
 use std::sync::Arc;
 
-use kbc_core::semantics::{eval, holds, new_env};
+use kbc_core::semantics::new_env;
 use kbc_core::{Bound, Example, Expr, Network, Result, TestId};
 use kbc_moves::Key;
 use rustc_hash::FxHashSet;
 
-use super::here::Here;
+use super::at_point::AtPoint;
 use super::key::Order;
 use super::point::Point;
-use super::scope::Scope;
-use super::system::{Model, System};
+use super::system::System;
 use super::view::{Content, Subgraph, View};
-
-impl Model<'_> {
-    pub fn goes_by_view(&self, test: TestId) -> bool {
-        let facts = self.analysis.of(self.spec.tests[test].question.expr());
-        self.analysis.traits.views_say_all
-            && facts.of_the_point
-            && !facts.reads_state
-            && facts.captures.is_empty()
-    }
-}
 
 impl System<'_> {
     /// At each view on these networks where the test `given` holds: the values of `exprs`, and the
@@ -51,30 +40,21 @@ impl System<'_> {
             }
         }
         let ask = |&(net, agent, ref view): &(&Network, usize, View)| {
-            let mut point = Point::initial(&self.rules, net)?;
+            let mut point = Point::initial(&self.stepper, net)?;
             let state = Arc::make_mut(&mut point.agents[agent]);
             (state.view, state.known) = (view.clone(), view.agents());
             let content = Content::new(net, agent, view);
-            let scope = Scope {
-                content: Some(&content),
-                ..self.scope(bound)
-            };
-            let (here, env) = (Here::new(net, &point, &scope), &mut new_env(spec));
+            let scope = self.scope(bound).with(&content);
+            let (here, env) = (AtPoint::new(net, &point, &scope), &mut new_env(spec));
             let question = |test: TestId| spec.tests[test].question.expr();
             if let Some(given) = given
-                && !holds(spec, &here, agent, question(given), env)?
+                && !here.holds(agent, question(given), env)?
             {
                 return Ok(None);
             }
-            let answer = eval(spec, &here, agent, question(test), env)?;
-            Ok(Some(Example::read(
-                spec,
-                &here,
-                agent,
-                (test, exprs),
-                env,
-                answer,
-            )))
+            let answer = here.eval(agent, question(test), env)?;
+            let example = Example::read(spec, &here, agent, (test, exprs), env, answer);
+            Ok(Some(example))
         };
         Ok(self.each(&views, ask)?.into_iter().flatten().collect())
     }

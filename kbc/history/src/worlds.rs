@@ -7,24 +7,25 @@
 use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
-use kbc_core::{Limit, Link, Meter, Network, Result, Run, Stop};
+use kbc_core::{Actions, Limit, Link, Meter, Network, Result, Run, Stop};
 use kbc_moves::{Fingerprint, Key, Phase, Transition};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use super::here::Rules;
+use super::at_point::Stepper;
 use super::key::{HalfStep, History};
 use super::point::Point;
-use super::step_limit::StepLimit;
 use super::view::Agents;
+use crate::point::run;
+use crate::system::StepLimit;
 
 /// The most sends in one step of which every subset is tried.
 const MOST_DROPPED: usize = 16;
 
-/// The turns that led to a point, last first.
-pub struct Trail {
-    before: Option<Arc<Trail>>,
-    turn: Transition,
+/// The transitions that led to a point, last first.
+pub struct Path {
+    before: Option<Arc<Path>>,
+    transition: Transition,
 }
 
 #[derive(Clone)]
@@ -34,7 +35,7 @@ pub struct CausalPast<'a> {
     pub point: Point,
     /// How many sends were dropped on the way.
     pub deviations: u32,
-    trail: Option<Arc<Trail>>,
+    path: Option<Arc<Path>>,
 }
 
 type Worlds<'a> = SmallVec<[CausalPast<'a>; 1]>;
@@ -47,32 +48,34 @@ impl<'a> CausalPast<'a> {
             agent,
             point,
             deviations: 0,
-            trail: None,
+            path: None,
         }
     }
 
-    pub fn turns(&self) -> Vec<Transition> {
-        let trail = std::iter::successors(self.trail.as_deref(), |t| t.before.as_deref());
-        let mut turns: Vec<Transition> = trail.map(|trail| trail.turn).collect();
-        turns.reverse();
-        turns
+    pub fn path(&self) -> Vec<Transition> {
+        let path = std::iter::successors(self.path.as_deref(), |t| t.before.as_deref());
+        let mut path: Vec<Transition> = path.map(|path| path.transition).collect();
+        path.reverse();
+        path
     }
 
     pub fn run(&self) -> Run {
-        Run {
-            network: self.net.clone(),
-            initial: Vec::new(),
-            moves: self
-                .turns()
-                .into_iter()
-                .map(|t| t.to_move(&self.net.topology))
-                .collect(),
-        }
+        run(self.net, &self.path())
     }
 
-    pub fn note(&mut self, turn: Transition) {
-        let before = self.trail.take();
-        self.trail = Some(Arc::new(Trail { before, turn }));
+    /// What the protocol has the world's agent do. It must be ready.
+    pub fn actions(&self, stepper: &Stepper) -> Result<Actions> {
+        self.point.actions(stepper, self.net, self.agent)
+    }
+
+    pub fn take(&mut self, stepper: &Stepper, transition: Transition) -> Result<()> {
+        self.note(transition);
+        self.point.take(stepper, self.net, transition)
+    }
+
+    pub fn note(&mut self, transition: Transition) {
+        let before = self.path.take();
+        self.path = Some(Arc::new(Path { before, transition }));
     }
 
     /// Equal for worlds that differ only in how the other agents number their ports.
@@ -83,14 +86,15 @@ impl<'a> CausalPast<'a> {
             let own = names.map(|(agent, name)| (agent == self.agent).then_some(name));
             (link.from, link.to, own, net.weights.get(k))
         };
-        let step = |turn: Transition| match turn {
-            Transition::Deliver { link, .. } => {
-                (turn.agent(&net.topology), Some(links[link as usize].from))
-            }
-            _ => (turn.agent(&net.topology), None),
+        let step = |transition: Transition| match transition {
+            Transition::Deliver { link, .. } => (
+                transition.agent(&net.topology),
+                Some(links[link as usize].from),
+            ),
+            _ => (transition.agent(&net.topology), None),
         };
         let wires = links.iter().enumerate().map(wire).sorted().collect_vec();
-        let steps = self.turns().into_iter().map(step);
+        let steps = self.path().into_iter().map(step);
         let steps = steps.sorted_by_key(|(agent, _)| *agent).collect_vec();
         Key::of(&(self.agent, &net.ids, &net.inputs, wires, steps))
     }
@@ -101,32 +105,30 @@ impl<'a> CausalPast<'a> {
     }
 }
 
-/// How worlds grow.
+/// Finds the worlds that extend a history.
 #[derive(Clone, Copy)]
-pub struct Growth<'a> {
-    pub rules: Rules<'a>,
+pub struct Expander<'a> {
+    pub stepper: Stepper<'a>,
     pub meter: &'a Meter<'a>,
-    pub step_limit: StepLimit<'a>,
+    pub step_limit: &'a StepLimit,
     /// Whether any send may be dropped.
     pub deviant: bool,
 }
 
-impl Growth<'_> {
+impl Expander<'_> {
     /// The ways in which a ready agent can act, each with the sends that it drops.
     pub fn acts<'w>(
         &self,
         world: CausalPast<'w>,
         agent: usize,
     ) -> Result<SmallVec<[(u32, CausalPast<'w>); 1]>> {
-        let actions = world.point.actions(&self.rules, world.net, agent)?;
+        let actions = world.point.actions(&self.stepper, world.net, agent)?;
         let droppable = if self.deviant { actions.sends.len() } else { 0 };
         if droppable > MOST_DROPPED {
             return Err(Stop::GaveUp(Limit::States(self.meter.budget.states)));
         }
         let outcome = |(dropped, mut world): (u32, CausalPast<'w>)| {
-            world
-                .point
-                .act(&self.rules, world.net, agent, &actions, dropped);
+            world.point.act(world.net, agent, &actions, dropped);
             world.deviations += dropped.count_ones();
             world.note(Transition::act(agent, dropped));
             (dropped, world)
@@ -154,13 +156,13 @@ impl Growth<'_> {
             }
             Phase::AtRest => {
                 let mut links = SmallVec::<[usize; 4]>::from_slice(&net.topology.incoming[agent]);
-                links.retain(|&mut link| !world.point.is_blocked(&self.rules, net, link));
+                links.retain(|&mut link| !world.point.is_blocked(&self.stepper, net, link));
                 for (&link, world) in links.iter().zip(itertools::repeat_n(world, links.len())) {
                     for mut world in self.supply(world, link, waiting | 1 << agent)? {
                         let point = &mut world.point;
-                        if let Some(delivery) = point.accepted(&self.rules, net, link)? {
+                        if let Some(delivery) = point.accepted(&self.stepper, net, link)? {
                             let seen =
-                                point.deliver(&self.rules, net, link, delivery, &describe)?;
+                                point.deliver(&self.stepper, net, link, delivery, &describe)?;
                             world.note(Transition::deliver(link));
                             arrivals.push((seen, world));
                         }
@@ -223,40 +225,24 @@ pub struct Node<'a> {
 }
 
 /// Sorts worlds into nodes by their histories, in order of first appearance.
-struct Sorter<'a, 'p> {
-    before: Option<&'p Arc<History>>,
+#[derive(Default)]
+struct Sorter<'a> {
     nodes: Vec<Node<'a>>,
     places: FxHashMap<Fingerprint, usize>,
 }
 
-impl<'a, 'p> Sorter<'a, 'p> {
-    fn new(before: Option<&'p Arc<History>>) -> Self {
-        Sorter {
-            before,
-            nodes: Vec::new(),
-            places: FxHashMap::default(),
+impl<'a> Sorter<'a> {
+    fn add(&mut self, before: Option<&Arc<History>>, history: Fingerprint, world: CausalPast<'a>) {
+        let place = *self.places.entry(history).or_insert(self.nodes.len());
+        match self.nodes.get_mut(place) {
+            Some(node) => node.worlds.push(world),
+            None => (self.nodes).push(Node::alone(History::new(before.cloned(), history), world)),
         }
-    }
-
-    fn add(&mut self, fingerprint: Fingerprint, world: CausalPast<'a>) {
-        let place = *self.places.entry(fingerprint).or_insert(self.nodes.len());
-        if place == self.nodes.len() {
-            let before = self.before.cloned();
-            self.nodes.push(Node {
-                history: Arc::new(History {
-                    before,
-                    fingerprint,
-                }),
-                worlds: Vec::with_capacity(1),
-                children: OnceLock::new(),
-            });
-        }
-        self.nodes[place].worlds.push(world);
     }
 }
 
 impl<'a> Node<'a> {
-    /// A history outside any tree, with one of its worlds.
+    /// A history, with one of its worlds.
     pub fn alone(history: Arc<History>, world: CausalPast<'a>) -> Self {
         Node {
             history,
@@ -270,31 +256,29 @@ impl<'a> Node<'a> {
         world.point.agents[world.agent].phase == Phase::Ready
     }
 
-    pub fn children(&self, growth: &Growth) -> Result<&[Node<'a>]> {
-        let children = self.children.get_or_init(|| self.expand(growth));
+    pub fn children(&self, expander: &Expander) -> Result<&[Node<'a>]> {
+        let children = self.children.get_or_init(|| self.expand(expander));
         children.as_deref().map_err(Stop::clone)
     }
 
-    pub fn expand(&self, growth: &Growth) -> Result<Vec<Node<'a>>> {
-        let mut sorter = Sorter::new(Some(&self.history));
-        let mut met = FxHashSet::default();
-        let mut count = 0;
+    pub fn expand(&self, expander: &Expander) -> Result<Vec<Node<'a>>> {
+        let (mut sorter, mut met) = (Sorter::default(), FxHashSet::default());
         for world in &self.worlds {
-            let (net, agent) = (world.net, world.agent);
+            let (net, agent, mut count) = (world.net, world.agent, 0);
             let after = |half_step: &HalfStep| self.history.after(net, half_step);
             let next = match self.is_ready() {
-                true => (growth.acts(world.clone(), agent)?.into_iter())
+                true => (expander.acts(world.clone(), agent)?.into_iter())
                     .map(|(dropped, world)| (after(&HalfStep::Act { dropped }), world))
                     .collect(),
-                false => growth.arrivals(world.clone(), agent, 0, after)?,
+                false => expander.arrivals(world.clone(), agent, 0, after)?,
             };
             for (history, world) in next {
-                if !growth.branches(net) || met.insert((history, world.fingerprint())) {
-                    sorter.add(history, world);
+                if !expander.branches(net) || met.insert((history, world.fingerprint())) {
+                    sorter.add(Some(&self.history), history, world);
                     count += 1;
                 }
             }
-            growth.meter.spend(std::mem::take(&mut count))?;
+            expander.meter.spend(count)?;
         }
         Ok(sorter.nodes)
     }
@@ -313,35 +297,33 @@ impl<'a> Shard<'a> {
             networks,
             roots: OnceLock::new(),
         };
-        networks
-            .chunks((networks.len() / 32).max(least))
-            .map(shard)
-            .collect()
+        let length = (networks.len() / 32).max(least);
+        networks.chunks(length).map(shard).collect()
     }
 
-    pub fn plant(networks: &'a [Network], growth: &Growth) -> Result<Vec<Node<'a>>> {
-        let mut sorter = Sorter::new(None);
+    pub fn initial_nodes(networks: &'a [Network], expander: &Expander) -> Result<Vec<Node<'a>>> {
+        let mut sorter = Sorter::default();
         for net in networks {
-            growth.meter.spend(net.size() as u64)?;
-            let point = Point::initial(&growth.rules, net)?;
+            expander.meter.spend(net.size() as u64)?;
+            let point = Point::initial(&expander.stepper, net)?;
             for agent in 0..net.size() {
                 let world = CausalPast::new(net, agent, point.clone());
-                sorter.add(History::first(net, agent), world);
+                sorter.add(None, History::first(net, agent), world);
             }
         }
         Ok(sorter.nodes)
     }
 
-    pub fn roots(&self, growth: &Growth) -> Result<&[Node<'a>]> {
-        let roots = (self.roots).get_or_init(|| Shard::plant(self.networks, growth));
+    pub fn roots(&self, expander: &Expander) -> Result<&[Node<'a>]> {
+        let roots = (self.roots).get_or_init(|| Shard::initial_nodes(self.networks, expander));
         roots.as_deref().map_err(Stop::clone)
     }
 
-    pub fn find(&self, growth: &Growth, history: &History) -> Result<Option<&Node<'a>>> {
+    pub fn find(&self, expander: &Expander, history: &History) -> Result<Option<&Node<'a>>> {
         let siblings = match &history.before {
-            None => self.roots(growth)?,
-            Some(before) => match self.find(growth, before)? {
-                Some(parent) => parent.children(growth)?,
+            None => self.roots(expander)?,
+            Some(before) => match self.find(expander, before)? {
+                Some(parent) => parent.children(expander)?,
                 None => return Ok(None),
             },
         };

@@ -8,15 +8,15 @@ use kbc_runtime::{Id, Name};
 use smallvec::SmallVec;
 
 use super::placements::ports;
+use crate::at_point::AtPoint;
 use crate::captured::{Captured, gaps};
-use crate::here::Here;
 use crate::key::Order;
 use crate::scope::Scope;
 use crate::view::{Embedding, MOST_AGENTS, Subgraph};
 use crate::wiring::{End, Labelled, Wiring};
 
 pub struct Imagined<'a> {
-    real: &'a Here<'a, Scope<'a>>,
+    real: &'a AtPoint<'a, Scope<'a>>,
     pub topology: &'a Topology,
     pub captured: &'a Captured<'a>,
     /// For each agent, the one in the view whose part it plays.
@@ -38,7 +38,7 @@ struct Settled {
 
 impl<'a> Imagined<'a> {
     pub fn new(
-        real: &'a Here<'a, Scope<'a>>,
+        real: &'a AtPoint<'a, Scope<'a>>,
         (view, image): (Subgraph, &Embedding),
         topology: &'a Topology,
         captured: &'a Captured<'a>,
@@ -151,7 +151,7 @@ impl<'a> Imagined<'a> {
     }
 
     pub fn weight(&self, link: usize) -> i64 {
-        let possible = self.real.evaluator.weights;
+        let possible = &self.real.evaluator.model.weights;
         if possible.is_empty() {
             return 1;
         }
@@ -222,9 +222,9 @@ impl Labelled for Imagined<'_> {
         let so_far = &mut *self.settled.borrow_mut();
         if so_far.ids[agent].is_none() {
             let unused = |id: &Id| !so_far.ids.contains(&Some(*id));
-            let strange = self.captured.strange.0.iter().copied().filter(unused);
+            let unmet = self.captured.unmet.0.iter().copied().filter(unused);
             let mut spots: SmallVec<[Id; 24]> =
-                gaps(0, &so_far.order.0, None).chain(strange).collect();
+                gaps(0, &so_far.order.0, None).chain(unmet).collect();
             if let Some(file) = &self.topology.file {
                 let keeps_order = |spot: &Id| {
                     let mut others = so_far.ids.iter().zip(&file.ids);
@@ -246,7 +246,7 @@ impl Labelled for Imagined<'_> {
     fn input(&self, agent: usize) -> Value {
         let so_far = &mut *self.settled.borrow_mut();
         let stated = self.topology.file.as_ref().and_then(|f| f.inputs.as_ref());
-        let possible = self.real.evaluator.inputs;
+        let possible = &self.real.evaluator.model.inputs;
         let pick = || match (possible.len(), stated) {
             (0, _) => Value::Undefined,
             (_, Some(stated)) => stated[agent].clone(),

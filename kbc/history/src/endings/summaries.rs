@@ -8,7 +8,7 @@ use kbc_moves::{Phase, Transition};
 use rustc_hash::FxBuildHasher;
 use smallvec::{SmallVec, smallvec};
 
-use crate::here::Rules;
+use crate::at_point::Stepper;
 use crate::point::{Agent, Message, Point};
 use crate::view::View;
 
@@ -58,19 +58,19 @@ impl Summary {
 
 /// `None` if the protocol is not of a kind that allows it, or they are too many.
 pub fn explore(
-    rules: &Rules,
+    stepper: &Stepper,
     net: &Network,
     from: &Point,
     memory: Memory,
     step: &mut Step,
     budget: &Budget,
 ) -> Result<Option<Vec<Summaries>>> {
-    let (sends, traits) = (rules.sends, rules.traits);
+    let (sends, traits) = (stepper.sends, stepper.traits);
     if !sends.only_views || !sends.ends || traits.reads_round || traits.needs_histories {
         return Ok(None);
     }
     let mut explorer = Explorer {
-        rules,
+        stepper,
         net,
         step,
         point: from.clone(),
@@ -84,7 +84,7 @@ pub fn explore(
 }
 
 struct Explorer<'a, 's> {
-    rules: &'a Rules<'a>,
+    stepper: &'a Stepper<'a>,
     net: &'a Network,
     step: &'a mut Step<'s>,
     /// Only the agent that moves matters in it.
@@ -167,7 +167,7 @@ impl Explorer<'_, '_> {
             payload: None,
             view: Some(told.clone()),
         });
-        (self.point).take(self.rules, self.net, Transition::deliver(link))?;
+        (self.point).take(self.stepper, self.net, Transition::deliver(link))?;
         let mut summary = before.clone();
         self.finish(&mut summary, agent)?;
         if summary == *before {
@@ -183,7 +183,7 @@ impl Explorer<'_, '_> {
         let state = &self.point.agents[agent];
         if state.phase == Phase::Ready {
             let (dropped, actions) = (state.dropped, (self.step)(&self.point, agent)?);
-            (self.point).act(self.rules, self.net, agent, &actions, dropped);
+            self.point.act(self.net, agent, &actions, dropped);
         }
         summary.state = self.point.agents[agent].clone();
         let outgoing = &self.net.topology.outgoing[agent];

@@ -13,7 +13,7 @@ use super::walk::Net;
 use crate::system::Memo;
 use crate::worlds::CausalPast;
 
-/// The count of a question on which some world casts doubt. Sums saturate at it.
+/// The count of a question that some world refutes. Sums saturate at it.
 const REFUTED: u64 = u64::MAX;
 
 /// Each question is a key of the memo.
@@ -143,7 +143,7 @@ impl WorldCounts {
                 words.push(told(count));
             }
         }
-        let all = budget.gather("ledger", &words)?.into_iter().enumerate();
+        let all = budget.gather("counts", &words)?.into_iter().enumerate();
         for (_, words) in all.filter(|&(process, _)| process != budget.group.index) {
             let mut words = words.into_iter();
             while let Some([high, low, worlds, length]) = words.next_array() {

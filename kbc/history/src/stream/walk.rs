@@ -1,6 +1,6 @@
 //! Visits the histories of one network, and keeps none.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use kbc_core::{Network, Result};
 use kbc_moves::Transition;
@@ -9,7 +9,7 @@ use crate::key::{HalfStep, History};
 use crate::point::Point;
 use crate::schedule::Scheduler;
 use crate::system::System;
-use crate::worlds::{CausalPast, Growth, Node, Shard};
+use crate::worlds::{CausalPast, Expander, Node, Shard};
 
 /// Is shown a node at which the agent is ready.
 pub type Visitor<'v> = dyn Fn(&Node, &Net) -> Result<Walk> + Sync + 'v;
@@ -42,16 +42,16 @@ impl System<'_> {
 
     fn walk_trees(&self, net: &Net, visit: &Visitor) -> Result<bool> {
         let meter = self.model.budget.meter();
-        let growth = Growth {
+        let expander = Expander {
             meter: &meter,
-            ..self.growth(false)
+            ..self.expander(false)
         };
-        let mut open = Shard::plant(std::slice::from_ref(net.network), &growth)?;
+        let mut open = Shard::initial_nodes(std::slice::from_ref(net.network), &expander)?;
         while let Some(node) = open.pop() {
             match node.is_ready().then(|| visit(&node, net)).transpose()? {
                 Some(Walk::Fail) => return Ok(false),
                 Some(Walk::Past) => {}
-                Some(Walk::Below) | None => open.extend(node.expand(&growth)?),
+                Some(Walk::Below) | None => open.extend(node.expand(&expander)?),
             }
         }
         Ok(true)
@@ -59,36 +59,30 @@ impl System<'_> {
 
     /// Where each agent reads one queue, one run has all the histories.
     fn walk_one_run(&self, net: &Net, visit: &Visitor) -> Result<bool> {
-        let (rules, network) = (&self.rules, net.network);
-        let first_history = |agent| {
-            let (before, fingerprint) = (None, History::first(network, agent));
-            Some(Arc::new(History {
-                before,
-                fingerprint,
-            }))
-        };
+        let (stepper, network) = (&self.stepper, net.network);
+        let first_history = |agent| Some(History::initial(network, agent));
         // An agent has none once its visits are over.
         let mut histories: Vec<_> = (0..network.size()).map(first_history).collect();
-        let world = CausalPast::new(network, 0, Point::initial(rules, network)?);
-        let (mut node, mut first) = (Node::alone(first_history(0).expect("it is new"), world), 0);
+        let world = CausalPast::new(network, 0, Point::initial(stepper, network)?);
+        let (mut node, mut first) = (Node::alone(History::initial(network, 0), world), 0);
         while histories.iter().any(Option::is_some) {
             let world = &mut node.worlds[0];
-            let turns = Scheduler::new(rules, network, &world.point).persistent_set(0, first)?;
-            let Some(&turn) = turns.first() else {
+            let moves = Scheduler::new(stepper, network, &world.point).reduced(first)?;
+            let Some(&transition) = moves.first() else {
                 break;
             };
-            let agent = turn.agent(&network.topology);
-            let after = |half_step: &HalfStep| {
-                let before = histories[agent].as_ref()?;
-                Some(before.extended(before.after(network, half_step)))
-            };
-            world.note(turn);
-            if let Transition::Act { dropped, .. } = turn {
-                world.point.take(rules, network, turn)?;
+            let agent = transition.agent(&network.topology);
+            let after = |half: &HalfStep| Some(histories[agent].as_ref()?.then(network, half));
+            world.note(transition);
+            if let Transition::Act { dropped, .. } = transition {
+                world.point.take(stepper, network, transition)?;
                 (histories[agent], first) = (after(&HalfStep::Act { dropped }), agent + 1);
                 continue;
             }
-            (histories[agent], first) = (world.point.arrive(rules, network, turn, after)?, agent);
+            (histories[agent], first) = (
+                world.point.arrive(stepper, network, transition, after)?,
+                agent,
+            );
             if let Some(history) = &histories[agent] {
                 (world.agent, node.history) = (agent, history.clone());
                 match visit(&node, net)? {

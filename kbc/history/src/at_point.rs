@@ -1,5 +1,6 @@
 //! A point, as expressions and statements see it.
 
+use std::slice;
 use std::sync::Mutex;
 
 use kbc_core::semantics::{self, Actor, Delivery, Env, Event, Outgoing, Situation};
@@ -18,25 +19,18 @@ use super::wiring::Labelled;
 
 /// Answers what a point alone cannot.
 pub trait ModalEvaluator: Sized {
-    fn modal(&self, _: &Here<Self>, _agent: usize, formula: &Expr, _: &mut Env) -> Result<bool> {
+    fn modal(&self, _: &AtPoint<Self>, _agent: usize, formula: &Expr, _: &mut Env) -> Result<bool> {
         Err(Stop::fault(formula.span, "this formula needs a model"))
     }
 
-    fn test(
-        &self,
-        program: &Program,
-        here: &Here<Self>,
-        agent: usize,
-        test: TestId,
-        env: &mut Env,
-    ) -> Result<Value> {
-        semantics::guard(program, here, agent, test, env)
+    fn test(&self, _: &AtPoint<Self>, _agent: usize, _: TestId, _: &mut Env) -> Result<Value> {
+        unreachable!("tests stand only in steps")
     }
 }
 
-/// How agents act.
+/// All that it takes to run the steps of a protocol.
 #[derive(Clone, Copy)]
-pub struct Rules<'a> {
+pub struct Stepper<'a> {
     pub protocol: &'a Program,
     pub traits: Traits,
     pub sends: SendSummary,
@@ -51,36 +45,32 @@ pub struct Probe<'a> {
     pub consulted: Mutex<Examples>,
 }
 
-impl ModalEvaluator for Rules<'_> {
+impl ModalEvaluator for Stepper<'_> {
     fn test(
         &self,
-        program: &Program,
-        here: &Here<Self>,
+        here: &AtPoint<Self>,
         agent: usize,
         test: TestId,
         env: &mut Env,
     ) -> Result<Value> {
-        let answer = semantics::guard(program, here, agent, test, env)?;
+        let answer = semantics::guard(self.protocol, here, agent, test, env)?;
         if let Some(probe) = self.probe.filter(|probe| !probe.atoms[test].is_empty()) {
-            let example = Example::read(
-                program,
-                here,
-                agent,
-                (test, &probe.atoms[test]),
-                env,
-                answer.clone(),
-            );
-            probe
-                .consulted
-                .lock()
-                .expect("no holder panics")
-                .insert(example);
+            let terms = (test, &probe.atoms[test][..]);
+            let example = Example::read(self.protocol, here, agent, terms, env, answer.clone());
+            probe.note([example]);
         }
         Ok(answer)
     }
 }
 
-pub struct Here<'a, M> {
+impl Probe<'_> {
+    pub fn note(&self, examples: impl IntoIterator<Item = Example>) {
+        let mut consulted = self.consulted.lock().expect("no holder panics");
+        consulted.extend(examples);
+    }
+}
+
+pub struct AtPoint<'a, M> {
     pub net: &'a Network,
     pub point: &'a Point,
     pub evaluator: &'a M,
@@ -88,9 +78,9 @@ pub struct Here<'a, M> {
     draft: Option<(SmallVec<[Value; 2]>, Actions)>,
 }
 
-impl<'a, M: ModalEvaluator> Here<'a, M> {
+impl<'a, M: ModalEvaluator> AtPoint<'a, M> {
     pub fn new(net: &'a Network, point: &'a Point, evaluator: &'a M) -> Self {
-        Here {
+        AtPoint {
             net,
             point,
             evaluator,
@@ -100,9 +90,9 @@ impl<'a, M: ModalEvaluator> Here<'a, M> {
 
     pub fn acting(net: &'a Network, point: &'a Point, agent: usize, evaluator: &'a M) -> Self {
         let draft = Some((point.agents[agent].vars.clone(), Actions::default()));
-        Here {
+        AtPoint {
             draft,
-            ..Here::new(net, point, evaluator)
+            ..AtPoint::new(net, point, evaluator)
         }
     }
 
@@ -113,10 +103,7 @@ impl<'a, M: ModalEvaluator> Here<'a, M> {
         agent: usize,
         delivery: Option<&Delivery>,
     ) -> Result<Actions> {
-        let event = match delivery {
-            Some(delivery) => Event::Deliveries(std::slice::from_ref(delivery)),
-            None => Event::Start,
-        };
+        let event = delivery.map_or(Event::Start, |one| Event::Deliveries(slice::from_ref(one)));
         semantics::step(program, &mut self, agent, event)?;
         Ok(self.actions(agent))
     }
@@ -134,10 +121,8 @@ impl<'a, M: ModalEvaluator> Here<'a, M> {
     }
 
     fn view(&self, agent: usize, old: bool) -> &View {
-        match old {
-            true => &self.agent(agent).old_view,
-            false => &self.agent(agent).view,
-        }
+        let state = self.agent(agent);
+        if old { &state.old_view } else { &state.view }
     }
 
     fn decision(&self, agent: usize, old: bool) -> &Value {
@@ -147,13 +132,11 @@ impl<'a, M: ModalEvaluator> Here<'a, M> {
     }
 
     fn draft(&mut self) -> &mut (SmallVec<[Value; 2]>, Actions) {
-        self.draft
-            .as_mut()
-            .expect("only an acting agent runs statements")
+        self.draft.as_mut().expect("the agent is acting")
     }
 }
 
-impl<M: ModalEvaluator> Situation for Here<'_, M> {
+impl<M: ModalEvaluator> Situation for AtPoint<'_, M> {
     fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
         match &self.draft {
             Some((vars, _)) if !old => vars[var].clone(),
@@ -249,12 +232,12 @@ impl<M: ModalEvaluator> Situation for Here<'_, M> {
         self.evaluator.modal(self, agent, formula, env)
     }
 
-    fn test(&self, program: &Program, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
-        self.evaluator.test(program, self, agent, test, env)
+    fn test(&self, _: &Program, agent: usize, test: TestId, env: &mut Env) -> Result<Value> {
+        self.evaluator.test(self, agent, test, env)
     }
 }
 
-impl<M: ModalEvaluator> Actor for Here<'_, M> {
+impl<M: ModalEvaluator> Actor for AtPoint<'_, M> {
     fn assign(&mut self, _: usize, var: VarId, value: Value) {
         self.draft().0[var] = value;
     }
