@@ -2,18 +2,20 @@
 
 use std::rc::Rc;
 
+use itertools::Itertools;
 use kbc_core::semantics::environment;
 use kbc_core::{Limit, Meter, Performed, Program, Result, Stop, Value, VarId};
 use kbc_moves::SendSummary;
+use kbc_moves::agent::{Envelope, Phase};
 use rustc_hash::FxHashMap;
 
+use super::at_state::{AtState, Effect, Tests};
 use super::clock::Clock;
-use super::deviate::{additions, departures};
+use super::deviate::{Act, additions, departures};
+use super::moves::Expansion;
 use super::plan::Memory;
-use super::scene::{Effect, Scene, Tests};
-use super::space::{Acted, Class, Space, State};
+use super::space::{Acted, Class, State};
 use super::table::Table;
-use kbc_moves::agent::{Envelope, Phase};
 
 /// One way in which an agent's act can go.
 struct Outcome {
@@ -28,6 +30,9 @@ struct Outcome {
     guessed: bool,
 }
 
+/// What the protocol does, and the other acts that deviations make of it.
+type Departures = (Effect, Vec<Act>);
+
 /// A message that has been sent, and may yet be lost.
 #[derive(Clone, Copy)]
 pub struct Sent {
@@ -40,7 +45,7 @@ pub struct Sent {
 
 /// One way in which the acts of some agents can go.
 #[derive(Clone)]
-pub struct Turn {
+pub struct JointAct {
     pub state: State,
     pub sent: Vec<Sent>,
     pub choices: Vec<usize>,
@@ -49,11 +54,11 @@ pub struct Turn {
     pub guessed: bool,
 }
 
-/// Makes the moves of a protocol.
-pub struct Mover<'m> {
+/// Runs the steps of a protocol, and caches their results.
+pub struct Stepper<'m> {
     pub program: &'m Program,
     pub meter: &'m Meter<'m>,
-    /// How many more turns may rest on a guess.
+    /// How many more joint acts may rest on a guess.
     pub guesses: usize,
     /// Set when some did not fit in that, so that the successors are incomplete.
     pub is_blocked: bool,
@@ -64,9 +69,9 @@ pub struct Mover<'m> {
     pub deliveries: FxHashMap<(u32, u32, [kbc_runtime::Name; 2]), Option<u32>>,
 }
 
-impl<'m> Mover<'m> {
+impl<'m> Stepper<'m> {
     pub fn new(program: &'m Program, meter: &'m Meter<'m>) -> Self {
-        Mover {
+        Stepper {
             program,
             meter,
             guesses: 0,
@@ -82,20 +87,21 @@ impl<'m> Mover<'m> {
         Stop::GaveUp(Limit::States(self.meter.budget.states))
     }
 
+    fn afford(&self, joint_acts: &[JointAct]) -> Result<()> {
+        let fits = joint_acts.len() as u64 * 4 <= self.meter.budget.states.max(1 << 10);
+        if fits { Ok(()) } else { Err(self.too_many()) }
+    }
+
     pub fn too_long(&self) -> Stop {
         Stop::GaveUp(Limit::Rounds(self.meter.budget.rounds))
     }
+}
 
-    /// Every way in which `agents` can act, in order. Tests are answered by `table`, if there is
-    /// one, and otherwise by their guards.
-    pub fn turns(
-        &mut self,
-        space: &mut Space,
-        table: Option<&Table>,
-        state: &State,
-        agents: &[usize],
-    ) -> Result<Vec<Turn>> {
-        let mut turns = vec![Turn {
+impl Expansion<'_, '_, '_> {
+    /// Every way in which `agents` can act, in order.
+    pub fn joint_acts(&mut self, agents: &[usize]) -> Result<Vec<JointAct>> {
+        let (state, program) = (self.state, self.stepper.program);
+        let mut joint_acts = vec![JointAct {
             state: state.clone(),
             sent: Vec::new(),
             choices: Vec::new(),
@@ -103,53 +109,58 @@ impl<'m> Mover<'m> {
             acts: Vec::new(),
             guessed: false,
         }];
-        let has_crashed = |&agent: &usize| space.agent(state, agent).phase == Phase::Crashed;
-        let spare = self.program.context.crashes - (0..state.size()).filter(has_crashed).count();
+        let has_crashed = |&agent: &usize| self.space.agent(state, agent).phase == Phase::Crashed;
+        let spare = program.context.crashes - (0..state.size()).filter(has_crashed).count();
         for &agent in agents {
-            for turn in std::mem::take(&mut turns) {
-                let highest = match turn.state.rank() {
+            for joint in std::mem::take(&mut joint_acts) {
+                let highest = match joint.state.rank() {
                     0 => u32::MAX,
-                    _ => space.plan.deviations.highest_rank,
+                    _ => self.space.plan.deviations.highest_rank,
                 };
-                let outcomes = self.outcomes(space, table, &turn.state, agent)?;
-                for (outcome, mut turn) in
-                    (outcomes.iter()).zip(std::iter::repeat_n(turn, outcomes.len()))
+                let outcomes = self.outcomes(&joint.state, agent)?;
+                for (outcome, mut joint) in
+                    (outcomes.iter()).zip(std::iter::repeat_n(joint, outcomes.len()))
                 {
-                    self.apply(space, &mut turn, agent, outcome);
-                    if outcome.deviations > 0 && turn.state.rank() > highest {
+                    self.apply(&mut joint, agent, outcome);
+                    if outcome.deviations > 0 && joint.state.rank() > highest {
                         continue;
                     }
-                    let crashed = (turn.crashes.len() < spare).then(|| turn.clone());
-                    turns.push(turn);
-                    if let Some(mut turn) = crashed {
-                        space.update(&mut turn.state, agent, |a| a.phase = Phase::Crashed);
-                        turn.crashes.push(agent);
-                        turns.push(turn);
+                    let crashed = (joint.crashes.len() < spare).then(|| joint.clone());
+                    joint_acts.push(joint);
+                    if let Some(mut joint) = crashed {
+                        self.space
+                            .set_phase(&mut joint.state, agent, Phase::Crashed);
+                        joint.crashes.push(agent);
+                        joint_acts.push(joint);
                     }
                 }
-                if turns.len() as u64 * 4 > self.meter.budget.states.max(1 << 10) {
-                    return Err(self.too_many());
-                }
-                let is_guessed = turns.last().is_some_and(|turn| !turn.state.is_sure());
-                if is_guessed && turns.len() > self.guesses {
-                    self.is_blocked = true;
+                self.stepper.afford(&joint_acts)?;
+                let is_guessed = joint_acts
+                    .last()
+                    .is_some_and(|joint| !joint.state.is_sure());
+                if is_guessed && joint_acts.len() > self.stepper.guesses {
+                    self.stepper.is_blocked = true;
                     return Ok(Vec::new());
                 }
             }
         }
-        let round_zero = space.agent(state, agents[0]).phase == Phase::RoundZero;
-        if self.program.environment.is_some() && !round_zero {
-            turns = self.environment(space, turns, agents)?;
+        let round_zero = self.space.agent(state, agents[0]).phase == Phase::RoundZero;
+        if program.environment.is_some() && !round_zero {
+            joint_acts = self.environment(joint_acts, agents)?;
         }
-        let guessed = turns.iter().filter(|turn| !turn.state.is_sure()).count();
-        self.guesses = self.guesses.saturating_sub(guessed);
-        Ok(turns)
+        let guessed = joint_acts
+            .iter()
+            .filter(|joint| !joint.state.is_sure())
+            .count();
+        self.stepper.guesses = self.stepper.guesses.saturating_sub(guessed);
+        Ok(joint_acts)
     }
 
-    fn apply(&self, space: &mut Space, turn: &mut Turn, agent: usize, outcome: &Outcome) {
-        let state = &mut turn.state;
+    fn apply(&mut self, joint: &mut JointAct, agent: usize, outcome: &Outcome) {
+        let state = &mut joint.state;
         state.set_record(agent, outcome.record);
-        self.write(space, state, agent, &outcome.hidden);
+        self.write(state, agent, &outcome.hidden);
+        let space = &*self.space;
         let links = &space.network(state).topology.outgoing[agent];
         let sent = |(place, &(to, envelope)): (usize, &(usize, u32))| Sent {
             sender: agent,
@@ -157,11 +168,12 @@ impl<'m> Mover<'m> {
             link: links[to],
             envelope,
         };
-        turn.sent
+        joint
+            .sent
             .extend(outcome.envelopes.iter().enumerate().map(sent));
-        turn.choices.extend(&outcome.choices);
+        joint.choices.extend(&outcome.choices);
         if space.plan.notes_acts {
-            turn.acts.push(Acted {
+            joint.acts.push(Acted {
                 agent: agent as u32,
                 meant: outcome.meant,
                 did: outcome.did,
@@ -171,16 +183,16 @@ impl<'m> Mover<'m> {
         let counted = space.plan.deviations.are_counted;
         state.set_rank(if counted { rank } else { rank.min(1) });
         if outcome.guessed {
-            turn.guessed = true;
+            joint.guessed = true;
             state.mark_guessed();
         }
     }
 
-    fn write(&self, space: &mut Space, state: &mut State, agent: usize, writes: &[(VarId, Value)]) {
+    fn write(&mut self, state: &mut State, agent: usize, writes: &[(VarId, Value)]) {
+        let (space, vars) = (&mut *self.space, &self.stepper.program.vars);
         let changed = |old: &[Value], hidden: bool| {
-            let writes = writes.iter().filter(|(var, value)| {
-                self.program.vars[*var].hidden == hidden && old[*var] != *value
-            });
+            let writes = writes.iter().filter(|(var, _)| vars[*var].hidden == hidden);
+            let writes = writes.filter(|(var, value)| old[*var] != *value);
             writes.fold(None, |new: Option<Vec<Value>>, (var, value)| {
                 let mut new = new.unwrap_or_else(|| old.to_vec());
                 new[*var] = value.clone();
@@ -196,43 +208,33 @@ impl<'m> Mover<'m> {
     }
 
     fn environment(
-        &self,
-        space: &mut Space,
-        turns: Vec<Turn>,
+        &mut self,
+        joint_acts: Vec<JointAct>,
         agents: &[usize],
-    ) -> Result<Vec<Turn>> {
-        let mut after = Vec::new();
-        for turn in turns {
-            let run = |world: &mut Scene| environment(self.program, world, agents);
-            let effects = Scene::new(space, &turn.state, 0).each_way(self.meter, run);
-            for effect in self.on_time(space, &turn.state, effects)? {
-                let mut turn = turn.clone();
-                for agent in 0..turn.state.size() {
+    ) -> Result<Vec<JointAct>> {
+        let (program, meter, mut after) = (self.stepper.program, self.stepper.meter, Vec::new());
+        for joint in joint_acts {
+            let run = |at: &mut AtState| environment(program, at, agents);
+            let effects = AtState::new(self.space, &joint.state, 0).each_way(meter, run);
+            for effect in self.on_time(&joint.state, effects)? {
+                let mut joint = joint.clone();
+                for agent in 0..joint.state.size() {
                     let writes = effect.writes.iter().filter(|write| write.0 == agent);
-                    let writes: Vec<_> = writes
-                        .map(|(_, var, value)| (*var, value.clone()))
-                        .collect();
-                    self.write(space, &mut turn.state, agent, &writes);
+                    let writes = writes.map(|(_, var, value)| (*var, value.clone()));
+                    self.write(&mut joint.state, agent, &writes.collect_vec());
                 }
-                turn.choices.extend(effect.choices);
-                after.push(turn);
+                joint.choices.extend(effect.choices);
+                after.push(joint);
             }
-            if after.len() as u64 * 4 > self.meter.budget.states.max(1 << 10) {
-                return Err(self.too_many());
-            }
+            self.stepper.afford(&after)?;
         }
         Ok(after)
     }
 
     /// The effects, unless the number that stands for late rounds may have got into them.
-    fn on_time(
-        &self,
-        space: &Space,
-        state: &State,
-        effects: Result<Vec<Effect>>,
-    ) -> Result<Vec<Effect>> {
-        let is_late = |agent| Clock::is_late(space.agent(state, agent).round);
-        if !space.plan.clock.escapes || !(0..state.size()).any(is_late) {
+    fn on_time(&self, state: &State, effects: Result<Vec<Effect>>) -> Result<Vec<Effect>> {
+        let is_late = |agent| Clock::is_late(self.space.agent(state, agent).round);
+        if !self.space.plan.clock.escapes || !(0..state.size()).any(is_late) {
             return effects;
         }
         let is_huge = |value: &Value| matches!(value, Value::Int(n) if Clock::is_late(*n));
@@ -244,73 +246,54 @@ impl<'m> Mover<'m> {
         match effects {
             Ok(all) if !all.iter().flat_map(Effect::act).any(stores_huge) => Ok(all),
             Err(stop @ Stop::GaveUp(_)) => Err(stop),
-            _ => Err(self.too_long()),
+            _ => Err(self.stepper.too_long()),
         }
     }
 
-    fn outcomes(
-        &mut self,
-        space: &mut Space,
-        table: Option<&Table>,
-        state: &State,
-        agent: usize,
-    ) -> Result<Rc<[Outcome]>> {
-        let key = (state.record(agent), table.map_or(0, |_| state.class(agent)));
-        if let Some(known) = self.outcomes.get(&key) {
+    fn outcomes(&mut self, state: &State, agent: usize) -> Result<Rc<[Outcome]>> {
+        let class = self.table.map_or(0, |_| state.class(agent));
+        let key = (state.record(agent), class);
+        if let Some(known) = self.stepper.outcomes.get(&key) {
             return Ok(known.clone());
         }
-        let (acts, is_local) = self.acts(space, table, state, agent)?;
+        let (acts, is_local) = self.acts(state, agent)?;
         let mut outcomes = Vec::new();
         for (effect, others) in acts {
-            let meant = space.acts.intern(effect.act());
-            for (act, deviations) in std::iter::once((effect.act(), 0)).chain(others) {
-                let mut outcome = self.outcome(space, state, agent, &effect, act, deviations);
-                outcome.meant = meant;
-                outcomes.push(outcome);
+            let meant = self.space.acts.intern(effect.act());
+            for act in std::iter::once((effect.act(), 0)).chain(others) {
+                let outcome = self.outcome(state, agent, &effect, act);
+                outcomes.push(Outcome { meant, ..outcome });
             }
         }
         let outcomes: Rc<[Outcome]> = outcomes.into();
         if is_local {
-            self.outcomes.insert(key, outcomes.clone());
+            self.stepper.outcomes.insert(key, outcomes.clone());
         }
         Ok(outcomes)
     }
 
     /// Each act with its departures, and whether they follow from the agent's record alone.
-    fn acts(
-        &self,
-        space: &Space,
-        table: Option<&Table>,
-        state: &State,
-        agent: usize,
-    ) -> Result<(Vec<(Effect, Departures)>, bool)> {
-        let answers = table.map(Table::answers);
-        let mut world = Scene::new(space, state, agent);
-        world.tests = answers.as_ref().map(|answers| answers as &Tests);
-        let effects = self.on_time(space, state, world.steps(self.program, self.meter))?;
-        let additions = additions(&world);
+    fn acts(&self, state: &State, agent: usize) -> Result<(Vec<Departures>, bool)> {
+        let (answers, meter) = (self.table.map(Table::answers), self.stepper.meter);
+        let mut at = AtState::new(self.space, state, agent);
+        at.tests = answers.as_ref().map(|answers| answers as &Tests);
+        let effects = self.on_time(state, at.steps(self.stepper.program, meter))?;
+        let (additions, kinds) = (additions(&at), &self.space.plan.deviations.kinds);
         let mut acts = Vec::new();
         for effect in effects {
-            let others = match space.plan.deviations.kinds[..] {
+            let others = match kinds[..] {
                 [] => Vec::new(),
-                _ => departures(&world, &effect.act(), &additions, self.meter)?,
+                _ => departures(&at, &effect.act(), &additions, meter)?,
             };
             acts.push((effect, others));
         }
-        let adds = space.plan.deviations.kinds.iter().any(|kind| kind.does);
-        Ok((acts, !world.looked_outside() && !adds))
+        let adds = kinds.iter().any(|kind| kind.does);
+        Ok((acts, !at.looked_outside() && !adds))
     }
 
-    fn outcome(
-        &self,
-        space: &mut Space,
-        state: &State,
-        agent: usize,
-        effect: &Effect,
-        act: Vec<Performed>,
-        deviations: u32,
-    ) -> Outcome {
-        let is_hidden = |var: VarId| self.program.vars[var].hidden;
+    fn outcome(&mut self, state: &State, agent: usize, effect: &Effect, act: Act) -> Outcome {
+        let (space, stepper, (act, deviations)) = (&mut *self.space, &*self.stepper, act);
+        let is_hidden = |var: VarId| stepper.program.vars[var].hidden;
         let mut record = space.agent(state, agent).clone();
         record.perform(&act, is_hidden);
         let (mut hidden, mut envelopes) = (Vec::new(), Vec::new());
@@ -326,7 +309,7 @@ impl<'m> Mover<'m> {
                     });
                     envelopes.extend(record.place_of(send.to).map(|to| (to, envelope)));
                 }
-                _ => {}
+                Performed::Assign(..) | Performed::Decide(_) | Performed::Halt => {}
             }
         }
         if space.plan.memory == Memory::History {
@@ -337,7 +320,7 @@ impl<'m> Mover<'m> {
                 act
             };
             let did = seen(act.clone());
-            record.did = (self.chooses || did != seen(effect.act())).then_some(did);
+            record.did = (stepper.chooses || did != seen(effect.act())).then_some(did);
         }
         let did = space.acts.intern(act);
         Outcome {
@@ -352,5 +335,3 @@ impl<'m> Mover<'m> {
         }
     }
 }
-
-type Departures = Vec<(Vec<Performed>, u32)>;

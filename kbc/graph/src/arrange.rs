@@ -1,16 +1,17 @@
 //! Orders implementations by their messages, and shows where they differ.
 
 use std::collections::BTreeSet;
+use std::iter::successors;
 
 use itertools::Itertools;
 use kbc_core::{Actions, Divergence, Problem, Resolved, Result, Run, attempt};
+use kbc_moves::components;
 
 use crate::explore::{Edge, Graph, Position};
 use crate::plan::Plan;
 use crate::pool::Pool;
-use crate::scene::Scene;
+use crate::space::Acted;
 use crate::visit::actions;
-use kbc_moves::components;
 
 /// The distinct implementations, fewest messages first, and where each parts from an earlier one.
 pub fn arrange(
@@ -43,26 +44,15 @@ pub fn arrange(
             continue;
         };
         // The one that it follows for longest shows best what is its own.
-        if let Some((old, runs)) = parts
-            .iter()
-            .enumerate()
-            .rev()
-            .max_by_key(|(_, runs)| runs[0].moves.len())
-        {
+        let latest_first = parts.iter().enumerate().rev();
+        if let Some((old, runs)) = latest_first.max_by_key(|(_, runs)| runs[0].moves.len()) {
             let [first, second] = runs.clone();
             differences.push([(old, first), (kept.len(), second)]);
         }
         kept.push(new);
     }
-    let order = kept.iter().map(|(index, _)| *index).collect_vec();
-    let mut found = found.into_iter().map(Some).collect_vec();
-    Ok((
-        order
-            .into_iter()
-            .filter_map(|index| found[index].take())
-            .collect(),
-        differences,
-    ))
+    let ordered = kept.iter().map(|(index, _)| found[*index].clone());
+    Ok((ordered.collect(), differences))
 }
 
 /// Over all first points: how many have a run that never stops sending, and the sum of the most
@@ -94,16 +84,10 @@ fn messages(graph: &Graph) -> (u64, u64) {
 fn parting(problem: &Problem, first: &Graph, second: &Graph) -> Result<Option<[Run; 2]>> {
     let graphs = [first, second];
     let acts = |graph: &Graph, state: u32, edge: Edge| -> Vec<(u32, Actions)> {
-        let act = |acted: &crate::space::Acted| {
-            let position = Position {
-                state,
-                agent: acted.agent,
-            };
-            let world = Scene::new(&graph.space, &graph.states[state], position.agent());
-            let mut actions = actions(&world, &graph.space.acts[acted.did]);
-            actions
-                .assigned
-                .retain(|(var, _)| *var < problem.spec.vars.len());
+        let act = |acted: &Acted| {
+            let at = graph.at(Position::new(state, acted.agent as usize));
+            let mut actions = actions(&at, &graph.space.acts[acted.did]);
+            (actions.assigned).retain(|(var, _)| *var < problem.spec.vars.len());
             (acted.agent, actions)
         };
         graph.label(edge).acts.iter().map(act).collect()
@@ -117,47 +101,24 @@ fn parting(problem: &Problem, first: &Graph, second: &Graph) -> Result<Option<[R
         let (here, states) = (next, pairs[next]);
         next += 1;
         let [ours, theirs] = [0, 1].map(|side| {
-            let edges = graphs[side].edges(states[side]).iter();
-            edges
-                .map(|&edge| (acts(graphs[side], states[side], edge), edge))
-                .collect_vec()
+            let (graph, state) = (graphs[side], states[side]);
+            let with_acts = |&edge| (acts(graph, state, edge), edge);
+            graph.edges(state).iter().map(with_acts).collect_vec()
         });
-        let lonely = |some: &[(Vec<(u32, Actions)>, Edge)],
-                      others: &[(Vec<(u32, Actions)>, Edge)]| {
-            let others: BTreeSet<_> = others.iter().map(|(acts, _)| acts).collect();
-            some.iter()
-                .find(|(acts, _)| !others.contains(acts))
-                .map(|(_, edge)| *edge)
-        };
-        let last = [lonely(&ours, &theirs), lonely(&theirs, &ours)];
-        if let (Some(a), Some(b), true) = (
-            ours.first(),
-            theirs.first(),
-            last.iter().any(Option::is_some),
-        ) {
-            let last = [last[0].unwrap_or(a.1), last[1].unwrap_or(b.1)];
-            let steps =
-                std::iter::successors(Some((here, last)), |(pair, _)| parents[*pair as usize]);
-            let steps = steps.collect_vec();
+        let last = [unmatched(&ours, &theirs), unmatched(&theirs, &ours)];
+        if let ([(_, a), ..], [(_, b), ..]) = (&ours[..], &theirs[..])
+            && last.iter().any(Option::is_some)
+        {
+            let last = (here, [last[0].unwrap_or(*a), last[1].unwrap_or(*b)]);
+            let steps = successors(Some(last), |(pair, _)| parents[*pair as usize]).collect_vec();
             let root = pairs[steps[steps.len() - 1].0][0];
-            let path = |side: usize| {
-                steps
-                    .iter()
-                    .rev()
-                    .map(|(_, edges)| edges[side])
-                    .collect_vec()
-            };
+            let path = |side: usize| Vec::from_iter(steps.iter().rev().map(|step| step.1[side]));
             return Ok(Some([0, 1].map(|side| graphs[side].run(root, &path(side)))));
         }
-        let by_move = theirs
-            .iter()
-            .into_group_map_by(|(acts, edge)| (acts, &second.label(*edge).step));
+        let by_move = (theirs.iter()).into_group_map_by(|(acts, b)| (acts, &second.label(*b).step));
         for (acts, a) in &ours {
-            for (_, b) in by_move
-                .get(&(acts, &first.label(*a).step))
-                .into_iter()
-                .flatten()
-            {
+            let alike = by_move.get(&(acts, &first.label(*a).step));
+            for (_, b) in alike.into_iter().flatten() {
                 if pairs.meet([a.to, b.to]).1 {
                     parents.push(Some((here, [*a, *b])));
                 }
@@ -165,4 +126,10 @@ fn parting(problem: &Problem, first: &Graph, second: &Graph) -> Result<Option<[R
         }
     }
     Ok(None)
+}
+
+/// The first edge whose acts are those of no other.
+fn unmatched<A: Ord>(some: &[(A, Edge)], others: &[(A, Edge)]) -> Option<Edge> {
+    let others: BTreeSet<_> = others.iter().map(|(acts, _)| acts).collect();
+    Some(some.iter().find(|(acts, _)| !others.contains(acts))?.1)
 }

@@ -30,15 +30,9 @@ impl Graph<'_> {
             return self.explore(None, 0, budget);
         };
         self.space.plan.longest_history = Some(SHORT);
-        let states = budget.states / SHARE_FOR_HISTORIES;
-        self.explore(
-            None,
-            0,
-            &Budget {
-                states,
-                ..budget.clone()
-            },
-        )?;
+        let mut share = budget.clone();
+        share.states /= SHARE_FOR_HISTORIES;
+        self.explore(None, 0, &share)?;
         if !matches!(self.cut, Some(Stop::GaveUp(_))) {
             return Ok(());
         }
@@ -55,11 +49,8 @@ impl Graph<'_> {
     fn fold(&mut self, depth: usize, budget: &Budget) -> Result<bool> {
         let size = |graph: &Graph| {
             let positions = graph.all().flat_map(|state| graph.positions(state));
-            let classes = positions
-                .map(|position| graph.class(position))
-                .unique()
-                .count();
-            (graph.states.len(), classes)
+            let classes = positions.map(|position| graph.class(position));
+            (graph.states.len(), classes.unique().count())
         };
         for level in 1..=MOST_LEVELS {
             let before = size(self);
@@ -83,10 +74,7 @@ impl Graph<'_> {
         let mut reached: FxHashSet<Position> = work.iter().copied().collect();
         while let Some(position) = work.pop() {
             for &edge in self.edges(position.state) {
-                let next = Position {
-                    state: edge.to,
-                    ..position
-                };
+                let next = position.in_state(edge.to);
                 if !self.acts(edge, position.agent()) && reached.insert(next) {
                     work.push(next);
                 }
@@ -96,24 +84,18 @@ impl Graph<'_> {
         Ok(reached.into_iter().sorted_unstable().collect())
     }
 
-    /// The set that follows `before` when an agent acts with this sight.
-    fn after_act(&self, before: &[Position], sight: u32, meter: &Meter) -> Result<Vec<Position>> {
+    /// The set that follows `before` when an agent observes this and acts.
+    fn after_act(
+        &self,
+        before: &[Position],
+        observed: u32,
+        meter: &Meter,
+    ) -> Result<Vec<Position>> {
         let mut seeds = Vec::new();
-        for &position in before {
-            if self
-                .space
-                .sight(&self.states[position.state], position.agent())
-                == sight
-            {
-                let acts = self
-                    .edges(position.state)
-                    .iter()
-                    .filter(|&&edge| self.acts(edge, position.agent()));
-                seeds.extend(acts.map(|edge| Position {
-                    state: edge.to,
-                    ..position
-                }));
-            }
+        for &position in before.iter().filter(|&&at| self.observed(at) == observed) {
+            let edges = self.edges(position.state).iter();
+            let acts = edges.filter(|&&edge| self.acts(edge, position.agent()));
+            seeds.extend(acts.map(|edge| position.in_state(edge.to)));
         }
         self.until_act(seeds, meter)
     }
@@ -122,11 +104,7 @@ impl Graph<'_> {
     fn refine(&mut self, meter: &Meter) -> Result<()> {
         let roots = self.roots().collect_vec();
         let mut sets = Pool::default();
-        let first = roots
-            .iter()
-            .flat_map(|&root| self.positions(root))
-            .collect();
-        sets.intern(self.until_act(first, meter)?);
+        sets.intern(self.until_act(self.starts().collect(), meter)?);
         let mut after: FxHashMap<Class, u32> = FxHashMap::default();
 
         // Each new state, with the old one that it refines.
@@ -149,8 +127,8 @@ impl Graph<'_> {
                         past = match after.get(&class) {
                             Some(&known) => known,
                             None => {
-                                let sight = self.space.sight(&state, agent);
-                                sets.intern(self.after_act(&sets[past], sight, meter)?)
+                                let observed = self.space.observed(&state, agent);
+                                sets.intern(self.after_act(&sets[past], observed, meter)?)
                             }
                         };
                         after.insert(class, past);
@@ -165,14 +143,12 @@ impl Graph<'_> {
         }
 
         self.clear();
-        roots
-            .iter()
-            .for_each(|&root| _ = self.add(states[root].1.clone(), None));
+        for root in roots {
+            self.add(states[root].1.clone(), None);
+        }
         for steps in edges.chunk_by(|a, b| a.0 == b.0) {
-            let successors = steps
-                .iter()
-                .map(|(_, edge)| (edge.label, states[edge.to].1.clone()));
-            self.add_edges(steps[0].0, successors);
+            let successor = |(_, edge): &(u32, Edge)| (edge.label, states[edge.to].1.clone());
+            self.add_edges(steps[0].0, steps.iter().map(successor).collect());
         }
         self.open = false;
         Ok(())

@@ -84,7 +84,8 @@ fn of_type(ty: &Type) -> Size {
     Size::Within(match *ty {
         Type::Range(lo, hi) => lo.unsigned_abs().max(hi.unsigned_abs()),
         Type::Int => UNBOUNDED,
-        _ => 0,
+        Type::Bool | Type::Id | Type::Name | Type::Agent | Type::Peer | Type::Enum(_) => 0,
+        Type::Option(_) | Type::Set(_) | Type::Tuple(_) => 0,
     })
 }
 
@@ -118,15 +119,17 @@ impl Survey<'_> {
     }
 
     fn block(&mut self, block: &[Stmt]) {
+        use StmtKind as S;
         for stmt in block {
             match &stmt.kind {
-                StmtKind::Let(local, value) => self.locals[*local] = self.size(value),
-                StmtKind::For(local, domain, _) => drop(self.bind(*local, domain)),
-                _ => {
+                S::Let(local, value) => self.locals[*local] = self.size(value),
+                S::For(local, domain, _) => drop(self.bind(*local, domain)),
+                S::Assign { .. } | S::Send { .. } | S::Decide(_) | S::If(..) | S::Choose(_) => {
                     for expr in stmt.exprs() {
                         self.clock.escapes |= matches!(self.size(expr), Size::Round(_));
                     }
                 }
+                S::Halt => {}
             }
             stmt.blocks().into_iter().for_each(|b| self.block(b));
         }
@@ -146,7 +149,8 @@ impl Survey<'_> {
             (Type::Agent | Type::Peer | Type::Name | Type::Id, _) => match domain {
                 Domain::Nbr | Domain::Agents => self.agents,
                 Domain::Seen { .. } => self.seen,
-                _ => 2 * self.agents + 3,
+                Domain::Names | Domain::Ids | Domain::Values(_) => 2 * self.agents + 3,
+                Domain::Range(..) | Domain::Set(_) | Domain::Among(_) => 2 * self.agents + 3,
             },
             _ => UNBOUNDED,
         }
@@ -158,15 +162,9 @@ impl Survey<'_> {
         match &expr.kind {
             K::Const(Value::Int(n)) => Size::Within(n.unsigned_abs()),
             K::Local(local) => self.locals[*local],
-            K::Own {
-                what: Own::Round,
-                old,
-            } => Size::Round(u64::from(*old)),
+            K::Own { what, old } if *what == Own::Round => Size::Round(u64::from(*old)),
             K::Size => Size::Within(self.agents),
-            K::Seen {
-                summary: Summary::Count,
-                ..
-            } => Size::Within(self.seen),
+            K::Seen { summary, .. } if *summary == Summary::Count => Size::Within(self.seen),
             K::F => (program.context.f.as_ref()).map_or(Size::Within(0), |f| self.size(f)),
             K::Observed(id, _) => self.size(&program.observations[*id].value),
             K::Test(test) => {
@@ -192,17 +190,28 @@ impl Survey<'_> {
                 Size::Within(match op {
                     FoldOp::Count => values,
                     FoldOp::Sum => values.saturating_mul(each),
-                    _ => each,
+                    FoldOp::Any | FoldOp::All | FoldOp::Max | FoldOp::Min | FoldOp::Collect => each,
                 })
             }
-            kind => {
-                let parts = expr.children().into_iter().map(|e| self.within(e)).max();
-                match (kind, parts) {
-                    (K::If(..) | K::Negate(_), Some(most)) => Size::Within(most),
-                    _ => of_type(&expr.ty),
-                }
-            }
+            K::If(..) | K::Negate(_) => Size::Within(self.largest_operand(expr)),
+            K::Const(_) | K::Var { .. } | K::Own { .. } | K::Seen { .. } => self.by_type(expr),
+            K::Neighbour { .. } | K::IsNbr(_) | K::Weight(_) | K::Agent(_) => self.by_type(expr),
+            K::HasView(_) | K::KnewView(_) | K::CameFrom(_) | K::Whole(..) => self.by_type(expr),
+            K::Known(_) | K::Modal(_) | K::Not(_) | K::And(_) | K::Or(_) => self.by_type(expr),
+            K::Defined(_) | K::Some(_) | K::Unwrap(_) | K::Tuple(_) => self.by_type(expr),
+            K::Field(..) | K::Set(_) => self.by_type(expr),
         }
+    }
+
+    fn largest_operand(&mut self, expr: &Expr) -> u64 {
+        let sizes = expr.children().into_iter().map(|e| self.within(e));
+        sizes.max().unwrap_or(0)
+    }
+
+    /// For an operator that reads no round by itself, and tells all rounds in its operands apart.
+    fn by_type(&mut self, expr: &Expr) -> Size {
+        self.largest_operand(expr);
+        of_type(&expr.ty)
     }
 
     fn binary(&mut self, op: BinaryOp, left: &Expr, right: &Expr) -> Size {

@@ -2,48 +2,29 @@
 
 use kbc_core::semantics::{Delivery, accepts, observe};
 use kbc_core::{Limit, Result, Stop};
+use kbc_moves::agent::{Agent, Envelope};
 
-use super::act::Mover;
+use super::act::Stepper;
+use super::at_state::AtState;
 use super::clock::Clock;
-use super::scene::Scene;
 use super::space::{EMPTY, Space, State};
-use kbc_moves::agent::Agent;
+use crate::moves::Expansion;
 
 /// The most nodes in an anonymous view. Each aggregate over `seen` visits them all.
 const MOST_NODES: u64 = 1 << 16;
 
-impl Mover<'_> {
-    fn accepts(
-        &self,
-        space: &Space,
-        state: &State,
-        link: usize,
-        envelope: u32,
-    ) -> Result<Option<Delivery>> {
-        let (wire, envelope) = (
-            space.network(state).topology.links[link],
-            &space.envelopes[envelope],
-        );
-        let world = Scene::new(space, state, wire.to);
-        let (payload, new_info) = (envelope.payload.as_ref(), envelope.view.is_some());
-        accepts(
-            self.program,
-            &world,
-            wire.to,
-            wire.in_name,
-            payload,
-            new_info,
-        )
+impl Stepper<'_> {
+    /// How the receiver, as `at` shows it, would take a message on this link, if at all.
+    fn accepts(&self, at: &AtState, link: usize, envelope: u32) -> Result<Option<Delivery>> {
+        let from = at.space.network(at.state).topology.links[link].in_name;
+        let Envelope { payload, view } = &at.space.envelopes[envelope];
+        let (payload, new_info) = (payload.as_ref(), view.is_some());
+        accepts(self.program, at, at.focus, from, payload, new_info)
     }
 
     /// The agent's record once it is ready with this mail: deliveries, their messages and links.
-    fn received(
-        &self,
-        space: &Space,
-        state: &State,
-        agent: usize,
-        mail: Vec<(Delivery, u32, usize)>,
-    ) -> Result<Agent> {
+    fn received(&self, at: &AtState, mail: Vec<(Delivery, u32, usize)>) -> Result<Agent> {
+        let (space, state, agent) = (at.space, at.state, at.focus);
         let links = &space.network(state).topology.links;
         let open = |(delivery, envelope, link): (_, u32, usize)| {
             (delivery, &space.envelopes[envelope], &links[link])
@@ -70,44 +51,17 @@ impl Mover<'_> {
         Ok(record)
     }
 
-    /// The receiver's record once it is ready with one message, if it takes it.
-    pub fn deliver(
-        &mut self,
-        space: &mut Space,
-        state: &State,
-        link: usize,
-        envelope: u32,
-    ) -> Result<Option<u32>> {
-        let wire = space.network(state).topology.links[link];
-        let key = (
-            state.record(wire.to),
-            envelope,
-            [wire.out_name, wire.in_name],
-        );
-        if let Some(&known) = self.deliveries.get(&key) {
-            return Ok(known);
-        }
-        let record = (self.accepts(space, state, link, envelope)?)
-            .map(|delivery| self.received(space, state, wire.to, vec![(delivery, envelope, link)]))
-            .transpose()?
-            .map(|record| space.agents.intern(record));
-        self.deliveries.insert(key, record);
-        Ok(record)
-    }
-
     /// Makes the agent ready with all that it takes from its links.
     pub fn deliver_all(&self, space: &mut Space, state: &mut State, agent: usize) -> Result<()> {
         let topology = space.network(state).topology.clone();
 
         let mut mail = Vec::new();
         for &link in &topology.incoming[agent] {
-            let mut waiting = Vec::new();
+            let (at, mut waiting) = (AtState::new(space, state, agent), Vec::new());
             for &envelope in &space.queues[state.queue(link)] {
                 let is_next = kbc_moves::deliverable(self.program.context.links, waiting.len());
-                match is_next
-                    .then(|| self.accepts(space, state, link, envelope))
-                    .transpose()?
-                {
+                let taken = is_next.then(|| self.accepts(&at, link, envelope));
+                match taken.transpose()? {
                     Some(Some(delivery)) => mail.push((delivery, envelope, link)),
                     _ => waiting.push(envelope),
                 }
@@ -116,7 +70,7 @@ impl Mover<'_> {
                 state.set_queue(link, space.queues.intern(waiting));
             }
         }
-        let record = self.received(space, state, agent, mail)?;
+        let record = self.received(&AtState::new(space, state, agent), mail)?;
         state.set_record(agent, space.agents.intern(record));
         Ok(())
     }
@@ -127,9 +81,29 @@ impl Mover<'_> {
         }
         let before = state.clone();
         for &agent in agents {
-            let readings = observe(self.program, &Scene::new(space, &before, agent), agent)?;
+            let readings = observe(self.program, &AtState::new(space, &before, agent), agent)?;
             space.update(state, agent, |record| record.readings = readings);
         }
         Ok(())
+    }
+}
+
+impl Expansion<'_, '_, '_> {
+    /// The receiver's record once it is ready with one message, if it takes it.
+    pub fn deliver(&mut self, link: usize, envelope: u32) -> Result<Option<u32>> {
+        let (stepper, state) = (&mut *self.stepper, self.state);
+        let wire = self.space.network(state).topology.links[link];
+        let names = [wire.out_name, wire.in_name];
+        let key = (state.record(wire.to), envelope, names);
+        if let Some(&known) = stepper.deliveries.get(&key) {
+            return Ok(known);
+        }
+        let at = AtState::new(self.space, state, wire.to);
+        let record = (stepper.accepts(&at, link, envelope)?)
+            .map(|delivery| stepper.received(&at, vec![(delivery, envelope, link)]))
+            .transpose()?
+            .map(|record| self.space.agents.intern(record));
+        stepper.deliveries.insert(key, record);
+        Ok(record)
     }
 }

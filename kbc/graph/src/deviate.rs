@@ -2,10 +2,12 @@
 
 use itertools::Itertools;
 use kbc_core::semantics::{Env, Outgoing, Payload, eval, new_env};
-use kbc_core::{Action, Expr, Limit, Meter, Performed, Program, Result, Stop, Type, Value};
-
-use super::scene::Scene;
+use kbc_core::{
+    Action, Deviation, Expr, Limit, Meter, Performed, Program, Result, Stop, Type, Value,
+};
 use kbc_moves::agent::Agent;
+
+use super::at_state::AtState;
 
 /// An action whose arguments have values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -16,48 +18,46 @@ pub enum Pattern {
     Impossible,
 }
 
+/// An act, and the number of deviations in it.
+pub type Act = (Vec<Performed>, u32);
+
 /// The left side of a counterfactual: each action, and whether it is done.
 pub type Change = Vec<(bool, Pattern)>;
 
 impl Pattern {
-    pub fn new(world: &Scene, agent: usize, action: &Action, env: &mut Env) -> Result<Pattern> {
-        let (spec, record) = (world.space.plan.spec, world.space.agent(world.state, agent));
-        let value = |e: &Expr| eval(spec, world, agent, e, env);
+    pub fn new(at: &AtState, agent: usize, action: &Action, env: &mut Env) -> Result<Pattern> {
+        let (spec, record) = (at.space.plan.spec, at.space.agent(at.state, agent));
+        let value = |e: &Expr| eval(spec, at, agent, e, env);
         let values: Vec<Value> = action.exprs().into_iter().map(value).try_collect()?;
-        let performed = match (action, &values[..]) {
-            (Action::Skip, _) => return Ok(Pattern::Skip),
-            (Action::Halt, _) => Performed::Halt,
-            (Action::Decide(_), [value])
-                if *value != Value::Undefined && record.decision == Value::Undefined =>
-            {
-                Performed::Decide(value.clone())
+        let performed = match action {
+            Action::Skip => return Ok(Pattern::Skip),
+            Action::Halt => Some(Performed::Halt),
+            Action::Decide(_) => {
+                let is_first = values[0] != Value::Undefined && record.decision == Value::Undefined;
+                is_first.then(|| Performed::Decide(values[0].clone()))
             }
-            (Action::Assign(var, _), [value]) if spec.vars[*var].ty.admits(value) => {
-                Performed::Assign(*var, value.clone())
-            }
-            (
-                Action::Send {
-                    payload, new_info, ..
-                },
-                [Value::Name(to), fields @ ..],
-            ) if record.nbr.contains(to) => {
+            Action::Assign(var, _) => (spec.vars[*var].ty.admits(&values[0]))
+                .then(|| Performed::Assign(*var, values[0].clone())),
+            Action::Send {
+                payload, new_info, ..
+            } => {
                 let declared = payload.iter().flat_map(|p| &spec.messages[p.0].fields);
-                if !declared.zip(fields).all(|((_, ty), v)| ty.admits(v)) {
-                    return Ok(Pattern::Impossible);
-                }
-                Performed::Send(Outgoing {
-                    site: Default::default(),
-                    to: *to,
-                    payload: payload.as_ref().map(|&(message, _)| Payload {
-                        message,
-                        fields: fields.to_vec(),
-                    }),
-                    new_info: *new_info,
+                let fits = declared.zip(&values[1..]).all(|((_, ty), v)| ty.admits(v));
+                let to = record.nbr.iter().find(|&&to| values[0] == Value::Name(to));
+                to.filter(|_| fits).map(|&to| {
+                    Performed::Send(Outgoing {
+                        site: Default::default(),
+                        to,
+                        payload: payload.as_ref().map(|&(message, _)| Payload {
+                            message,
+                            fields: values[1..].to_vec(),
+                        }),
+                        new_info: *new_info,
+                    })
                 })
             }
-            _ => return Ok(Pattern::Impossible),
         };
-        Ok(Pattern::Performed(performed))
+        Ok(performed.map_or(Pattern::Impossible, Pattern::Performed))
     }
 
     fn matches(&self, performed: &Performed) -> bool {
@@ -124,17 +124,17 @@ fn add(act: &mut Vec<Performed>, actions: Vec<&Performed>) -> u32 {
     count
 }
 
-/// The actions that a deviation may add to the step of the world's focus, in order.
-pub fn additions(world: &Scene) -> Vec<Performed> {
-    let (plan, agent) = (&world.space.plan, world.focus);
-    let record: &Agent = world.space.agent(world.state, agent);
-    let ids = match world.space.ids(world.state, agent) {
-        [] => &world.space.network(world.state).ids,
+/// The actions that a deviation may add to the step of the focus, in order.
+pub fn additions(at: &AtState) -> Vec<Performed> {
+    let (plan, agent) = (&at.space.plan, at.focus);
+    let record: &Agent = at.space.agent(at.state, agent);
+    let ids = match at.space.ids(at.state, agent) {
+        [] => &at.space.network(at.state).ids,
         ids => ids,
     };
     let spec = plan.spec;
     let few_values = |ty: &Type| match ty {
-        Type::Agent => (0..world.state.size() as u32).map(Value::Agent).collect(),
+        Type::Agent => (0..at.state.size() as u32).map(Value::Agent).collect(),
         ty if ty.count(&spec.enums).is_some_and(|count| count > 256) => Vec::new(),
         ty => ty.values(&spec.enums, ids, &record.nbr),
     };
@@ -144,10 +144,9 @@ pub fn additions(world: &Scene) -> Vec<Performed> {
         let locals: Vec<_> = arguments.flat_map(Expr::free_locals).unique().collect();
         let values = |&local: &usize| few_values(&spec.locals[local].ty);
         // An integer has no finite type, but the variable that it goes into has.
+        let is_int = |&local: &usize| spec.locals[local].ty == Type::Int;
         if let Action::Assign(var, _) = kind.action
-            && locals
-                .iter()
-                .any(|&local| spec.locals[local].ty == Type::Int)
+            && locals.iter().any(is_int)
         {
             let all = few_values(&spec.vars[var].ty).into_iter();
             actions.extend(all.map(|value| Performed::Assign(var, value)));
@@ -157,7 +156,7 @@ pub fn additions(world: &Scene) -> Vec<Performed> {
             (locals.iter().zip(binding)).for_each(|(&local, value)| env[local] = value);
             // Values that no test binds may make nonsense of the arguments.
             if let Ok(Pattern::Performed(performed)) =
-                Pattern::new(world, agent, &kind.action, &mut env)
+                Pattern::new(at, agent, &kind.action, &mut env)
             {
                 actions.push(performed);
             }
@@ -170,27 +169,21 @@ pub fn additions(world: &Scene) -> Vec<Performed> {
 
 /// Every other act that deviations make of `act`, with the fewest deviations that do.
 pub fn departures(
-    world: &Scene,
+    at: &AtState,
     act: &[Performed],
     additions: &[Performed],
     meter: &Meter,
-) -> Result<Vec<(Vec<Performed>, u32)>> {
-    let (spec, deviations) = (world.space.plan.spec, &world.space.plan.deviations);
-    let may_drop = |performed: &Performed| {
-        deviations
-            .kinds
-            .iter()
-            .any(|kind| match (&kind.action, performed) {
-                (Action::Skip, _) => !is_bookkeeping(spec, performed),
-                _ if kind.does => false,
-                (Action::Assign(a, _), Performed::Assign(b, _)) => a == b,
-                (Action::Send { .. }, Performed::Send(_))
-                | (Action::Decide(_), Performed::Decide(_)) => true,
-                (action, performed) => {
-                    matches!((action, performed), (Action::Halt, Performed::Halt))
-                }
-            })
+) -> Result<Vec<Act>> {
+    let (spec, deviations) = (at.space.plan.spec, &at.space.plan.deviations);
+    let drops = |kind: &Deviation, performed: &Performed| match &kind.action {
+        Action::Skip => !is_bookkeeping(spec, performed),
+        _ if kind.does => false,
+        Action::Assign(a, _) => matches!(performed, Performed::Assign(b, _) if a == b),
+        Action::Send { .. } => matches!(performed, Performed::Send(_)),
+        Action::Decide(_) => matches!(performed, Performed::Decide(_)),
+        Action::Halt => *performed == Performed::Halt,
     };
+    let may_drop = |performed| deviations.kinds.iter().any(|kind| drops(kind, performed));
     let droppable = act.iter().positions(may_drop);
     let mut found = Vec::new();
     for dropped in droppable.powerset() {

@@ -9,6 +9,7 @@ use super::formula::Scope;
 use super::knowledge::inside;
 use super::logic::Logic;
 use super::plan::Memory;
+use crate::temporal::Refutation;
 
 impl<'g> Logic<'g> {
     /// The evidence for the knowledge or belief that settled a test, if one did.
@@ -27,10 +28,7 @@ impl<'g> Logic<'g> {
         let (plan, body) = (&graph.space.plan, formula.children()[0]);
         let (class, values) = self.standpoint(at, values);
         let mut positions = self.possible(body, class, false, scope)?;
-        if self
-            .counter_world(body, &positions, &values, scope)?
-            .is_none()
-        {
+        if (self.counter_world(body, &positions, &values, scope)?).is_none() {
             let horizon = plan.bound.horizon(&plan.spec.context.networks, 1);
             return Ok(Some(Evidence::Everywhere { horizon }));
         }
@@ -39,12 +37,8 @@ impl<'g> Logic<'g> {
             return Ok(None);
         }
         let twins = (plan.layered && plan.memory == Memory::History).then(|| graph.twins(at));
-        positions.retain(|position| {
-            twins
-                .as_ref()
-                .is_none_or(|twins| twins.contains_key(position))
-        });
-        positions.sort_by_key(|position| graph.states[position.state].size());
+        positions.retain(|position| twins.iter().all(|twins| twins.contains_key(position)));
+        positions.sort_by_key(|position| graph.state(*position).size());
         let Some((counter_world, mut env)) =
             self.counter_world(body, &positions, &values, scope)?
         else {
@@ -54,12 +48,11 @@ impl<'g> Logic<'g> {
             Some(twins) => twins[&counter_world].clone(),
             None => graph.path_to(counter_world.state),
         };
+        let future = self.future(body, counter_world, &mut env, scope)?;
         Ok(Some(Evidence::CounterWorld {
             run: graph.run(root, &path),
             agent: counter_world.agent(),
-            future: self
-                .future(body, counter_world, &mut env, scope)?
-                .unwrap_or_default(),
+            future: future.unwrap_or_default(),
         }))
     }
 
@@ -78,46 +71,41 @@ impl<'g> Logic<'g> {
             _ => (body, Some(scope)),
         };
         let refutation = scope.map(|scope| self.refute(body, &[position], env, scope));
-        let Some(refutation) = refutation.transpose()?.flatten() else {
+        let Some(Refutation { stem, cycle, .. }) = refutation.transpose()?.flatten() else {
             return Ok(None);
         };
-        let edges = refutation
-            .stem
-            .iter()
-            .chain(refutation.cycle.iter().flatten());
-        let edges = edges.filter(|&&edge| self.graph.label(edge).step.is_some());
-        Ok(edges.map(|&edge| self.graph.told(edge)).collect())
+        Ok(self
+            .graph
+            .as_moves(stem.iter().chain(cycle.iter().flatten())))
     }
 }
 
 impl Graph<'_> {
     /// The positions with the very history that the first path to `position` gives, each with its path.
     fn twins(&self, position: Position) -> FxHashMap<Position, (u32, Vec<Edge>)> {
-        let sight = |at: Position| self.space.sight(&self.states[at.state], at.agent());
-        let matches = |at: Position, state: u32| sight(at) == sight(Position { state, ..position });
+        let matches =
+            |at: Position, state: u32| self.observed(at) == self.observed(position.in_state(state));
         let (root, path) = self.path_to(position.state);
-        let starts = self.roots().flat_map(|state| self.positions(state));
-        let starts = starts.filter(|&at| matches(at, root));
+        let starts = self.starts().filter(|&at| matches(at, root));
         let mut twins: FxHashMap<_, _> = starts.map(|at| (at, (at.state, Vec::new()))).collect();
         for step in path {
             for (at, (root, path)) in std::mem::take(&mut twins) {
                 for &edge in self.edges(at.state) {
-                    let (next, label) = (
-                        Position {
-                            state: edge.to,
-                            ..at
-                        },
-                        self.label(edge),
-                    );
+                    let (next, label) = (at.in_state(edge.to), self.label(edge));
                     if !label.deviates() && !label.guessed && matches(next, step.to) {
-                        twins
-                            .entry(next)
-                            .or_insert_with(|| (root, [&path[..], &[edge]].concat()));
+                        let longer = || (root, [&path[..], &[edge]].concat());
+                        twins.entry(next).or_insert_with(longer);
                     }
                 }
             }
         }
         twins
+    }
+
+    /// `None` if some edge is no move.
+    pub fn as_moves<'e>(&self, path: impl Iterator<Item = &'e Edge>) -> Option<Vec<Move>> {
+        let steps = path.filter(|&&edge| self.label(edge).step.is_some());
+        steps.map(|&edge| self.told(edge)).collect()
     }
 
     /// The edge as a move. A move can drop sends, and has no words for other deviations.

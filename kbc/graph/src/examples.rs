@@ -7,8 +7,8 @@ use kbc_core::semantics::Env;
 use kbc_core::workers::in_parallel;
 use kbc_core::{Budget, Example, Examples, Expr, Program, Question, Result, Stop, TestId};
 
+use crate::at_state::{AtState, Tests};
 use crate::explore::{Graph, Position};
-use crate::scene::{Scene, Tests};
 use crate::table::Table;
 
 /// For how many further rounds the answers in a loop are read, since guards may read `round`.
@@ -28,10 +28,8 @@ impl Reader<'_> {
         let graph = self.graph;
         let states = (graph.all())
             .filter(|&s| graph.is_on_path(s) || (off_path && graph.states[s].is_sure()));
-        let positions = graph
-            .ready(states)
-            .unique_by(|&position| graph.class(position))
-            .collect_vec();
+        let positions = graph.ready(states).unique_by(|&at| graph.class(at));
+        let positions = positions.collect_vec();
         let chunks = positions.chunks(256).collect_vec();
         let parts = in_parallel(chunks.len(), |nth| {
             let (mut examples, answers) = (Examples::new(), table.answers());
@@ -49,24 +47,23 @@ impl Reader<'_> {
         let layers = &graph.layers;
         let looped = (layers.loops_to).filter(|&first| first <= layers.of(position.state));
         let period = looped.map_or(usize::MAX, |first| (layers.len() - first) as usize);
-        let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
-            let answer = answers(world, program, test, env)?;
+        let tests = |at: &AtState, program: &Program, test: TestId, env: &mut Env| {
+            let answer = answers(at, program, test, env)?;
             let is_value = matches!(program.tests[test].question, Question::Value(_));
-            if !world.has_guessed() && (!is_value || graph.is_on_path(position.state)) {
+            if !at.has_guessed() && (!is_value || graph.is_on_path(position.state)) {
                 let asked = (test, &self.terms[test][..]);
-                let example =
-                    Example::read(program, world, world.focus, asked, env, answer.clone());
+                let example = Example::read(program, at, at.focus, asked, env, answer.clone());
                 examples.borrow_mut().insert(example);
             }
             Ok(answer)
         };
         for later in (0..=LATER_ROUNDS).step_by(period) {
-            let (state, known) = (&graph.states[position.state], examples.borrow().len());
-            let mut world = Scene::new(&graph.space, state, position.agent()).answering(&tests);
-            world.round =
+            let known = examples.borrow().len();
+            let mut at = graph.at(position).answering(&tests);
+            at.round =
                 (graph.space.plan.layered).then(|| (graph.round(position.state) + later).into());
             // What was asked before a fault still counts.
-            if let Err(stop @ Stop::GaveUp(_)) = world.steps(graph.program, &self.budget.meter()) {
+            if let Err(stop @ Stop::GaveUp(_)) = at.steps(graph.program, &self.budget.meter()) {
                 return Err(stop);
             } else if examples.borrow().len() == known {
                 break;

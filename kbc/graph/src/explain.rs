@@ -8,7 +8,7 @@ use itertools::Itertools;
 use kbc_core::semantics::Env;
 use kbc_core::{
     Alike, CounterWorld, Expr, ExprKind, Modal, Move, Oracle, Place, Problem, Result, Run, Stop,
-    Timing, Type, Value, World,
+    Timing, Value, World,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -18,26 +18,18 @@ use super::formula::Scope;
 use super::knowledge::inside;
 use super::logic::Logic;
 use super::plan::{Plan, has_modal};
-use kbc_moves::agent::Phase;
 
 /// Lends `work` an oracle for the program's tests and the `others`, in a model that has `run`.
 pub fn consult(problem: &Problem, run: &Run, work: &mut dyn FnMut(&dyn Oracle)) -> Result<()> {
-    let Problem {
-        spec,
-        protocol,
-        formulas: others,
-        bound,
-        budget,
-    } = *problem;
+    let (spec, protocol) = (problem.spec, problem.protocol);
     // Local states are kept only if something asks what agents know.
-    let knows = Modal::Knows(Expr::truth(true).into());
-    let knows = Expr::new(ExprKind::Modal(knows), Type::Bool);
-    let formulas = [spec.questions(), others.to_vec(), vec![&knows]].concat();
-    let mut plan = Plan::new(spec, protocol, &formulas, bound)?;
+    let knows = Expr::formula(ExprKind::Modal(Modal::Knows(Expr::truth(true).into())));
+    let formulas = [spec.questions(), problem.formulas.to_vec(), vec![&knows]].concat();
+    let mut plan = Plan::new(spec, protocol, &formulas, problem.bound)?;
     let rounds = run.moves.len() as u32 + 2;
     (plan.rotates, plan.needed_layers) = (false, plan.needed_layers.max(rounds));
 
-    let mut budget = budget.clone();
+    let mut budget = problem.budget.clone();
     if plan.layered && !formulas.iter().any(|formula| formula.looks_ahead()) {
         budget.rounds = rounds;
     }
@@ -82,7 +74,7 @@ impl<'g> Consulted<'g> {
     fn query(&self, place: &Place, formula: &Expr, env: &Env) -> Result<Query<'g>> {
         let (formula, graph) = (self.parts[&formula.key()], self.logic.graph);
         let at = graph.locate(&place.world)?;
-        let ids = |at: &Located| &graph.space.network(&graph.states[at.position.state]).ids[..];
+        let ids = |at: &Located| &graph.network(at.position).ids[..];
         let inward = carried(&place.world.run.network.ids, ids(&at));
         let mut own = env.iter().map(|v| v.map_ids(&inward)).collect_vec();
         own.resize(graph.space.plan.spec.locals.len(), Value::Undefined);
@@ -124,12 +116,6 @@ impl<'g> Consulted<'g> {
         Ok((positions, twins))
     }
 
-    fn survivors(&self, state: u32) -> impl Iterator<Item = Position> {
-        let graph = self.logic.graph;
-        (graph.positions(state))
-            .filter(move |&position| graph.record(position).phase != Phase::Crashed)
-    }
-
     /// Of the `firsts`, one from which the shortest chain of beliefs leads to a counter-world.
     fn shortest_chain(
         &self,
@@ -138,16 +124,13 @@ impl<'g> Consulted<'g> {
         values: &[Value],
         scope: Scope,
     ) -> Result<Option<usize>> {
-        let (logic, mut met) = (&self.logic, FxHashSet::default());
+        let (logic, graph, mut met) = (&self.logic, self.logic.graph, FxHashSet::default());
         let mut open: VecDeque<(Position, usize)> = firsts.iter().copied().zip(0..).collect();
         while let Some((position, first)) = open.pop_front() {
-            if logic
-                .counter_world(body, &[position], values, scope)?
-                .is_some()
-            {
+            if (logic.counter_world(body, &[position], values, scope)?).is_some() {
                 return Ok(Some(first));
             }
-            for class in self.survivors(position.state).map(|s| logic.graph.class(s)) {
+            for class in graph.survivors(position.state).map(|s| graph.class(s)) {
                 if met.insert(class) {
                     let next = logic.possible(body, class, true, scope)?;
                     open.extend(next.into_iter().map(|position| (position, first)));
@@ -189,16 +172,15 @@ impl Oracle for Consulted<'_> {
         let (body, group) = match modal {
             Modal::Knows(body) | Modal::Believes(body) => (&**body, vec![here]),
             Modal::Everyone(body) | Modal::Common(body) => {
-                (&**body, self.survivors(here.state).collect())
+                (&**body, logic.graph.survivors(here.state).collect())
             }
             _ => return Ok(None),
         };
         let (scope, values) = (inside(query.scope), logic.bound(body, &query.env));
         let counter_world = |who: Position, twins: &Twins, position| {
             let who = query.at.own_number(logic.graph, who.agent());
-            twins
-                .world(position)
-                .map(|world| CounterWorld { who, world })
+            let world = twins.world(position)?;
+            Some(CounterWorld { who, world })
         };
         let mut all = Vec::new();
         for who in group {
@@ -216,11 +198,8 @@ impl Oracle for Consulted<'_> {
         if has_ids || !matches!(modal, Modal::Common(_)) {
             return Ok(None);
         }
-        let each = (all.iter()).flat_map(|(who, positions, twins)| {
-            positions
-                .iter()
-                .map(move |&position| (*who, twins, position))
-        });
+        let each =
+            (all.iter()).flat_map(|(who, at, twins)| at.iter().map(move |&at| (*who, twins, at)));
         let each = each.collect_vec();
         let firsts = each.iter().map(|&(.., position)| position).collect_vec();
         let first = self.shortest_chain(&firsts, body, &values, scope)?;
@@ -236,10 +215,9 @@ impl Oracle for Consulted<'_> {
             positions = positions.into_iter().unique_by(beginning).collect();
         }
         let size = |position: &Position| graph.states[position.state].size();
-        let by_size = positions
-            .chunk_by(|a, b| size(a) == size(b))
-            .map(<[_]>::to_vec);
-        let mut alike = Alike::among(by_size.collect(), false, |&position| twins.world(position));
+        let by_size = positions.chunk_by(|a, b| size(a) == size(b));
+        let by_size = by_size.map(<[_]>::to_vec).collect();
+        let mut alike = Alike::among(by_size, false, |&position| twins.world(position));
         alike.is_all &= !graph.lacks_members();
         Ok(alike)
     }

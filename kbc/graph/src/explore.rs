@@ -3,14 +3,17 @@
 use std::ops::Range;
 
 use kbc_core::{Budget, Limit, Meter, Network, Program, Result, Run, Stop, Work};
+use kbc_moves::agent::{Agent, Phase};
+use kbc_runtime::Id;
 
-use super::act::Mover;
+use super::act::Stepper;
 use super::initial::initial_states;
 use super::layers::Layers;
 use super::plan::{Memory, Plan};
 use super::pool::Pool;
 use super::space::{Class, Label, Space, State};
 use super::table::Table;
+use crate::at_state::AtState;
 
 /// A graph may have this many edges for each state that the budget allows.
 const EDGES_PER_STATE: u64 = 16;
@@ -29,13 +32,22 @@ pub struct Position {
 }
 
 impl Position {
+    pub fn new(state: u32, agent: usize) -> Position {
+        let agent = agent as u32;
+        Position { state, agent }
+    }
+
+    /// The same agent in another state.
+    pub fn in_state(self, state: u32) -> Position {
+        Position { state, ..self }
+    }
+
     pub fn agent(self) -> usize {
         self.agent as usize
     }
 
     pub fn with(self, agent: usize) -> Position {
-        let agent = agent as u32;
-        Position { agent, ..self }
+        Position::new(self.state, agent)
     }
 }
 
@@ -82,11 +94,11 @@ impl<'a> Graph<'a> {
             networks.iter_mut().for_each(|network| network.ids.clear());
         }
         let mut space = Space::new(plan.clone(), networks);
-        let mut mover = Mover::new(program, &meter);
+        let mut stepper = Stepper::new(program, &meter);
         let mut first_points = Vec::new();
         for state in initial_states(&mut space, program, &meter)? {
             meter.spend(1)?;
-            first_points.push(mover.first_point(&mut space, state)?);
+            first_points.push(stepper.first_point(&mut space, state)?);
         }
         Ok(Graph {
             space,
@@ -133,28 +145,23 @@ impl<'a> Graph<'a> {
     }
 
     /// Builds the graph afresh. Where `table` lacks an answer both are tried, until about
-    /// `guesses` acts lie beyond such a guess.
-    pub fn explore(
-        &mut self,
-        table: Option<&Table>,
-        guesses: usize,
-        budget: &Budget,
-    ) -> Result<()> {
+    /// `room` acts lie beyond such a guess.
+    pub fn explore(&mut self, table: Option<&Table>, room: usize, budget: &Budget) -> Result<()> {
         self.restart();
         let meter = budget.meter();
-        let mut mover = Mover::new(self.program, &meter);
-        mover.guesses = guesses;
+        let mut stepper = Stepper::new(self.program, &meter);
+        stepper.guesses = room;
         if self.space.plan.layered {
-            while self.advance(&mut mover, table)? {}
+            while self.advance(&mut stepper, table)? {}
             return Ok(());
         }
         let mut next = 0;
         self.open = false;
         while next < self.states.len() as u32 {
             let is_sure = self.states[next].is_sure();
-            if !is_sure && mover.guesses == 0 {
+            if !is_sure && stepper.guesses == 0 {
                 self.open = true;
-            } else if let Err(stop) = self.expand(&mut mover, table, next) {
+            } else if let Err(stop) = self.expand(&mut stepper, table, next) {
                 self.open = true;
                 let ends_all = match stop {
                     _ if stop.is_final() => return Err(stop),
@@ -174,20 +181,20 @@ impl<'a> Graph<'a> {
         Ok(())
     }
 
-    fn expand(&mut self, mover: &mut Mover, table: Option<&Table>, from: u32) -> Result<()> {
+    fn expand(&mut self, stepper: &mut Stepper, table: Option<&Table>, from: u32) -> Result<()> {
         let state = self.states[from].clone();
-        let (longest, rounds) = (self.space.plan.longest_history, mover.meter.budget.rounds);
+        let (longest, rounds) = (self.space.plan.longest_history, stepper.meter.budget.rounds);
         let rounds = longest.map_or(rounds, |longest| longest.min(rounds));
         if (0..state.size()).any(|agent| self.space.steps(state.class(agent)) > rounds) {
-            return Err(mover.too_long());
+            return Err(stepper.too_long());
         }
-        let (meter, mut found) = (mover.meter, Vec::new());
+        let (meter, mut found) = (stepper.meter, Vec::new());
         let known = (self.states.len(), self.edges.len());
-        mover.successors(&mut self.space, table, (&state, 0), &mut |label, next| {
+        stepper.successors(&mut self.space, table, (&state, 0), &mut |label, next| {
             found.push((label, next));
             afford(meter, known.0 + found.len(), known.1 + found.len())
         })?;
-        if std::mem::take(&mut mover.is_blocked) {
+        if std::mem::take(&mut stepper.is_blocked) {
             self.open = true;
             return Ok(());
         }
@@ -198,11 +205,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Gives a state its successors, each with the label of its edge.
-    pub(super) fn add_edges(
-        &mut self,
-        from: u32,
-        successors: impl IntoIterator<Item = (u32, State)>,
-    ) {
+    pub(super) fn add_edges(&mut self, from: u32, successors: Vec<(u32, State)>) {
         let first = self.edges.len() as u32;
         for (label, next) in successors {
             let to = self.add(next, Some(Edge { to: from, label }));
@@ -223,8 +226,7 @@ impl<'a> Graph<'a> {
                 if self.members.len() <= class {
                     self.members.resize(class + 1, Vec::new());
                 }
-                let (state, agent) = (number, agent as u32);
-                self.members[class].push(Position { state, agent });
+                self.members[class].push(Position::new(number, agent));
             }
         }
         number
@@ -270,9 +272,45 @@ impl<'a> Graph<'a> {
         self.states[state].is_sure() && self.states[state].rank() == 0
     }
 
-    pub fn record(&self, position: Position) -> &kbc_moves::agent::Agent {
-        self.space
-            .agent(&self.states[position.state], position.agent())
+    pub fn state(&self, position: Position) -> &State {
+        &self.states[position.state]
+    }
+
+    pub fn network(&self, position: Position) -> &Network {
+        self.space.network(self.state(position))
+    }
+
+    pub fn record(&self, position: Position) -> &Agent {
+        self.space.agent(self.state(position), position.agent())
+    }
+
+    pub fn observed(&self, position: Position) -> u32 {
+        self.space.observed(self.state(position), position.agent())
+    }
+
+    pub fn ids(&self, position: Position) -> &[Id] {
+        self.space.ids(self.state(position), position.agent())
+    }
+
+    /// Positions with the same key take the same step, unless that reads other agents.
+    pub fn step_key(&self, position: Position) -> (Class, u32) {
+        let (state, agent) = (self.state(position), position.agent());
+        (state.class(agent), state.record(agent))
+    }
+
+    /// The position, as expressions and statements see it.
+    pub fn at(&self, position: Position) -> AtState<'_> {
+        AtState::new(&self.space, self.state(position), position.agent())
+    }
+
+    /// Each agent at each first point.
+    pub fn starts(&self) -> impl Iterator<Item = Position> {
+        self.roots().flat_map(|root| self.positions(root))
+    }
+
+    /// The agents that have not crashed.
+    pub fn survivors(&self, state: u32) -> impl Iterator<Item = Position> {
+        (self.positions(state)).filter(|&position| self.record(position).phase != Phase::Crashed)
     }
 
     pub fn class(&self, position: Position) -> Class {
@@ -322,12 +360,8 @@ impl<'a> Graph<'a> {
                     true => &self.space.hidden[state.hidden(agent)],
                     false => &self.space.agent(state, agent).vars,
                 };
-                initial.extend(
-                    declared
-                        .init
-                        .is_none()
-                        .then(|| (agent, var, values[var].clone())),
-                );
+                let is_open = declared.init.is_none();
+                initial.extend(is_open.then(|| (agent, var, values[var].clone())));
             }
         }
         Run {

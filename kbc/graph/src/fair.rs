@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use kbc_moves::components;
 use rustc_hash::FxHashMap;
 
 use super::explore::{Edge, Graph, Position};
 use super::space::{Task, Transmission};
 use super::temporal::{Arc, Product, Status};
-use kbc_moves::components;
+use crate::temporal::Refutation;
 
 /// Nodes through which a fair cycle leads, if it never loses the messages in `spared`.
 pub struct Core {
@@ -52,21 +53,20 @@ impl Product<'_> {
             steps.retain(|(_, arc)| core.allows(graph, arc));
             let undone = self.undone(graph, &steps);
             // A smaller cycle can shed the obligation to let a message through, and no other.
-            if steps.is_empty()
-                || undone
-                    .iter()
-                    .any(|obligation| !matches!(obligation, Obligation::Transmission(_)))
+            let spared = undone.iter().map(|obligation| match obligation {
+                Obligation::Transmission(message) => Some(*message),
+                Obligation::Task(_) | Obligation::Goal(_) => None,
+            });
+            match spared
+                .collect::<Option<Vec<_>>>()
+                .filter(|_| !steps.is_empty())
             {
-                continue;
-            }
-            if undone.is_empty() {
-                cores.push(core);
-                continue;
-            }
-            for obligation in undone {
-                if let Obligation::Transmission(post) = obligation {
-                    core.spared.push(post);
+                None => continue,
+                Some(spared) if spared.is_empty() => {
+                    cores.push(core);
+                    continue;
                 }
+                Some(spared) => core.spared.extend(spared),
             }
             let inner = |place: u32| {
                 let arcs = self.arcs(core.nodes[place as usize]).iter();
@@ -89,17 +89,9 @@ impl Product<'_> {
             if last.replace(node) != Some(node) {
                 obligations.extend(self.tasks(graph, *node).map(Obligation::Task));
             }
-            obligations.extend(
-                self.sets[arc.put_off]
-                    .iter()
-                    .map(|&goal| Obligation::Goal(goal)),
-            );
-            obligations.extend(
-                graph.space.labels[arc.label]
-                    .lost
-                    .iter()
-                    .map(|&p| Obligation::Transmission(p)),
-            );
+            let (put_off, lost) = (&self.sets[arc.put_off], &graph.space.labels[arc.label].lost);
+            obligations.extend(put_off.iter().copied().map(Obligation::Goal));
+            obligations.extend(lost.iter().copied().map(Obligation::Transmission));
         }
         let is_undone =
             |&obligation: &Obligation| !steps.iter().any(|step| self.does(graph, step, obligation));
@@ -115,12 +107,12 @@ impl Product<'_> {
         let label = &graph.space.labels[arc.label];
         match obligation {
             Obligation::Goal(goal) => !self.sets[arc.put_off].contains(&goal),
-            Obligation::Transmission(post) => label.through.contains(&post),
-            Obligation::Task(task @ (agent, post)) => {
+            Obligation::Transmission(message) => label.through.contains(&message),
+            Obligation::Task(task @ (agent, message)) => {
                 // A delivery stays possible while its receiver is busy with another.
                 let state = self.nodes[node].state;
                 let is_busy =
-                    post.is_some() && graph.record(Position { state, agent }).phase.is_ready();
+                    message.is_some() && graph.record(Position { state, agent }).phase.is_ready();
                 label.task == Some(task) || !(is_busy || self.tasks(graph, node).any(|t| t == task))
             }
         }
@@ -152,13 +144,9 @@ impl Product<'_> {
         None
     }
 
-    /// The shortest way to meet the goals of one of the roots: that root, a stem, and perhaps a
-    /// cycle. A stem that is enough comes before any that needs a cycle.
-    pub fn lasso(
-        &self,
-        graph: &Graph,
-        roots: &[u32],
-    ) -> Option<(u32, Vec<Edge>, Option<Vec<Edge>>)> {
+    /// The shortest way to meet the goals of one of the roots, which stand at `starts`. A stem that
+    /// is enough comes before any that needs a cycle.
+    pub fn lasso(&self, graph: &Graph, roots: &[u32], starts: &[Position]) -> Option<Refutation> {
         let status = |node: u32| self.statuses[node as usize];
         let stem_to = |is_end: &dyn Fn(Status) -> bool| {
             if let Some(&root) = roots.iter().find(|&&root| is_end(status(root))) {
@@ -184,7 +172,11 @@ impl Product<'_> {
             }
             _ => None,
         };
-        Some((root, edges(stem), cycle))
+        Some(Refutation {
+            start: starts[roots.iter().position(|&other| other == root)?],
+            stem: edges(stem),
+            cycle,
+        })
     }
 
     fn cycle(&self, graph: &Graph, core: &Core, entry: u32) -> Option<Vec<Step>> {

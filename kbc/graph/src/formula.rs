@@ -83,7 +83,7 @@ pub fn is_connective(expr: &Expr) -> bool {
 
 pub fn is_about_run(expr: &Expr) -> bool {
     match &expr.kind {
-        ExprKind::Modal(m) => matches!(m, Modal::Next(_) | Modal::Eventually(_) | Modal::Does(_)),
+        ExprKind::Modal(modal) => modal.is_temporal() || matches!(modal, Modal::Does(_)),
         _ => is_connective(expr) && expr.children().into_iter().any(is_about_run),
     }
 }

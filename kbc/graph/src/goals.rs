@@ -1,6 +1,6 @@
 //! What a formula asks of the present point, and what it leaves for the rest of the run.
 
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 use kbc_core::semantics::Env;
 use kbc_core::{Expr, Modal, Result, Stop, Value};
 
@@ -48,12 +48,7 @@ impl<'g> Logic<'g> {
             return Ok(now(self.at_point(formula, position, env, scope)? == truth));
         }
         let later = |product: &mut Product<'g>, formula: &'g Expr, env: &Env, put_off| {
-            let goal = Goal::Formula(
-                Formula(formula),
-                truth,
-                position.agent(),
-                self.bound(formula, env),
-            );
+            let goal = self.goal(formula, truth, position, env);
             leaving(product.goals.intern(goal), put_off)
         };
         match self.parts(formula, position, env)? {
@@ -85,30 +80,33 @@ impl<'g> Logic<'g> {
                 }
             }
             Parts::Modal(Modal::Does(action)) if self.graph.record(position).phase.is_ready() => {
-                let pattern = Pattern::new(&self.world(position), position.agent(), action, env)?;
+                let pattern =
+                    Pattern::new(&self.graph.at(position), position.agent(), action, env)?;
                 let goal = Goal::Act(position.agent(), pattern, truth);
                 Ok(leaving(product.goals.intern(goal), false))
             }
             // An agent that is not ready does nothing.
-            _ => Ok(now(!truth)),
+            Parts::Modal(Modal::Does(_)) => Ok(now(!truth)),
+            Parts::Modal(_) | Parts::Atom => unreachable!("no other formula is about the run"),
         }
+    }
+
+    pub fn goal(&self, formula: &'g Expr, truth: bool, at: Position, env: &Env) -> Goal<'g> {
+        let values = self.bound(formula, env);
+        Goal::Formula(Formula(formula), truth, at.agent(), values)
     }
 
     pub fn both(&self, some: &[Way], others: &[Way]) -> Result<Vec<Way>> {
         if some.len() * others.len() > MOST_WAYS {
             let span = self.graph.program.context.span;
-            return Err(Stop::fault(
-                span,
-                "a formula joins too many temporal operators",
-            ));
+            let message = "a formula joins too many temporal operators";
+            return Err(Stop::fault(span, message));
         }
         let join = |(a, b): (&Way, &Way)| Way {
             left: merged(&a.left, &b.left),
             put_off: merged(&a.put_off, &b.put_off),
         };
-        Ok(either(
-            some.iter().cartesian_product(others).map(join).collect(),
-        ))
+        Ok(either(iproduct!(some, others).map(join).collect()))
     }
 }
 

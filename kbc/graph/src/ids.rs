@@ -1,8 +1,11 @@
 //! Carries bound values from one situation to another with the same local state.
 //!
 //! Only the order of ids counts. An id is written as the number of the agent's ids that are no
-//! greater, in its high half, and in its low half its place, from 1, among the strangers in that gap.
+//! greater, in its high half, and in its low half its place, from 1, among the rest in that gap.
 
+use std::iter::once;
+
+use itertools::Itertools;
 use kbc_core::Value;
 use kbc_runtime::Id;
 
@@ -52,16 +55,9 @@ pub fn placements(values: &[Value], met: &[Id], all: &[Id]) -> Vec<Vec<Value>> {
         let above = met.get(gap).copied().unwrap_or(1 << (Id::BITS - 2));
         for way in std::mem::take(&mut ways) {
             let mut low = below.max(way.last().copied().unwrap_or(0));
-            let mut marks: Vec<Id> = all
-                .iter()
-                .copied()
-                .filter(|&id| low < id && id < above)
-                .collect();
-            marks.sort_unstable();
-            for high in marks.into_iter().chain([above]) {
-                let places = [low.midpoint(high)]
-                    .into_iter()
-                    .chain((high < above).then_some(high));
+            let inside = all.iter().copied().filter(|&id| low < id && id < above);
+            for high in inside.sorted_unstable().chain([above]) {
+                let places = once(low.midpoint(high)).chain((high < above).then_some(high));
                 ways.extend(places.map(|place| [&way[..], &[place]].concat()));
                 low = high;
             }

@@ -4,26 +4,20 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use kbc_core::actions::compare;
 use kbc_core::{
-    Actions, Bound, Coverage, Kind, Mismatch, Performed, Problem, Program, Question, Reason,
-    Result, Verdict,
+    Actions, Bound, Coverage, Kind, Mismatch, Performed, Problem, Program, Question, Result,
+    Verdict,
 };
 
 use super::explore::Graph;
 use super::logic::Logic;
 use super::plan::Plan;
-use super::visit::{Prescription, Visit, actions, has_ghosts, visit_all};
+use super::visit::{Prescription, actions, has_ghosts, visit_all};
 use crate::explore::Position;
 
 /// Builds the model in which the protocol is held against the program.
 pub fn with_model<T>(problem: &Problem, mut work: impl FnMut(&Logic) -> Result<T>) -> Result<T> {
-    let Problem {
-        spec,
-        protocol,
-        bound,
-        budget,
-        ..
-    } = *problem;
-    plan(spec, protocol, &spec.passive_tests(), bound)?.with_retries(budget, |plan| {
+    let (spec, protocol, budget) = (problem.spec, problem.protocol, problem.budget);
+    plan(spec, protocol, &spec.passive_tests(), problem.bound)?.with_retries(budget, |plan| {
         work(&Logic::new(&Graph::of(plan, protocol, budget)?, budget))
     })
 }
@@ -31,27 +25,16 @@ pub fn with_model<T>(problem: &Problem, mut work: impl FnMut(&Logic) -> Result<T
 pub fn survey(logic: &Logic, show: &mut dyn FnMut(&kbc_core::Visit)) -> Result<Coverage> {
     let (graph, mut states) = (logic.graph, IndexSet::new());
     let plan = &graph.space.plan;
-    let is_settled = visit_all(logic, &mut |Visit {
-                                                position,
-                                                prescriptions,
-                                                run,
-                                            }| {
+    let is_settled = visit_all(logic, &mut |position, prescriptions, run| {
         // Where no test asks about knowledge, the graph keeps no classes.
-        let (sight, _) = graph.record(position).sight(plan.shown);
-        let asks = prescriptions
-            .iter()
-            .flat_map(|prescription| &prescription.asks);
+        let (observed, _) = graph.record(position).sight(plan.shown);
+        let asks = prescriptions.iter().flat_map(|one| &one.asks);
         show(&kbc_core::Visit {
-            state: states.insert_full((graph.class(position), sight)).0,
+            state: states.insert_full((graph.class(position), observed)).0,
             agent: position.agent(),
             run,
-            wanted: &prescriptions
-                .iter()
-                .map(|prescription| prescription.actions.clone())
-                .collect_vec(),
-            reasons: &asks
-                .map(|ask| Reason::new(plan.spec, ask.test, &ask.env, ask.answer.clone()))
-                .collect_vec(),
+            wanted: &Vec::from_iter(prescriptions.iter().map(|one| one.actions.clone())),
+            reasons: &asks.map(|ask| ask.reason(plan.spec)).collect_vec(),
             done: &possible(logic, position)?,
         });
         Ok(false)
@@ -67,9 +50,9 @@ fn coverage(graph: &Graph, is_settled: bool) -> Result<Coverage> {
 
 /// What the protocol may have a ready agent do.
 fn possible(logic: &Logic, position: Position) -> Result<Vec<Actions>> {
-    let effects = (logic.world(position)).steps(logic.graph.program, &logic.budget.meter())?;
-    let world = logic.world(position);
-    Ok(effects.iter().map(|e| actions(&world, &e.act())).collect())
+    let effects = (logic.graph.at(position)).steps(logic.graph.program, &logic.budget.meter())?;
+    let at = logic.graph.at(position);
+    Ok(effects.iter().map(|e| actions(&at, &e.act())).collect())
 }
 
 /// The plan for asking those of the program's tests that are not `skipped`.
@@ -79,17 +62,9 @@ pub fn plan<'a>(
     skipped: &[bool],
     bound: Bound,
 ) -> Result<Plan<'a>> {
-    let asked = spec
-        .questions()
-        .into_iter()
-        .zip(skipped)
-        .filter(|(_, skipped)| !**skipped);
-    let mut plan = Plan::new(
-        spec,
-        protocol,
-        &asked.map(|(test, _)| test).collect_vec(),
-        bound,
-    )?;
+    let tests = spec.questions().into_iter().zip(skipped);
+    let asked = tests.filter_map(|(test, skipped)| (!skipped).then_some(test));
+    let mut plan = Plan::new(spec, protocol, &asked.collect_vec(), bound)?;
     plan.kept.earlier = spec.handlers.iter().any(|handler| handler.when.is_some());
     plan.skipped = skipped.to_vec();
     plan.notes_acts |= has_ghosts(spec, protocol);
@@ -100,29 +75,25 @@ pub fn plan<'a>(
 /// network, and there after the shortest run.
 pub fn first_mismatch(logic: &Logic) -> Result<Verdict<Mismatch>> {
     let graph = logic.graph;
-    let (spec, mut mismatch) = (graph.space.plan.spec, None);
-    let is_settled = visit_all(logic, &mut |visit| {
-        let Some((kind, performed, prescription)) = difference(logic, &visit)? else {
+    let (spec, skipped, mut mismatch) = (logic.spec, &graph.space.plan.skipped, None);
+    let is_settled = visit_all(logic, &mut |position, wanted, run| {
+        let Some((kind, performed, prescription)) = difference(logic, position, wanted)? else {
             return Ok(false);
         };
         let mut reasons = Vec::new();
-        for ask in prescription
-            .asks
-            .iter()
-            .filter(|ask| !graph.space.plan.skipped[ask.test])
-        {
-            let mut reason = Reason::new(spec, ask.test, &ask.env, ask.answer.clone());
+        for ask in prescription.asks.iter().filter(|ask| !skipped[ask.test]) {
+            let mut reason = ask.reason(spec);
             if matches!(spec.tests[ask.test].question, Question::Holds(_)) {
-                reason.evidence = logic.evidence(ask.test, visit.position, &ask.env)?;
+                reason.evidence = logic.evidence(ask.test, position, &ask.env)?;
             }
             reasons.push(reason);
         }
-        let (run, agent) = ((visit.run)(), visit.position.agent());
+
         mismatch = Some(Mismatch {
             kind,
             performed,
-            run,
-            agent,
+            run: run(),
+            agent: position.agent(),
             reasons,
         });
         Ok(true)
@@ -136,26 +107,18 @@ pub fn first_mismatch(logic: &Logic) -> Result<Verdict<Mismatch>> {
 /// An outcome that only one side allows.
 fn difference<'v>(
     logic: &Logic,
-    visit: &Visit<'v>,
+    position: Position,
+    wanted: &'v [Prescription],
 ) -> Result<Option<(Kind, Performed, &'v Prescription)>> {
-    let (spec, protocol) = (logic.graph.space.plan.spec, logic.graph.program);
-    let possible = possible(logic, visit.position)?;
+    let (spec, protocol) = (logic.spec, logic.graph.program);
+    let possible = possible(logic, position)?;
     let differ = |prescription: &'v Prescription, done: &Actions| {
         compare(spec, protocol, &prescription.actions, done)
             .map(|(kind, performed)| (kind, performed, prescription))
     };
-    let prescriptions = || visit.prescriptions.iter();
-    let unwanted = (possible.iter()).map(|done| {
-        prescriptions()
-            .map(|prescription| differ(prescription, done))
-            .collect()
-    });
-    let unmet = prescriptions().map(|prescription| {
-        possible
-            .iter()
-            .map(|done| differ(prescription, done))
-            .collect()
-    });
-    let mut lonely = unwanted.chain(unmet).flat_map(|all: Option<Vec<_>>| all);
-    Ok(lonely.next().and_then(|all| all.into_iter().next()))
+
+    let unwanted = (possible.iter()).map(|done| wanted.iter().map(|w| differ(w, done)).collect());
+    let unmet = (wanted.iter()).map(|w| possible.iter().map(|done| differ(w, done)).collect());
+    let mut unmatched = unwanted.chain(unmet).flat_map(|all: Option<Vec<_>>| all);
+    Ok(unmatched.next().and_then(|all| all.into_iter().next()))
 }

@@ -3,20 +3,20 @@
 use itertools::Itertools;
 use kbc_core::semantics::{holds, initialise, new_env};
 use kbc_core::{Code, Diagnostic, Limit, Meter, Network, Program, Result, Stop, Type, Value};
-use rustc_hash::FxHashSet;
-
-use super::scene::Scene;
-use super::space::{Space, State};
 use kbc_moves::agent::Agent;
 use kbc_moves::view::local;
+use rustc_hash::FxHashSet;
+
+use super::at_state::AtState;
+use super::space::{Space, State};
 
 /// The states before any agent has started, smallest networks first.
 pub fn initial_states(space: &mut Space, program: &Program, meter: &Meter) -> Result<Vec<State>> {
     let too_many = Stop::GaveUp(Limit::States(meter.budget.states));
     let mut states = Vec::new();
     let mut tried = 0u64;
-    let turns = turns(space);
-    for (index, turns) in turns.iter().enumerate() {
+    let rotations = rotations(space);
+    for (index, rotations) in rotations.iter().enumerate() {
         let network = space.networks[index].clone();
         let free = program.vars.iter().filter(|var| var.init.is_none());
         let counts = free.map(|var| count(program, &var.ty, network.size() as u64));
@@ -33,8 +33,8 @@ pub fn initial_states(space: &mut Space, program: &Program, meter: &Meter) -> Re
             if nth % 1024 == 0 {
                 meter.budget.check_time()?;
             }
-            let turned = |by: usize| picked[by..].iter().chain(&picked[..by]);
-            if turns.iter().any(|&by| turned(by).lt(&picked)) {
+            let rotated = |by: usize| picked[by..].iter().chain(&picked[..by]);
+            if rotations.iter().any(|&by| rotated(by).lt(&picked)) {
                 continue;
             }
             for (agent, &&(record, hidden)) in picked.iter().enumerate() {
@@ -56,7 +56,7 @@ pub fn initial_states(space: &mut Space, program: &Program, meter: &Meter) -> Re
 }
 
 /// For each network, the rotations that lead to a network of the model, if they may be left out.
-fn turns(space: &Space) -> Vec<Vec<usize>> {
+fn rotations(space: &Space) -> Vec<Vec<usize>> {
     let key = |network: &Network, by: usize| {
         let agents = (by..network.size()).chain(0..by);
         let locals = agents.map(|agent| local(network, agent)).collect_vec();
@@ -65,12 +65,12 @@ fn turns(space: &Space) -> Vec<Vec<usize>> {
     let rotates = |network: &&Network| space.plan.rotates && network.topology.rotates;
     let all = space.networks.iter().filter(rotates);
     let listed: FxHashSet<_> = all.map(|network| key(network, 0)).collect();
-    let turns = |network: &Network| {
+    let rotations = |network: &Network| {
         let all = (1..network.size()).filter(|_| rotates(&network));
         all.filter(|&by| listed.contains(&key(network, by)))
             .collect()
     };
-    space.networks.iter().map(turns).collect()
+    space.networks.iter().map(rotations).collect()
 }
 
 fn is_allowed(space: &Space, state: &State) -> Result<bool> {
@@ -78,9 +78,9 @@ fn is_allowed(space: &Space, state: &State) -> Result<bool> {
     let Some(initially) = &spec.context.initially else {
         return Ok(true);
     };
-    let (world, mut env) = (Scene::new(space, state, 0), new_env(spec));
+    let (at, mut env) = (AtState::new(space, state, 0), new_env(spec));
     for agent in 0..state.size() {
-        if !holds(spec, &world, agent, initially, &mut env)? {
+        if !holds(spec, &at, agent, initially, &mut env)? {
             return Ok(false);
         }
     }
@@ -94,13 +94,12 @@ fn empty_model(space: &Space) -> Diagnostic {
     match &context.initially {
         Some(initially) if has_networks => {
             let largest = *bound.sizes(family).end();
+            let help = format!("only networks of up to {largest} agents were tried");
             let problem = Code::EmptyModel.error("no initial state satisfies `initially`");
             let problem = problem.label(initially.span, "this must hold relative to every agent");
             match family.most == Some(largest) {
                 true => problem,
-                false => problem.help(format!(
-                    "only networks of up to {largest} agents were tried"
-                )),
+                false => problem.help(help),
             }
         }
         _ if family.most.is_some_and(|most| most <= bound.size) => Code::EmptyModel
@@ -123,7 +122,8 @@ fn count(program: &Program, ty: &Type, size: u64) -> u64 {
         Type::Tuple(parts) => {
             (parts.iter().map(|part| count(program, part, size))).fold(1, u64::saturating_mul)
         }
-        _ => ty.count(&program.enums).unwrap_or(0),
+        Type::Bool | Type::Range(..) | Type::Enum(_) => ty.count(&program.enums).unwrap_or(0),
+        Type::Int | Type::Agent | Type::Peer => 0,
     }
 }
 
@@ -140,19 +140,13 @@ fn beginnings(
         Some(_) => vec![Value::Bool(false)],
         None => (var.ty).values(&program.enums, &network.ids, &network.topology.names),
     });
-    let mut found = Vec::new();
+    let (context, kept, mut found) = (&program.context, space.plan.kept, Vec::new());
     for mut values in values.multi_cartesian_product() {
         meter.budget.check_time()?;
-        let mut record = Agent::unstarted(
-            &program.context,
-            space.plan.kept,
-            &network,
-            agent,
-            values.clone(),
-        );
+        let mut record = Agent::unstarted(context, kept, &network, agent, values.clone());
         state.set_record(agent, space.agents.intern(record.clone()));
-        let mut world = Scene::new(space, state, agent);
-        let effects = world.each_way(meter, |world| initialise(program, world, agent))?;
+        let mut at = AtState::new(space, state, agent);
+        let effects = at.each_way(meter, |at| initialise(program, at, agent))?;
         for (_, var, value) in effects.into_iter().flat_map(|effect| effect.writes) {
             values[var] = value;
         }

@@ -13,7 +13,6 @@ use super::ids::{placements, relative};
 use super::logic::Logic;
 use super::pool::Pool;
 use super::space::{Class, State};
-use kbc_moves::agent::Phase;
 
 /// A local state, and the bound values as they stand to it.
 type Standpoint = (Class, Vec<Value>);
@@ -58,7 +57,7 @@ impl<'g> Logic<'g> {
         };
         self.graph.need_knowledge(position.state)?;
         let scope = inside(outer);
-        if self.is_wary(scope) && self.graph.lacks_members() {
+        if self.is_pessimistic(scope) && self.graph.lacks_members() {
             return Ok(false);
         }
         let values = self.bound(body, env);
@@ -68,16 +67,12 @@ impl<'g> Logic<'g> {
                 if outer.depth == 0 {
                     *self.knowledge.last.borrow_mut() = Some((formula, position, values.clone()));
                 }
-                vec![position.agent()]
+                vec![position]
             }
-            _ => self.survivors(position.state),
+            _ => self.graph.survivors(position.state).collect(),
         };
-        for agent in group {
-            let key = (
-                Formula(body),
-                scope,
-                self.standpoint(position.with(agent), values.clone()),
-            );
+        for who in group {
+            let key = (Formula(body), scope, self.standpoint(who, values.clone()));
             let known = self.knowledge.answers.borrow().get(&key).copied();
             let holds = match (known, modal) {
                 (Some(holds), _) => holds,
@@ -85,9 +80,7 @@ impl<'g> Logic<'g> {
                 (None, _) => {
                     let by_rank = !matches!(modal, Modal::Knows(_));
                     let positions = self.possible(body, key.2.0, by_rank, scope)?;
-                    let holds = self
-                        .counter_world(body, &positions, &key.2.1, scope)?
-                        .is_none();
+                    let holds = (self.counter_world(body, &positions, &key.2.1, scope)?).is_none();
                     self.knowledge.answers.borrow_mut().insert(key, holds);
                     holds
                 }
@@ -100,25 +93,13 @@ impl<'g> Logic<'g> {
     }
 
     pub fn standpoint(&self, position: Position, values: Vec<Value>) -> Standpoint {
-        let met = self
-            .graph
-            .space
-            .ids(&self.graph.states[position.state], position.agent());
+        let met = self.graph.ids(position);
         (self.graph.class(position), relative(values, met))
-    }
-
-    fn survivors(&self, state: u32) -> Vec<usize> {
-        let positions = self.graph.positions(state);
-        let alive =
-            positions.filter(|&position| self.graph.record(position).phase != Phase::Crashed);
-        alive.map(Position::agent).collect()
     }
 
     fn is_in_range(&self, state: &State, scope: Scope) -> bool {
         let plan = &self.graph.space.plan;
-        let horizon = plan
-            .bound
-            .horizon(&plan.spec.context.networks, scope.depth.into());
+        let horizon = (plan.bound).horizon(&plan.spec.context.networks, scope.depth.into());
         state.size() <= horizon && (scope.deviant || state.rank() == 0)
     }
 
@@ -133,12 +114,20 @@ impl<'g> Logic<'g> {
         let state = |position: &Position| &self.graph.states[position.state];
         let mut positions = self.graph.members(class).to_vec();
         positions.retain(|position| self.is_in_range(state(position), scope));
-        let wary = self.is_wary(scope);
+        let pessimistic = self.is_pessimistic(scope);
         if by_rank && scope.deviant {
             // The lowest rank is no higher than that of a sure state, and no lower than any.
-            let rivals = positions.iter().map(state).filter(|s| !wary || s.is_sure());
+            let rivals = positions
+                .iter()
+                .map(state)
+                .filter(|s| !pessimistic || s.is_sure());
             let lowest = match rivals.map(State::rank).min() {
-                _ if !wary && self.is_wary(self.flip(scope)) && self.graph.lacks_members() => 0,
+                _ if !pessimistic
+                    && self.is_pessimistic(self.flip(scope))
+                    && self.graph.lacks_members() =>
+                {
+                    0
+                }
                 Some(rank) if rank > self.graph.space.plan.deviations.highest_rank => {
                     let refusal = Code::Limit
                         .error("a counterfactual drops too many messages at once")
@@ -150,18 +139,14 @@ impl<'g> Logic<'g> {
             };
             positions.retain(|position| state(position).rank() <= lowest);
         }
-        positions.retain(|position| wary || state(position).is_sure());
+        positions.retain(|position| pessimistic || state(position).is_sure());
         Ok(positions)
     }
 
     /// Each way in which relative values may stand at a position.
     fn placed(&self, position: Position, values: &[Value]) -> Vec<Vec<Value>> {
-        let (space, state) = (&self.graph.space, &self.graph.states[position.state]);
-        placements(
-            values,
-            space.ids(state, position.agent()),
-            &space.network(state).ids,
-        )
+        let all = &self.graph.network(position).ids;
+        placements(values, self.graph.ids(position), all)
     }
 
     /// The first of the positions at which the body fails, and the locals there.
@@ -194,29 +179,20 @@ impl<'g> Logic<'g> {
         while next < reached.len() as u32 {
             let (here, standpoint) = (next, reached[next].clone());
             next += 1;
-            let known = self
-                .knowledge
-                .answers
-                .borrow()
-                .get(&key(&standpoint))
-                .copied();
-            if let Some(holds) = known {
+            if let Some(holds) = self.knowledge.answers.borrow().get(&key(&standpoint)) {
                 failing.extend((!holds).then_some(here));
                 continue;
             }
             let positions = self.possible(body, standpoint.0, true, scope)?;
-            if self
-                .counter_world(body, &positions, &standpoint.1, scope)?
-                .is_some()
-            {
+            let found = self.counter_world(body, &positions, &standpoint.1, scope)?;
+            if found.is_some() {
                 failing.push(here);
                 continue;
             }
             for position in positions {
                 for values in self.placed(position, &standpoint.1) {
-                    for agent in self.survivors(position.state) {
-                        let there =
-                            reached.intern(self.standpoint(position.with(agent), values.clone()));
+                    for who in self.graph.survivors(position.state) {
+                        let there = reached.intern(self.standpoint(who, values.clone()));
                         sources.resize(reached.len(), Vec::new());
                         sources[there as usize].push(here);
                     }
@@ -241,7 +217,8 @@ impl<'g> Logic<'g> {
         values: Vec<Value>,
         scope: Scope,
     ) -> Result<bool> {
-        let (graph, group) = (self.graph, self.survivors(position.state));
+        let graph = self.graph;
+        let group = Vec::from_iter(graph.survivors(position.state).map(Position::agent));
         let joint = |state: u32| {
             let state = &graph.states[state];
             let agents = group.iter().filter(|&&agent| agent < state.size());
@@ -252,32 +229,19 @@ impl<'g> Logic<'g> {
             (graph.all()).for_each(|state| index.entry(joint(state)).or_default().push(state));
             Rc::new(index)
         };
-        let index = (self
-            .knowledge
-            .joints
-            .borrow_mut()
-            .entry(group.clone())
-            .or_insert_with(index))
-        .clone();
+        let mut joints = self.knowledge.joints.borrow_mut();
+        let index = joints.entry(group.clone()).or_insert_with(index).clone();
+        drop(joints);
         let alike = &index[&joint(position.state)];
-        let first = Position {
-            state: alike[0],
-            ..position
-        };
-        let key = (Formula(body), scope, (first, group, values.clone()));
+        let standpoint = (position.in_state(alike[0]), group, values.clone());
+        let key = (Formula(body), scope, standpoint);
         if let Some(&holds) = self.knowledge.joint_answers.borrow().get(&key) {
             return Ok(holds);
         }
         let (mut env, mut holds) = (self.env(body, values), true);
         for &number in alike {
-            let (state, there) = (
-                &graph.states[number],
-                Position {
-                    state: number,
-                    ..position
-                },
-            );
-            if self.is_in_range(state, scope) && (state.is_sure() || self.is_wary(scope)) {
+            let (state, there) = (&graph.states[number], position.in_state(number));
+            if self.is_in_range(state, scope) && (state.is_sure() || self.is_pessimistic(scope)) {
                 holds = holds && self.always(body, there, &mut env, scope)?;
             }
         }

@@ -11,7 +11,7 @@ use itertools::Itertools;
 use kbc_core::{Budget, Limit, Result, Stop};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::act::Mover;
+use super::act::Stepper;
 use super::explore::{Edge, Graph, afford};
 use super::pool::Pool;
 use super::space::{Class, State};
@@ -79,13 +79,8 @@ fn shapes(
     budget: &Budget,
 ) -> Result<Vec<Shape>> {
     let mut classes = Pool::default();
-    let slots: Vec<Vec<u32>> = (states.iter())
-        .map(|state| {
-            (0..state.size())
-                .map(|a| classes.intern(state.class(a)))
-                .collect()
-        })
-        .collect();
+    let mut slots = |s: &State| Vec::from_iter((0..s.size()).map(|a| classes.intern(s.class(a))));
+    let slots = states.iter().map(|state| slots(state)).collect_vec();
     let paint = |colours: &[u32]| -> Vec<Shape> {
         let of = |slots: &Vec<u32>| slots.iter().map(|&slot| colours[slot as usize]).collect();
         bodies.iter().copied().zip(slots.iter().map(of)).collect()
@@ -123,11 +118,11 @@ impl Graph<'_> {
     }
 
     /// Adds the next layer, or closes the graph. Says whether there is a new layer to expand.
-    pub fn advance(&mut self, mover: &mut Mover, table: Option<&Table>) -> Result<bool> {
+    pub fn advance(&mut self, stepper: &mut Stepper, table: Option<&Table>) -> Result<bool> {
         let (last, first_edge) = (self.layers.last(self.states.len()), self.edges.len());
-        let stop = match self.next_layer(mover, table) {
-            Ok(_) if mover.is_blocked => None,
-            Ok(next) => return self.reduce(next, first_edge, mover.meter.budget),
+        let stop = match self.next_layer(stepper, table) {
+            Ok(_) if stepper.is_blocked => None,
+            Ok(next) => return self.reduce(next, first_edge, stepper.meter.budget),
             Err(stop) if stop.is_final() => return Err(stop),
             Err(stop) => Some(stop),
         };
@@ -140,29 +135,27 @@ impl Graph<'_> {
     }
 
     /// The successors of the last layer. Its edges lead to their numbers, for now.
-    fn next_layer(&mut self, mover: &mut Mover, table: Option<&Table>) -> Result<Pool<State>> {
-        let (meter, layer) = (mover.meter, self.layers.len() - 1);
+    fn next_layer(&mut self, stepper: &mut Stepper, table: Option<&Table>) -> Result<Pool<State>> {
+        let (meter, layer) = (stepper.meter, self.layers.len() - 1);
         if layer >= meter.budget.rounds {
-            return Err(mover.too_long());
+            return Err(stepper.too_long());
         }
         let known = self.states.len();
-        meter
-            .budget
-            .report(|| format!("round {}: {known} states", layer + 1));
+        (meter.budget).report(|| format!("round {}: {known} states", layer + 1));
         if self.layers.recurs && known as u64 > meter.budget.states / SHARE_FOR_KNOWLEDGE {
-            return Err(mover.too_many());
+            return Err(stepper.too_many());
         }
         let mut next = Pool::default();
         for from in self.layers.last(known) {
             let first = self.edges.len() as u32;
             let state = (&self.states[from], layer);
-            mover.successors(&mut self.space, table, state, &mut |label, state| {
+            stepper.successors(&mut self.space, table, state, &mut |label, state| {
                 let to = next.intern(state);
                 self.edges.push(Edge { to, label });
                 afford(meter, known + next.len(), self.edges.len())
             })?;
             self.ranges[from as usize] = first..self.edges.len() as u32;
-            if mover.is_blocked {
+            if stepper.is_blocked {
                 break;
             }
         }
@@ -172,10 +165,7 @@ impl Graph<'_> {
     fn reduce(&mut self, next: Pool<State>, first_edge: usize, budget: &Budget) -> Result<bool> {
         let (layers, last) = (&mut self.layers, self.states.len());
         let states: Vec<&State> = next.iter().collect();
-        let bodies = states
-            .iter()
-            .map(|s| layers.bodies.intern(s.body()))
-            .collect_vec();
+        let bodies = Vec::from_iter(states.iter().map(|s| layers.bodies.intern(s.body())));
         let (plan, number) = (&self.space.plan, layers.len());
         let is_costly = last - layers.starts[number as usize - 1] as usize
             > COSTLY.max(2 * bodies.iter().unique().count());
@@ -202,9 +192,8 @@ impl Graph<'_> {
             }
         }
         let sources = layers.last(last);
-        let (layer, is_new) = layers
-            .shapes
-            .meet(kept.iter().map(|&s| shapes[s].clone()).collect());
+        let reduced = kept.iter().map(|&s| shapes[s].clone()).collect();
+        let (layer, is_new) = layers.shapes.meet(reduced);
         if is_new {
             let outline = kept.iter().map(|&s| bodies[s]).dedup().collect();
             layers.recurs = !layers.outlines.insert(outline);
@@ -235,13 +224,14 @@ impl Graph<'_> {
 
     /// Stops the work if the state has no local states, so that it is done again with them.
     pub fn need_knowledge(&self, state: u32) -> Result<()> {
-        let layer = self
+        if self
             .layers
             .blind_from
-            .map(|first| (first, self.layers.of(state)));
-        let Some((_, layer)) = layer.filter(|(first, layer)| first <= layer) else {
+            .is_none_or(|first| self.layers.of(state) < first)
+        {
             return Ok(());
-        };
+        }
+        let layer = self.layers.of(state);
         let wanted = &self.space.plan.wanted_layers;
         wanted.fetch_max(layer + 1 + layer / 4, Ordering::Relaxed);
         Err(Stop::GaveUp(Limit::Rounds(layer)))

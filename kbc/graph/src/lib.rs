@@ -10,6 +10,7 @@ mod arrange;
 mod beliefs;
 mod clock;
 
+mod at_state;
 mod deliver;
 mod deviate;
 mod evidence;
@@ -29,7 +30,6 @@ mod moves;
 mod plan;
 mod pool;
 mod properties;
-mod scene;
 mod space;
 mod table;
 mod tables;
@@ -48,15 +48,11 @@ pub struct GraphEngine;
 impl Engine for GraphEngine {
     #[deny(clippy::wildcard_enum_match_arm)]
     fn accepts(&self, feature: Feature, _: Task, _: &Problem) -> bool {
-        use Feature::*;
+        use {Feature::*, kbc_core::Links::*};
         match feature {
             Timing(kbc_core::Timing::Async | kbc_core::Timing::Sync) => true,
-            Links(kbc_core::Links::Fifo | kbc_core::Links::Unordered | kbc_core::Links::Lossy) => {
-                true
-            }
-            Recall(_) | Ranking(_) | Shape(_) | Crashes | Weights | Initially | OpenVariable => {
-                true
-            }
+            Links(Fifo | Unordered | Lossy) | Recall(_) | Ranking(_) | Shape(_) => true,
+            Crashes | Weights | Initially | OpenVariable => true,
             HiddenVariable | GhostVariable | Observation | Environment | When | Choose => true,
             RemoteRead | Views | Ids | Round | NetworkFunction | Knowledge | GroupKnowledge => true,
             DistributedKnowledge | Next | Eventually | Does | DoesAssignment | DroppedSend => true,

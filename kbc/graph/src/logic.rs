@@ -4,12 +4,15 @@
 //! holds *surely*, in every completion, or *possibly*. In a finished graph the two agree.
 
 use std::cell::{Cell, RefCell};
+use std::iter::chain;
 use std::rc::Rc;
 
 use kbc_core::semantics::{Env, domain_values, eval, holds, resolve};
 use kbc_core::{
-    Budget, Deviation, Expr, ExprKind, FoldOp, Modal, Question, Result, Stop, TestId, Value,
+    Budget, Deviation, Expr, ExprKind, FoldOp, Modal, Program, Question, Result, Stop, TestId,
+    Value,
 };
+use kbc_moves::view::View;
 use rustc_hash::FxHashMap;
 
 use super::deviate::{Change, Pattern};
@@ -17,13 +20,13 @@ use super::explore::{Graph, Position};
 use super::formula::{Facts, Formula, Parts, Scope, is_about_run, is_connective, with};
 use super::knowledge::Knowledge;
 use super::pool::Pool;
-use super::scene::Scene;
 use super::table::actual_value;
 use super::temporal::Product;
-use kbc_moves::view::View;
 
 pub struct Logic<'g> {
     pub graph: &'g Graph<'g>,
+    /// The program whose formulas are asked.
+    pub spec: &'g Program,
     pub budget: &'g Budget,
     /// Whether the states that are surely reached are taken for the whole graph.
     two_valued: bool,
@@ -52,6 +55,7 @@ impl<'g> Logic<'g> {
         changes.intern(Vec::new());
         Logic {
             graph,
+            spec: graph.space.plan.spec,
             budget,
             two_valued: true,
             facts: RefCell::default(),
@@ -66,26 +70,22 @@ impl<'g> Logic<'g> {
 
     /// The answer to a test at a ready agent, if the graph settles it.
     pub fn answer(&self, test: TestId, position: Position, locals: &Env) -> Result<Option<bool>> {
-        let formula = self.graph.space.plan.spec.tests[test].question.expr();
-        self.settled(
-            formula,
-            position,
-            &mut self.env_for(formula, position, locals),
-        )
+        let formula = self.spec.tests[test].question.expr();
+        let env = &mut self.env_for(formula, position, locals);
+        let possibly = self.always(formula, position, env, Scope::top(false))?;
+        if self.two_valued || !possibly {
+            return Ok(Some(possibly));
+        }
+        let surely = self.always(formula, position, env, Scope::top(true))?;
+        Ok(surely.then_some(true))
     }
 
     /// The answer to a test of either kind.
-    pub fn value(
-        &self,
-        test: TestId,
-        position: Position,
-        locals: &mut Env,
-    ) -> Result<Option<Value>> {
-        let spec = self.graph.space.plan.spec;
-        match &spec.tests[test].question {
-            Question::Holds(_) => Ok(self.answer(test, position, locals)?.map(Value::Bool)),
-            Question::Value(expr) => {
-                actual_value(&self.world(position), spec, expr, locals).map(Some)
+    pub fn value(&self, test: TestId, position: Position, env: &mut Env) -> Result<Option<Value>> {
+        match &self.spec.tests[test].question {
+            Question::Holds(_) => Ok(self.answer(test, position, env)?.map(Value::Bool)),
+            Question::Value(e) => {
+                actual_value(&self.graph.at(position), self.spec, e, env).map(Some)
             }
         }
     }
@@ -103,33 +103,13 @@ impl<'g> Logic<'g> {
         env
     }
 
-    pub fn settled(
-        &self,
-        formula: &'g Expr,
-        position: Position,
-        env: &mut Env,
-    ) -> Result<Option<bool>> {
-        let possibly = self.always(formula, position, env, Scope::top(false))?;
-        if self.two_valued || !possibly {
-            return Ok(Some(possibly));
-        }
-        Ok(self
-            .always(formula, position, env, Scope::top(true))?
-            .then_some(true))
-    }
-
     /// The agent's view as a value, so that its ids are renamed along with those of the locals.
     fn content(&self, position: Position) -> Value {
         let view = &self.graph.record(position).view;
         let ids: Vec<_> = view.ids().collect();
         let shape = view.map_ids(&|id| ids.partition_point(|&other| other <= id) as _);
         let shape = Value::Int(self.contents.borrow_mut().intern(shape).into());
-        Value::tuple(
-            [shape]
-                .into_iter()
-                .chain(ids.into_iter().map(Value::Id))
-                .collect(),
-        )
+        Value::tuple(chain([shape], ids.into_iter().map(Value::Id)).collect())
     }
 
     fn fits_content(&self, position: Position, env: &Env) -> bool {
@@ -139,14 +119,9 @@ impl<'g> Logic<'g> {
         let (mut ids, Value::Int(shape)) = (vec![0], &parts[0]) else {
             return false;
         };
-        parts
-            .iter()
-            .for_each(|part| part.each_id(&mut |id| ids.push(id)));
+        (parts.iter()).for_each(|part| part.each_id(&mut |id| ids.push(id)));
         let view = self.contents.borrow()[*shape as u32].map_ids(&|rank| ids[rank as usize]);
-        view.fits(
-            self.graph.space.network(&self.graph.states[position.state]),
-            position.agent(),
-        )
+        view.fits(self.graph.network(position), position.agent())
     }
 
     pub fn facts(&self, formula: &'g Expr) -> Rc<Facts> {
@@ -154,7 +129,7 @@ impl<'g> Logic<'g> {
         let facts = all.entry(Formula(formula)).or_insert_with(|| {
             let mut reads = formula.free_locals();
             if formula.any(&mut |e| e.kind == ExprKind::Modal(Modal::Content)) {
-                reads.push(self.graph.space.plan.spec.locals.len());
+                reads.push(self.spec.locals.len());
             }
             let mut inside = vec![formula];
             while let Some(expr) = inside.pop() {
@@ -181,7 +156,7 @@ impl<'g> Logic<'g> {
 
     /// The inverse of `bound`.
     pub fn env(&self, formula: &'g Expr, values: Vec<Value>) -> Vec<Value> {
-        let mut env = vec![Value::Undefined; self.graph.space.plan.spec.locals.len() + 1];
+        let mut env = vec![Value::Undefined; self.spec.locals.len() + 1];
         for (&local, value) in self.facts(formula).reads.iter().zip(values) {
             env[local] = value;
         }
@@ -195,7 +170,7 @@ impl<'g> Logic<'g> {
     }
 
     /// Whether a search for a counterexample must allow for what is missing or guessed.
-    pub fn is_wary(&self, scope: Scope) -> bool {
+    pub fn is_pessimistic(&self, scope: Scope) -> bool {
         scope.surely && !self.two_valued
     }
 
@@ -205,14 +180,6 @@ impl<'g> Logic<'g> {
             0 => self.budget.check_time(),
             _ => Ok(()),
         }
-    }
-
-    pub fn world(&self, position: Position) -> Scene<'g> {
-        Scene::new(
-            &self.graph.space,
-            &self.graph.states[position.state],
-            position.agent(),
-        )
     }
 
     /// Whether the formula holds on every fair run through the position.
@@ -239,11 +206,7 @@ impl<'g> Logic<'g> {
 
     pub fn parts(&self, formula: &'g Expr, position: Position, env: &mut Env) -> Result<Parts<'g>> {
         use ExprKind as K;
-        let (spec, agent, facts) = (
-            self.graph.space.plan.spec,
-            position.agent(),
-            self.facts(formula),
-        );
+        let (spec, agent, facts) = (self.spec, position.agent(), self.facts(formula));
         Ok(match &formula.kind {
             K::Modal(modal) => Parts::Modal(modal),
             _ if !facts.has_parts => Parts::Atom,
@@ -253,19 +216,14 @@ impl<'g> Logic<'g> {
                 Parts::Each(matches!(formula.kind, K::And(_)), parts)
             }
             K::Let(local, value, body) => {
-                let value = eval(spec, &self.world(position), agent, value, env)?;
+                let value = eval(spec, &self.graph.at(position), agent, value, env)?;
                 Parts::Each(false, vec![(body, agent, Some((*local, value)))])
             }
             K::At(who, body) => {
-                let world = self.world(position);
-                let other = resolve(&world, agent, &eval(spec, &world, agent, who, env)?);
-                Parts::Each(
-                    false,
-                    other
-                        .map(|other| (&**body, other, None))
-                        .into_iter()
-                        .collect(),
-                )
+                let at = self.graph.at(position);
+                let other = resolve(&at, agent, &eval(spec, &at, agent, who, env)?);
+                let part = other.map(|other| (&**body, other, None));
+                Parts::Each(false, Vec::from_iter(part))
             }
             K::Fold {
                 op,
@@ -273,7 +231,7 @@ impl<'g> Logic<'g> {
                 domain,
                 body,
             } => {
-                let values = domain_values(spec, &self.world(position), agent, domain, env)?;
+                let values = domain_values(spec, &self.graph.at(position), agent, domain, env)?;
                 let part = |value| (&**body, agent, Some((*local, value)));
                 Parts::Each(*op == FoldOp::All, values.into_iter().map(part).collect())
             }
@@ -321,9 +279,9 @@ impl<'g> Logic<'g> {
         env: &mut Env,
         scope: Scope,
     ) -> Result<Option<Scope>> {
-        let (world, mut change) = (self.world(position), Change::new());
+        let (at, mut change) = (self.graph.at(position), Change::new());
         for Deviation { does, action } in left {
-            change.push((*does, Pattern::new(&world, position.agent(), action, env)?));
+            change.push((*does, Pattern::new(&at, position.agent(), action, env)?));
         }
         let mut scope = Scope {
             deviant: true,
@@ -332,7 +290,7 @@ impl<'g> Logic<'g> {
         if !self.graph.record(position).phase.is_ready() {
             return Ok(change.iter().all(|(does, _)| !does).then_some(scope));
         }
-        if super::deviate::changed(self.graph.space.plan.spec, &[], &change).is_none() {
+        if super::deviate::changed(self.spec, &[], &change).is_none() {
             return Ok(None);
         }
         let mut changes = self.changes.borrow_mut();
@@ -360,16 +318,9 @@ impl<'g> Logic<'g> {
             }
             Ok(answer)
         };
-        let mut world = self.world(position);
-        world.modals = Some(&modals);
-        let answer = holds(
-            self.graph.space.plan.spec,
-            &world,
-            position.agent(),
-            formula,
-            env,
-        );
-        match answer {
+        let mut at = self.graph.at(position);
+        at.modals = Some(&modals);
+        match holds(self.spec, &at, position.agent(), formula, env) {
             Ok(_) | Err(Stop::Fault(_)) if unsettled.get() => Ok(!scope.surely),
             answer => answer,
         }

@@ -59,8 +59,8 @@ pub struct Plan<'a> {
     pub ends_only: bool,
 }
 
-pub fn has_modal(formulas: &[&Expr], test: impl Fn(&Modal) -> bool) -> bool {
-    let mut matches = |e: &Expr| matches!(&e.kind, ExprKind::Modal(modal) if test(modal));
+pub fn has_modal(formulas: &[&Expr], mut test: impl FnMut(&Modal) -> bool) -> bool {
+    let mut matches = |e: &Expr| e.modal().is_some_and(&mut test);
     formulas.iter().any(|formula| formula.any(&mut matches))
 }
 

@@ -2,12 +2,12 @@
 
 use itertools::Itertools;
 use kbc_core::{Budget, Claim, Coverage, Expr, Problem, Result, Share, Timing, Verdict, Violation};
+use kbc_moves::components;
 
 use crate::explore::{Graph, Position};
 use crate::formula::Scope;
 use crate::logic::Logic;
 use crate::plan::Plan;
-use kbc_moves::components;
 
 type Verdicts = Vec<Verdict<Violation>>;
 
@@ -123,10 +123,8 @@ fn refute<'g>(
     let graph = logic.graph;
     let (plan, env) = (&graph.space.plan, logic.env(claim, Vec::new()));
     for size in plan.sizes.clone().filter(|&size| plan.meets(size)) {
-        let roots = graph
-            .roots()
-            .filter(|&root| graph.states[root].size() == size);
-        let positions: Vec<Position> = roots.flat_map(|root| graph.positions(root)).collect();
+        let of_size = |&start: &Position| graph.state(start).size() == size;
+        let positions = graph.starts().filter(of_size).collect_vec();
         if let Some(refutation) = logic.refute(claim, &positions, &env, Scope::top(false))? {
             return Ok(Some(Violation {
                 property,

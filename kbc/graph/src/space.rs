@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use kbc_core::{Move, Network, Performed, Value};
+use kbc_moves::agent::{Agent, Envelope, Phase};
 use kbc_runtime::Id;
 
 use super::plan::{Memory, Plan};
 use super::pool::Pool;
-use kbc_moves::agent::{Agent, Envelope};
 
 /// A local state.
 pub type Class = u32;
@@ -128,6 +128,10 @@ pub struct Label {
 }
 
 impl Label {
+    pub fn acted(&self, agent: usize) -> Option<&Acted> {
+        self.acts.iter().find(|acted| acted.agent as usize == agent)
+    }
+
     pub fn deviates(&self) -> bool {
         self.acts.iter().any(|acted| acted.meant != acted.did)
     }
@@ -137,10 +141,11 @@ pub struct Space<'a> {
     pub plan: Plan<'a>,
     pub networks: Vec<Network>,
     pub agents: Pool<Agent>,
-    /// For each record, its sight and the ids in that.
-    sight_of: Vec<(u32, Arc<[Id]>)>,
-    sights: Pool<Agent>,
-    /// A local state is a past and a sight. A history's past is the local state at its last act.
+    /// For each record, what the agent observes of it, and the ids in that.
+    observed_of: Vec<(u32, Arc<[Id]>)>,
+    observations: Pool<Agent>,
+    /// A local state is a past, and what is observed now. A history's past is the local state
+    /// at its last act.
     classes: Pool<(u32, u32)>,
     /// For each local state, the length of its history.
     steps: Vec<u32>,
@@ -160,8 +165,8 @@ impl<'a> Space<'a> {
             plan,
             networks,
             agents: Pool::default(),
-            sight_of: Vec::new(),
-            sights: Pool::default(),
+            observed_of: Vec::new(),
+            observations: Pool::default(),
             classes: Pool::default(),
             steps: Vec::new(),
             hidden: Pool::default(),
@@ -187,9 +192,13 @@ impl<'a> Space<'a> {
         state.set_record(agent, self.agents.intern(record));
     }
 
+    pub fn set_phase(&mut self, state: &mut State, agent: usize, phase: Phase) {
+        self.update(state, agent, |record| record.phase = phase);
+    }
+
     /// The ids in an agent's local state, in order. Only for states that have local states.
     pub fn ids(&self, state: &State, agent: usize) -> &[Id] {
-        match self.sight_of.get(state.record(agent) as usize) {
+        match self.observed_of.get(state.record(agent) as usize) {
             Some((_, ids)) => ids,
             None => &[],
         }
@@ -204,8 +213,8 @@ impl<'a> Space<'a> {
     }
 
     /// The number of what the agent can tell now. Only for states that have local states.
-    pub fn sight(&self, state: &State, agent: usize) -> u32 {
-        self.sight_of[state.record(agent) as usize].0
+    pub fn observed(&self, state: &State, agent: usize) -> u32 {
+        self.observed_of[state.record(agent) as usize].0
     }
 
     /// Gives the agent the local state that its record and `past` make.
@@ -214,14 +223,15 @@ impl<'a> Space<'a> {
             return;
         }
         let record = state.record(agent) as usize;
-        if self.sight_of.len() <= record {
-            self.sight_of.resize(record + 1, (NO_PAST, Arc::default()));
+        if self.observed_of.len() <= record {
+            self.observed_of
+                .resize(record + 1, (NO_PAST, Arc::default()));
         }
-        if self.sight_of[record].0 == NO_PAST {
-            let (sight, ids) = self.agent(state, agent).sight(self.plan.shown);
-            self.sight_of[record] = (self.sights.intern(sight), ids.into());
+        if self.observed_of[record].0 == NO_PAST {
+            let (observed, ids) = self.agent(state, agent).sight(self.plan.shown);
+            self.observed_of[record] = (self.observations.intern(observed), ids.into());
         }
-        let (class, new) = self.classes.meet((past, self.sight(state, agent)));
+        let (class, new) = self.classes.meet((past, self.observed(state, agent)));
         if new {
             let remembers = self.plan.memory == Memory::History && past != NO_PAST;
             (self.steps).push(if remembers { self.steps(past) + 1 } else { 0 });

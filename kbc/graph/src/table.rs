@@ -5,8 +5,8 @@ use kbc_core::semantics::{Env, Situation, eval};
 use kbc_core::{Expr, Program, Question, Result, TestId, Value};
 use rustc_hash::FxBuildHasher;
 
+use super::at_state::AtState;
 use super::ids::relative;
-use super::scene::Scene;
 use super::space::Class;
 
 /// A test at a local state, with the values that it reads.
@@ -18,17 +18,15 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// The entry that the world's focus consults.
-    pub fn new(world: &Scene, test: TestId, env: &Env) -> Entry {
-        let locals = world.space.plan.spec.tests[test]
-            .question
-            .expr()
-            .free_locals();
+    /// The entry that the focus consults.
+    pub fn new(at: &AtState, test: TestId, env: &Env) -> Entry {
+        let question = at.space.plan.spec.tests[test].question.expr();
+        let locals = question.free_locals();
         let values = locals.into_iter().map(|local| env[local].clone()).collect();
         Entry {
-            class: world.state.class(world.focus),
+            class: at.state.class(at.focus),
             test,
-            values: relative(values, world.space.ids(world.state, world.focus)),
+            values: relative(values, at.space.ids(at.state, at.focus)),
         }
     }
 }
@@ -39,22 +37,22 @@ pub struct Table(pub IndexMap<Entry, bool, FxBuildHasher>);
 
 impl Table {
     /// Answers tests, and guesses where it has no entry.
-    pub fn answers(&self) -> impl Fn(&Scene, &Program, TestId, &mut Env) -> Result<Value> {
-        |world, program, test, env| match &program.tests[test].question {
-            Question::Value(expr) => actual_value(world, program, expr, env),
-            Question::Holds(_) => Ok(match self.0.get(&Entry::new(world, test, env)) {
+    pub fn answers(&self) -> impl Fn(&AtState, &Program, TestId, &mut Env) -> Result<Value> {
+        |at, program, test, env| match &program.tests[test].question {
+            Question::Value(expr) => actual_value(at, program, expr, env),
+            Question::Holds(_) => Ok(match self.0.get(&Entry::new(at, test, env)) {
                 Some(&answer) => Value::Bool(answer),
-                None if world.space.plan.skipped[test] => Value::Bool(false),
-                None => world.guess(),
+                None if at.space.plan.skipped[test] => Value::Bool(false),
+                None => at.guess(),
             }),
         }
     }
 }
 
 /// The value that an agent believes `expr` to have. On the protocol's runs, beliefs are true.
-pub fn actual_value(world: &Scene, program: &Program, expr: &Expr, env: &mut Env) -> Result<Value> {
+pub fn actual_value(at: &AtState, program: &Program, expr: &Expr, env: &mut Env) -> Result<Value> {
     // Asking for the size marks the step as one that does not follow from the agent's record.
-    world.size();
-    let ready = Scene::new(world.space, world.state, world.focus);
-    eval(program, &ready, world.focus, expr, env)
+    at.size();
+    let ready = AtState::new(at.space, at.state, at.focus);
+    eval(program, &ready, at.focus, expr, env)
 }

@@ -15,7 +15,7 @@ use kbc_core::{
 };
 
 use self::search::Search;
-use crate::act::Mover;
+use crate::act::Stepper;
 use crate::examples::Reader;
 use crate::explore::Graph;
 use crate::logic::Logic;
@@ -64,7 +64,7 @@ impl Job<'_> {
     fn round_by_round(&self, plan: &Plan) -> Result<Resolved> {
         let (mut graph, mut table) = (Graph::new(plan, self.spec, self.budget)?, Table::default());
         let meter = self.budget.meter();
-        let (mut mover, mut next_try) = (Mover::new(self.spec, &meter), EARLY_TRY);
+        let (mut stepper, mut next_try) = (Stepper::new(self.spec, &meter), EARLY_TRY);
         graph.restart();
         loop {
             let layer = graph.layers.last(graph.states.len());
@@ -82,7 +82,7 @@ impl Job<'_> {
                     return Ok(found);
                 }
             }
-            if !graph.advance(&mut mover, Some(&table))? {
+            if !graph.advance(&mut stepper, Some(&table))? {
                 break;
             }
         }
@@ -99,17 +99,12 @@ impl Job<'_> {
 
     fn express(&self, graph: &Graph, table: &Table, purpose: Purpose) -> Result<Option<Resolved>> {
         let (terms, budget) = (self.search.terms, self.budget);
-        (self.search.express)(
-            &Answers(
-                Reader {
-                    graph,
-                    terms,
-                    budget,
-                },
-                table,
-            ),
-            purpose,
-        )
+        let reader = Reader {
+            graph,
+            terms,
+            budget,
+        };
+        (self.search.express)(&Answers(reader, table), purpose)
     }
 }
 

@@ -10,11 +10,11 @@ use kbc_core::{
     Verdict, Wanted,
 };
 
+use crate::at_state::AtState;
 use crate::examples::Reader;
 use crate::explore::{Graph, Position};
 use crate::implements::{first_mismatch, plan};
 use crate::logic::Logic;
-use crate::scene::Scene;
 
 const WORK_PER_EXAM: u64 = 1_000;
 const WORK_PER_STATE: u64 = 4;
@@ -130,18 +130,18 @@ fn read(
             graph.is_on_path(position.state),
         )
     };
-    let given = |world: &Scene, program: &Program, test, env: &mut Env| {
-        guard(program, world, world.focus, test, env)
+    let given = |at: &AtState, program: &Program, test, env: &mut Env| {
+        guard(program, at, at.focus, test, env)
     };
     let by_size = graph.all().sorted_by_key(|&s| graph.states[s].size());
     for position in graph.ready(by_size).unique_by(key) {
         logic.tick()?;
         let is_met = graph.is_on_path(position.state)
             && graph.space.plan.meets(graph.states[position.state].size());
-        let truth = |world: &Scene, program: &Program, test: TestId, env: &mut Env| match exam
+        let truth = |at: &AtState, program: &Program, test: TestId, env: &mut Env| match exam
             .skipped[test]
         {
-            true => given(world, program, test, env),
+            true => given(at, program, test, env),
             false => logic
                 .value(test, position, env)
                 .map(Option::unwrap_or_default),

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use kbc_core::semantics::Env;
 use kbc_core::{Code, Expr, Limit, Result, Stop};
+use kbc_moves::components;
 
 use super::deviate::changed;
 use super::explore::{Edge, Position};
@@ -17,7 +18,6 @@ use super::goals::{Goal, Way, leaving, now};
 use super::logic::Logic;
 use super::pool::Pool;
 use super::space::Label;
-use kbc_moves::components;
 
 /// A product may have this many nodes for each state that the budget allows.
 const NODES_PER_STATE: u64 = 4;
@@ -97,12 +97,7 @@ impl<'g> Logic<'g> {
         scope: Scope,
     ) -> Result<Option<Refutation>> {
         self.with_product(formula, positions, env, scope, |product, roots| {
-            let (root, stem, cycle) = product.lasso(self.graph, roots)?;
-            Some(Refutation {
-                start: positions[roots.iter().position(|&other| other == root)?],
-                stem,
-                cycle,
-            })
+            product.lasso(self.graph, roots, positions)
         })
     }
 
@@ -115,22 +110,12 @@ impl<'g> Logic<'g> {
         read: impl FnOnce(&Product<'g>, &[u32]) -> T,
     ) -> Result<T> {
         // Formulas inside this one have products of their own, so this one can be taken out.
-        let key = (
-            Formula(formula),
-            Scope {
-                pending: 0,
-                ..scope
-            },
-        );
+        let mut key = (Formula(formula), scope);
+        key.1.pending = 0;
         let mut product = self.products.borrow_mut().remove(&key).unwrap_or_default();
         let mut roots = Vec::new();
         for position in positions {
-            let goal = Goal::Formula(
-                Formula(formula),
-                false,
-                position.agent(),
-                self.bound(formula, env),
-            );
+            let goal = self.goal(formula, false, *position, env);
             let goals = product.sets.intern(vec![product.goals.intern(goal)]);
             roots.push(product.nodes.intern(Node {
                 state: position.state,
@@ -144,10 +129,8 @@ impl<'g> Logic<'g> {
             if product.nodes.len() as u64 / NODES_PER_STATE > self.budget.states {
                 return Err(Stop::GaveUp(Limit::States(self.budget.states)));
             }
-            let (node, begin) = (
-                product.nodes[product.statuses.len() as u32],
-                product.arcs.len(),
-            );
+            let node = product.nodes[product.statuses.len() as u32];
+            let begin = product.arcs.len();
             let status = self.expand(&mut product, formula, node, scope)?;
             product.statuses.push(status);
             product.ranges.push(begin as u32..product.arcs.len() as u32);
@@ -161,18 +144,14 @@ impl<'g> Logic<'g> {
     /// Finds the statuses of the nodes from `first` on.
     fn settle(&self, product: &mut Product, first: u32) {
         let new = |node: u32| {
-            product
-                .arcs(first + node)
-                .iter()
-                .filter_map(|arc| arc.to.checked_sub(first))
+            let arcs = product.arcs(first + node).iter();
+            arcs.filter_map(|arc| arc.to.checked_sub(first))
         };
         for mut component in components(product.statuses.len() - first as usize, new) {
             component.iter_mut().for_each(|node| *node += first);
             for core in product.fair_cores(self.graph, &component) {
                 let status = Status::Loops(product.cores.len() as u32);
-                core.nodes
-                    .iter()
-                    .for_each(|&node| product.statuses[node as usize] = status);
+                (core.nodes.iter()).for_each(|&node| product.statuses[node as usize] = status);
                 product.cores.push(core);
             }
             let mut arcs = component.iter().flat_map(|&node| product.arcs(node));
@@ -194,7 +173,7 @@ impl<'g> Logic<'g> {
         node: Node,
         scope: Scope,
     ) -> Result<Status> {
-        let wary = self.is_wary(scope);
+        let pessimistic = self.is_pessimistic(scope);
         let scope = Scope {
             pending: node.pending,
             ..self.flip(scope)
@@ -204,11 +183,12 @@ impl<'g> Logic<'g> {
             let more = match product.goals[number].clone() {
                 Goal::Act(..) => leaving(number, false),
                 Goal::Formula(Formula(formula), truth, agent, values) => {
-                    let (state, agent) = (node.state, agent as u32);
+                    let position = Position::new(node.state, agent);
                     let mut env = self.env(formula, values);
-                    let position = Position { state, agent };
                     match self.ways(product, formula, truth, position, &mut env, scope) {
-                        Err(Stop::Fault(_)) if !self.graph.states[state].is_sure() => now(wary),
+                        Err(Stop::Fault(_)) if !self.graph.state(position).is_sure() => {
+                            now(pessimistic)
+                        }
                         ways => ways?,
                     }
                 }
@@ -216,10 +196,8 @@ impl<'g> Logic<'g> {
             ways = self.both(&ways, &more)?;
         }
         let edges = self.graph.edges(node.state);
-        if ways
-            .iter()
-            .any(|way| way.left.is_empty() || (wary && edges.is_empty()))
-        {
+        let is_enough = |way: &Way| way.left.is_empty() || (pessimistic && edges.is_empty());
+        if ways.iter().any(is_enough) {
             return Ok(Status::Done);
         }
         let mut is_followed = false;
@@ -229,7 +207,7 @@ impl<'g> Logic<'g> {
                 continue;
             };
             is_followed |= !label.acts.is_empty();
-            for way in ways.iter().filter(|_| wary || !label.guessed) {
+            for way in ways.iter().filter(|_| pessimistic || !label.guessed) {
                 if let Some(left) = self.after(product, &way.left, label) {
                     let (state, goals) = (edge.to, product.sets.intern(left));
                     let arc = Arc {
@@ -282,10 +260,7 @@ impl<'g> Logic<'g> {
         let mut left = Vec::new();
         for &goal in goals {
             if let Goal::Act(agent, pattern, truth) = &product.goals[goal]
-                && let Some(acted) = label
-                    .acts
-                    .iter()
-                    .find(|acted| acted.agent as usize == *agent)
+                && let Some(acted) = label.acted(*agent)
             {
                 if pattern.is_in(space.plan.spec, &space.acts[acted.did]) != *truth {
                     return None;

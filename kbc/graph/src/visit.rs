@@ -4,19 +4,27 @@ use std::cell::{Cell, RefCell};
 
 use itertools::Itertools;
 use kbc_core::actions::compare;
-use kbc_core::semantics::{Delivery, Env, Event, Situation, accepts, guard_or_false, step};
-use kbc_core::{Actions, Performed, Program, Result, Run, StmtKind, Stop, TestId, Value, VarId};
+use kbc_core::semantics::{Delivery, Env, Situation, accepts, guard_or_false};
+use kbc_core::{
+    Actions, Performed, Program, Reason, Result, Run, StmtKind, Stop, TestId, Value, VarId,
+};
 use rustc_hash::FxHashSet;
 
+use super::at_state::AtState;
 use super::explore::{Edge, Graph, Position};
 use super::logic::Logic;
 use super::pool::Pool;
-use super::scene::Scene;
 
 pub struct Ask {
     pub test: TestId,
     pub env: Vec<Value>,
     pub answer: Value,
+}
+
+impl Ask {
+    pub fn reason(&self, spec: &Program) -> Reason {
+        Reason::new(spec, self.test, &self.env, self.answer.clone())
+    }
 }
 
 /// One outcome of the program's step, and the tests that led to it.
@@ -25,11 +33,8 @@ pub struct Prescription {
     pub asks: Vec<Ask>,
 }
 
-pub struct Visit<'v> {
-    pub position: Position,
-    pub prescriptions: &'v [Prescription],
-    pub run: &'v dyn Fn() -> Run,
-}
+/// Is shown a ready agent, what the program prescribes there, and a run to it. It may say to stop.
+pub type Visitor<'v> = dyn FnMut(Position, &[Prescription], &dyn Fn() -> Run) -> Result<bool> + 'v;
 
 /// The ghost variables that the program has assigned along an agent's history.
 type Ghosts = Vec<(VarId, Value)>;
@@ -41,71 +46,48 @@ fn prescriptions(
     position: Position,
     ghosts: &Ghosts,
 ) -> Result<(Option<Vec<Prescription>>, bool)> {
-    let (spec, record) = (logic.graph.space.plan.spec, logic.graph.record(position));
-    let inbox = inbox(logic.graph, position, ghosts)?;
-    let event = match record.event() {
-        Event::Deliveries(_) => Event::Deliveries(&inbox),
-        start => start,
-    };
-    let (asks, is_unsettled) = (RefCell::new(Vec::<Vec<Ask>>::new()), Cell::new(false));
-    let tests = |world: &Scene, _: &Program, test: TestId, env: &mut Env| {
+    let (spec, inbox) = (logic.spec, inbox(logic.graph, position, ghosts)?);
+    let (asks, is_unsettled) = (RefCell::new(Vec::new()), Cell::new(false));
+    let tests = |at: &AtState, _: &Program, test: TestId, env: &mut Env| {
         let answer = match logic.graph.space.plan.skipped[test] {
-            true => Some(guard_or_false(spec, world, world.focus, test, env)?),
+            true => Some(guard_or_false(spec, at, at.focus, test, env)?),
             false => logic.value(test, position, env)?,
         };
         let answer = answer.ok_or_else(|| {
             is_unsettled.set(true);
             Stop::fault(spec.tests[test].span, "the model does not settle this test")
         })?;
-        let (env, mut asks) = (env.to_vec(), asks.borrow_mut());
-        (asks.last_mut().into_iter()).for_each(|asks| {
-            asks.push(Ask {
-                test,
-                env: env.clone(),
-                answer: answer.clone(),
-            });
+        asks.borrow_mut().push(Ask {
+            test,
+            env: env.to_vec(),
+            answer: answer.clone(),
         });
         Ok(answer)
     };
-    let mut world = logic.world(position).answering(&tests);
-    world.supposed = ghosts;
-    let effects = world.each_way(&logic.budget.meter(), |world| {
-        asks.borrow_mut().push(Vec::new());
-        step(spec, world, position.agent(), event)
-    });
+    let mut at = logic.graph.at(position).answering(&tests);
+    at.supposed = ghosts;
+    let effects = at.logged_steps(spec, &inbox, &asks, &logic.budget.meter());
     if is_unsettled.get() {
         return Ok((None, false));
     }
-    let outcomes = effects?
-        .into_iter()
-        .map(|effect| actions(&world, &effect.act()));
-    let prescriptions = outcomes
-        .zip(asks.take())
-        .map(|(actions, asks)| Prescription { actions, asks });
-    Ok((Some(prescriptions.collect()), world.looked_outside()))
+    let prescriptions = effects?.into_iter().map(|(effect, asks)| {
+        let actions = actions(&at, &effect.act());
+        Prescription { actions, asks }
+    });
+    Ok((Some(prescriptions.collect()), at.looked_outside()))
 }
 
 /// The agent's messages, as the program's handlers take them.
 fn inbox(graph: &Graph, position: Position, ghosts: &Ghosts) -> Result<Vec<Delivery>> {
-    let (record, mut before) = (graph.record(position), graph.states[position.state].clone());
-    before.set_record(
-        position.agent(),
-        record.earlier.unwrap_or(before.record(position.agent())),
-    );
-    let mut world = Scene::new(&graph.space, &before, position.agent());
-    world.supposed = ghosts;
+    let (spec, agent) = (graph.space.plan.spec, position.agent());
+    let (record, mut before) = (graph.record(position), graph.state(position).clone());
+    before.set_record(agent, record.earlier.unwrap_or(before.record(agent)));
+    let mut at = AtState::new(&graph.space, &before, agent);
+    at.supposed = ghosts;
     let retake = |delivery: &Delivery| {
-        let Delivery {
-            from,
-            payload,
-            new_info,
-            ..
-        } = delivery;
-        let spec = graph.space.plan.spec;
-        let known = payload
-            .as_ref()
-            .filter(|payload| payload.message < spec.messages.len());
-        let taken = accepts(spec, &world, position.agent(), *from, known, *new_info)?;
+        let payload = delivery.payload.as_ref();
+        let known = payload.filter(|payload| payload.message < spec.messages.len());
+        let taken = accepts(spec, &at, agent, delivery.from, known, delivery.new_info)?;
         Ok(taken.unwrap_or_else(|| Delivery {
             handler: None,
             ..delivery.clone()
@@ -116,22 +98,17 @@ fn inbox(graph: &Graph, position: Position, ghosts: &Ghosts) -> Result<Vec<Deliv
 
 /// Shows `look` the ready agents on the protocol's runs until it says to stop: the smallest
 /// network first, and there the shortest run. Says whether the graph settled all tests so far.
-pub fn visit_all(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>) -> Result<bool> {
+pub fn visit_all(logic: &Logic, look: &mut Visitor) -> Result<bool> {
     let graph = logic.graph;
     let plan = &graph.space.plan;
     if has_ghosts(plan.spec, graph.program) {
         return visit_with_ghosts(logic, look);
     }
     let size = |&state: &u32| graph.states[state].size();
-    let states = graph
-        .all()
-        .filter(|&s| graph.is_on_path(s) && plan.meets(size(&s)));
+    let states = (graph.all()).filter(|&s| graph.is_on_path(s) && plan.meets(size(&s)));
     let (mut seen, mut is_settled) = (FxHashSet::default(), true);
     for position in graph.ready(states.sorted_by_key(size)) {
-        let key = (
-            graph.class(position),
-            graph.states[position.state].record(position.agent()),
-        );
+        let key = graph.step_key(position);
         if seen.contains(&key) {
             continue;
         }
@@ -139,15 +116,7 @@ pub fn visit_all(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>) -> 
         let (prescriptions, looked_outside) = prescriptions(logic, position, &Vec::new())?;
         let run = &|| graph.run_to(position.state);
         match &prescriptions {
-            Some(prescriptions)
-                if look(Visit {
-                    position,
-                    prescriptions,
-                    run,
-                })? =>
-            {
-                break;
-            }
+            Some(prescriptions) if look(position, prescriptions, run)? => break,
             prescriptions => is_settled &= prescriptions.is_some(),
         }
         // The protocol may read hidden variables where the program does not.
@@ -162,19 +131,14 @@ fn assigns_hidden(program: &Program) -> bool {
     program.any_stmt(|s| matches!(s.kind, StmtKind::Assign { var, .. } if program.vars[var].hidden))
 }
 
-fn visit_with_ghosts(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>) -> Result<bool> {
+fn visit_with_ghosts(logic: &Logic, look: &mut Visitor) -> Result<bool> {
     let graph = logic.graph;
     let (plan, meter) = (&graph.space.plan, logic.budget.meter());
     let mut is_settled = true;
     for size in plan.sizes.clone().filter(|&size| plan.meets(size)) {
         let mut nodes: Pool<(Position, Ghosts)> = Pool::default();
-        for root in graph
-            .roots()
-            .filter(|&root| graph.states[root].size() == size)
-        {
-            graph
-                .positions(root)
-                .for_each(|position| _ = nodes.intern((position, Vec::new())));
+        for start in graph.starts().filter(|&at| graph.state(at).size() == size) {
+            nodes.intern((start, Vec::new()));
         }
         let mut parents: Vec<Option<(u32, Edge)>> = vec![None; nodes.len()];
         for node in 0u32.. {
@@ -197,31 +161,13 @@ fn visit_with_ghosts(logic: &Logic, look: &mut dyn FnMut(Visit) -> Result<bool>)
                 let root = nodes[steps.last().map_or(node, |step| step.0)].0.state;
                 graph.run(root, &steps.iter().rev().map(|step| step.1).collect_vec())
             };
-            if !prescriptions.is_empty()
-                && look(Visit {
-                    position,
-                    prescriptions,
-                    run,
-                })?
-            {
+            if !prescriptions.is_empty() && look(position, prescriptions, run)? {
                 return Ok(is_settled);
             }
-            for &edge in graph
-                .edges(position.state)
-                .iter()
-                .filter(|&&e| !graph.label(e).deviates())
-            {
+            let edges = graph.edges(position.state).iter();
+            for &edge in edges.filter(|&&edge| !graph.label(edge).deviates()) {
                 for ghosts in ghosts_after(logic, position, edge, &ghosts, prescriptions) {
-                    if nodes
-                        .meet((
-                            Position {
-                                state: edge.to,
-                                ..position
-                            },
-                            ghosts,
-                        ))
-                        .1
-                    {
+                    if nodes.meet((position.in_state(edge.to), ghosts)).1 {
                         parents.push(Some((node, edge)));
                     }
                 }
@@ -241,30 +187,18 @@ fn ghosts_after(
 ) -> Vec<Ghosts> {
     let graph = logic.graph;
     let (spec, protocol) = (graph.space.plan.spec, graph.program);
-    let Some(acted) = graph
-        .label(edge)
-        .acts
-        .iter()
-        .find(|a| a.agent == position.agent)
-    else {
+    let Some(acted) = graph.label(edge).acted(position.agent()) else {
         return vec![ghosts.clone()];
     };
-    let done = actions(&logic.world(position), &graph.space.acts[acted.did]);
+    let done = actions(&logic.graph.at(position), &graph.space.acts[acted.did]);
     let agrees = |prescription: &&Prescription| {
         prescriptions.len() == 1 || compare(spec, protocol, &prescription.actions, &done).is_none()
     };
     let after = |prescription: &Prescription| {
-        let assigned = prescription
-            .actions
-            .assigned
-            .iter()
-            .filter(|(var, _)| protocol.vars[*var].ghost);
-        assigned
-            .chain(ghosts)
-            .cloned()
-            .unique_by(|(var, _)| *var)
-            .sorted()
-            .collect()
+        let assigned = prescription.actions.assigned.iter();
+        let assigned = assigned.filter(|(var, _)| protocol.vars[*var].ghost);
+        let latest = assigned.chain(ghosts).unique_by(|(var, _)| *var);
+        latest.cloned().sorted().collect()
     };
     prescriptions.iter().filter(agrees).map(after).collect()
 }
@@ -274,14 +208,14 @@ pub fn has_ghosts(spec: &Program, protocol: &Program) -> bool {
     spec.any_stmt(|s| matches!(s.kind, StmtKind::Assign { var, .. } if protocol.vars[var].ghost))
 }
 
-/// An act of the world's focus, without the assignments that change nothing.
-pub fn actions(world: &Scene, act: &[Performed]) -> Actions {
+/// An act of the focus, without the assignments that change nothing.
+pub fn actions(at: &AtState, act: &[Performed]) -> Actions {
     let mut actions = Actions::default();
     for performed in act.iter().cloned() {
         match performed {
             Performed::Send(send) => actions.sends.push(send),
             Performed::Decide(value) => actions.decision = Some(value),
-            Performed::Assign(var, value) if world.var(world.focus, var, true) == value => {}
+            Performed::Assign(var, value) if at.var(at.focus, var, true) == value => {}
             Performed::Assign(var, value) => actions.assigned.push((var, value)),
             Performed::Halt => actions.halts = true,
         }

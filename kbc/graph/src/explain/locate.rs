@@ -16,17 +16,13 @@ pub struct Located {
     root: u32,
     path: Vec<Edge>,
     /// What was added to each agent's number to find it.
-    turned: usize,
+    rotation: usize,
 }
 
 /// The order-preserving map that takes the ids of one network to those of another.
 pub fn carried(from: &[Id], to: &[Id]) -> impl Fn(Id) -> Id + use<> {
-    let pairs = from
-        .iter()
-        .copied()
-        .sorted()
-        .zip(to.iter().copied().sorted());
-    let posts = [(0, 0)].into_iter().chain(pairs).collect_vec();
+    let [from, to] = [from, to].map(|ids| ids.iter().copied().sorted());
+    let posts = [(0, 0)].into_iter().chain(from.zip(to)).collect_vec();
     move |id| {
         let above = posts.partition_point(|&(post, _)| post <= id);
         let (low, image) = posts[above - 1];
@@ -54,20 +50,19 @@ fn normal(mut by: Move) -> Move {
 
 impl Graph<'_> {
     pub(super) fn locate(&self, world: &World) -> Result<Located> {
-        let turns = match ignores_order(self.program) {
+        let rotations = match ignores_order(self.program) {
             true => world.run.network.size(),
             false => 1,
         };
-        let turned = (0..turns).filter_map(|by| Some((by, world.turned(by)?)));
-        let found = { turned }.find_map(|(turned, World { run, agent })| {
+        let mut rotated = (0..rotations).filter_map(|by| Some((by, world.turned(by)?)));
+        let found = rotated.find_map(|(rotation, World { run, agent })| {
             let (root, path) = self.follow(&run)?;
             let state = path.last().map_or(root, |edge| edge.to);
-            let agent = agent as u32;
             Some(Located {
-                position: Position { state, agent },
+                position: Position::new(state, agent),
                 root,
                 path,
-                turned,
+                rotation,
             })
         });
         found.ok_or_else(|| self.unfinished())
@@ -116,7 +111,7 @@ impl Located {
     /// The world's own number for one of the graph's agents.
     pub fn own_number(&self, graph: &Graph, agent: usize) -> usize {
         let size = graph.states[self.root].size();
-        (agent + size - self.turned) % size
+        (agent + size - self.rotation) % size
     }
 
     /// The graph's moves, in the world's own numbers.
@@ -144,24 +139,17 @@ impl<'g> Twins<'g> {
         if !plan.layered {
             return Twins { graph, layers };
         }
-        let sight = |at: Position| graph.space.sight(&graph.states[at.state], at.agent());
         let matches = |at: Position, state| {
             plan.memory != Memory::History
-                || sight(at)
-                    == sight(Position {
-                        state,
-                        ..own.position
-                    })
+                || graph.observed(at) == graph.observed(own.position.in_state(state))
         };
-        let firsts = graph.roots().flat_map(|state| graph.positions(state));
-        let firsts = firsts.filter(|&at| matches(at, own.root));
+        let firsts = graph.starts().filter(|&at| matches(at, own.root));
         layers.push(firsts.map(|at| (at, None)).collect());
         for step in &own.path {
             let mut next = Layer::default();
             for &at in layers[layers.len() - 1].keys() {
                 for &edge in graph.edges(at.state) {
-                    let state = edge.to;
-                    let (to, deviates) = (Position { state, ..at }, graph.label(edge).deviates());
+                    let (to, deviates) = (at.in_state(edge.to), graph.label(edge).deviates());
                     if (deviant || !deviates) && matches(to, step.to) {
                         next.entry(to).or_insert(Some((at, edge)));
                     }
@@ -188,9 +176,7 @@ impl<'g> Twins<'g> {
         if self.layers.is_empty() {
             (first.state, path) = self.graph.path_to(position.state);
         }
-        let steps = path.into_iter();
-        let steps = steps.filter(|&edge| self.graph.label(edge).step.is_some());
-        let moves: Option<Vec<Move>> = steps.map(|edge| self.graph.told(edge)).collect();
+        let moves = self.graph.as_moves(path.iter());
         Some(World {
             run: self.graph.run(first.state, &[]).then(moves?),
             agent: position.agent(),

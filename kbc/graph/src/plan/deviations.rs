@@ -29,17 +29,16 @@ fn counterfactuals<'a>(expr: &'a Expr, found: &mut Vec<(&'a [Deviation], &'a Exp
 /// About how many sends a block may make, or with `skips` how many actions of any kind.
 fn droppable(spec: &Program, block: &[Stmt], skips: bool, agents: u32) -> u32 {
     let of = |stmt: &Stmt| {
-        let inside = stmt
-            .blocks()
-            .into_iter()
-            .map(|b| droppable(spec, b, skips, agents));
+        let blocks = stmt.blocks().into_iter();
+        let inside = blocks.map(|block| droppable(spec, block, skips, agents));
         match &stmt.kind {
             StmtKind::Send { .. } => 1,
             StmtKind::Assign { var, .. } => u32::from(skips && *var < spec.vars.len()),
             StmtKind::Decide(_) | StmtKind::Halt => u32::from(skips),
             StmtKind::For(_, Domain::Nbr, _) if !skips => inside.sum(),
             StmtKind::For(..) => inside.sum::<u32>().saturating_mul(agents),
-            _ => inside.max().unwrap_or(0),
+            StmtKind::If(..) | StmtKind::Choose(_) => inside.max().unwrap_or(0),
+            StmtKind::Let(..) => 0,
         }
     };
     block.iter().map(of).fold(0, u32::saturating_add)
@@ -55,16 +54,15 @@ impl<'a> Deviations<'a> {
         let rights: Vec<&Expr> = asked.iter().map(|(_, right)| *right).collect();
         let longest = asked.iter().map(|(left, _)| left.len()).max().unwrap_or(0);
 
-        let nested = has_modal(&rights, |m| matches!(m, Modal::Counterfactual(..)));
-        let knows = has_modal(&rights, |m| {
-            matches!(m, Modal::Knows(_) | Modal::Distributed(_))
-        });
-
-        let by_rank = has_modal(&rights, |m| {
-            matches!(
-                m,
-                Modal::Believes(_) | Modal::Everyone(_) | Modal::Common(_)
-            )
+        let (mut nested, mut knows, mut by_rank) = (false, false, false);
+        has_modal(&rights, |modal| {
+            match modal {
+                Modal::Counterfactual(..) => nested = true,
+                Modal::Knows(_) | Modal::Distributed(_) => knows = true,
+                Modal::Believes(_) | Modal::Everyone(_) | Modal::Common(_) => by_rank = true,
+                Modal::Next(_) | Modal::Eventually(_) | Modal::Does(_) | Modal::Content => {}
+            }
+            false
         });
         let are_counted = by_rank && spec.context.ranking == Ranking::Deviations;
         // Belief never looks at a rank above that of the point where it is held.

@@ -71,11 +71,8 @@ impl Automaton {
             } else if is_kept(a) && is_kept(b) {
                 return false;
             }
-            let (into, from) = if is_kept(b) || (!is_kept(a) && b < a) {
-                (b, a)
-            } else {
-                (a, b)
-            };
+            let keeps_b = is_kept(b) || (!is_kept(a) && b < a);
+            let (into, from) = if keeps_b { (b, a) } else { (a, b) };
             self.merged_into[from as usize] = into;
             self.trail.push(Undo::Merge(from));
             let Ok([target, source]) = self.nodes.get_disjoint_mut([into as usize, from as usize])
@@ -157,9 +154,7 @@ impl Automaton {
         let numbers: BTreeMap<u32, u32> = kept.iter().copied().zip(0..).collect();
         let renumbered = |&node: &u32| {
             let mut node = self.nodes[node as usize].clone();
-            node.next
-                .values_mut()
-                .for_each(|to| *to = numbers[&self.find(*to)]);
+            (node.next.values_mut()).for_each(|to| *to = numbers[&self.find(*to)]);
             node
         };
         Ok(Some(kept.iter().map(renumbered).collect()))

@@ -4,13 +4,13 @@ use std::cell::RefCell;
 
 use itertools::Itertools;
 use kbc_core::semantics::Env;
-use kbc_core::{Circle, Program, Purpose, Result, Supposition, TestId};
+use kbc_core::{Circle, LocalId, Program, Purpose, Result, Supposition, TestId};
 
 use super::Job;
-use super::survey::{Asking, survey};
+use super::survey::{Site, survey};
+use crate::at_state::AtState;
 use crate::explore::{Graph, Position};
 use crate::logic::Logic;
-use crate::scene::Scene;
 use crate::table::{Entry, Table};
 
 /// A table that the graph which it generates refutes.
@@ -34,78 +34,59 @@ pub fn circle(job: &Job, graph: &mut Graph, defeats: &[Defeat], cases: usize) ->
 fn tell(job: &Job, graph: &Graph, defeat: &Defeat) -> Result<kbc_core::Defeat> {
     let (table, logic) = (&defeat.table, Logic::new(graph, job.budget));
     let refuted = survey(&logic, table, graph.all())?.refuted;
-    let is_chosen = |asking: &&Asking| {
-        table
-            .0
-            .get_index_of(&asking.entry)
-            .is_some_and(|i| defeat.chosen.contains(&i))
-    };
+    let chosen = |&place: &usize| table.0.get_index(place);
+    let mut supposed = defeat.chosen.iter().filter_map(chosen).collect_vec();
+    let is_chosen = |site: &&Site| supposed.iter().any(|(entry, _)| **entry == site.entry);
     let Some(refuted) = refuted.iter().find(is_chosen).or(refuted.first()) else {
         return Ok(Default::default());
     };
 
-    let mut suppositions = Vec::new();
-    let mut supposed = defeat
-        .chosen
-        .iter()
-        .filter_map(|&place| table.0.get_index(place))
-        .collect_vec();
     supposed.retain(|(entry, _)| **entry != refuted.entry);
     let answer = table.0[&refuted.entry];
-    let mut last_told = None;
+    let (mut suppositions, mut last_told) = (Vec::new(), None);
     for (entry, &answer) in supposed.into_iter().chain([(&refuted.entry, &answer)]) {
-        let Some(asking) = find(&logic, table, entry) else {
+        let Some(site) = find(&logic, table, entry) else {
             continue;
         };
-        let (test, Position { state, agent }) = (entry.test, asking.position);
-        let locals = job.spec.tests[test]
-            .question
-            .expr()
-            .free_locals()
-            .into_iter();
+        let (test, Position { state, agent }) = (entry.test, site.position);
+        let locals = job.spec.tests[test].question.expr().free_locals();
+        let value = |local: LocalId| (local, site.env[local].clone());
         suppositions.push(Supposition {
             test,
-            locals: locals
-                .map(|local| (local, asking.env[local].clone()))
-                .collect(),
+            locals: locals.into_iter().map(value).collect(),
             answer,
             run: (last_told.replace(state) != Some(state)).then(|| graph.run_to(state)),
             agent: agent as usize,
         });
     }
+    let expressed = job.express(graph, table, Purpose::Illustration)?;
     Ok(kbc_core::Defeat {
-        protocol: job
-            .express(graph, table, Purpose::Illustration)?
-            .map(|found| found.program),
+        protocol: expressed.map(|found| found.program),
         suppositions,
         evidence: logic.evidence(refuted.entry.test, refuted.position, &refuted.env)?,
     })
 }
 
 /// The first place where the entry is surely consulted.
-fn find(logic: &Logic, table: &Table, entry: &Entry) -> Option<Asking> {
+fn find(logic: &Logic, table: &Table, entry: &Entry) -> Option<Site> {
     let (graph, found, answers) = (logic.graph, RefCell::new(None), table.answers());
     let sure = graph.all().filter(|&state| graph.states[state].is_sure());
-    graph
-        .ready(sure)
-        .filter(|&position| graph.class(position) == entry.class)
-        .find_map(|position| {
-            let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
-                if Entry::new(world, test, env) == *entry {
-                    let (entry, env) = (entry.clone(), env.to_vec());
-                    found.borrow_mut().get_or_insert(Asking {
-                        entry,
-                        position,
-                        env,
-                    });
-                }
-                answers(world, program, test, env)
-            };
-            // The entry is consulted before any fault that it leads to.
-            _ = logic
-                .world(position)
-                .answering(&tests)
-                .steps(graph.program, &logic.budget.meter());
-            found.take()
-        })
+    let is_alike = |&position: &Position| graph.class(position) == entry.class;
+    graph.ready(sure).filter(is_alike).find_map(|position| {
+        let tests = |at: &AtState, program: &Program, test: TestId, env: &mut Env| {
+            if Entry::new(at, test, env) == *entry {
+                let (entry, env) = (entry.clone(), env.to_vec());
+                found.borrow_mut().get_or_insert(Site {
+                    entry,
+                    position,
+                    env,
+                });
+            }
+            answers(at, program, test, env)
+        };
+        // The entry is consulted before any fault that it leads to.
+        let mut at = graph.at(position).answering(&tests);
+        _ = at.steps(graph.program, &logic.budget.meter());
+        found.take()
+    })
 }

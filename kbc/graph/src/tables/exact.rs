@@ -8,9 +8,10 @@ mod defer;
 mod probes;
 
 use std::cell::RefCell;
+use std::iter::chain;
 
 use itertools::Itertools;
-use kbc_core::semantics::{Env, Event, eval, step};
+use kbc_core::semantics::{Env, eval};
 use kbc_core::{
     Budget, Expr, Performed, Program, Question, Recall, Result, Test, TestId, Timing, Value,
 };
@@ -19,9 +20,9 @@ use rustc_hash::FxHashMap;
 use self::probes::Probed;
 use super::automaton::{Automaton, Node};
 use super::tree::{Case, tree};
+use crate::at_state::AtState;
 use crate::explore::{Graph, Position};
 use crate::pool::Pool;
-use crate::scene::Scene;
 use crate::space::Class;
 use crate::table::Table;
 
@@ -124,10 +125,10 @@ impl Learner<'_> {
         let (graph, first) = (self.graph, self.automaton.add());
         let remembers = graph.program.context.recall == Recall::Perfect;
         let mut places: Pool<(Position, u32, Value)> = Pool::default();
-        for position in graph.roots().flat_map(|root| graph.positions(root)) {
+        for position in graph.starts() {
             places.intern((position, first, Value::set(Vec::new())));
         }
-        let mut traces: FxHashMap<(Class, u32, Value), Vec<Trace>> = FxHashMap::default();
+        let mut traces: FxHashMap<_, Vec<Trace>> = FxHashMap::default();
         for place in 0.. {
             if place as usize == places.len() {
                 break;
@@ -135,11 +136,7 @@ impl Learner<'_> {
                 self.budget.check_time()?;
             }
             let (position, node, met) = places[place].clone();
-            let key = (
-                graph.class(position),
-                graph.states[position.state].record(position.agent()),
-                met.clone(),
-            );
+            let key = (graph.step_key(position), met.clone());
             if graph.record(position).phase.is_ready() && !traces.contains_key(&key) {
                 let Some(found) = self.traces(position, &met)? else {
                     return Ok(false);
@@ -154,13 +151,7 @@ impl Learner<'_> {
                     .for_each(|&(letter, to)| self.automaton.link(node, letter, to));
             }
             for &edge in graph.edges(position.state) {
-                let (label, next) = (
-                    graph.label(edge),
-                    Position {
-                        state: edge.to,
-                        ..position
-                    },
-                );
+                let (label, next) = (graph.label(edge), position.in_state(edge.to));
                 if label.guessed || (label.deviates() && !off_path) {
                     continue;
                 }
@@ -169,20 +160,12 @@ impl Learner<'_> {
                     places.intern((next, node, met.clone()));
                     continue;
                 }
-                let meant = label
-                    .acts
-                    .iter()
-                    .find(|acted| acted.agent == position.agent);
+                let meant = label.acted(position.agent());
                 let meant = meant.map(|acted| self.probed.own_part(&graph.space.acts[acted.meant]));
-                for trace in traces
-                    .iter()
-                    .filter(|t| traces.len() == 1 || meant.as_ref() == Some(&t.act))
-                {
-                    places.intern((
-                        next,
-                        trace.letters.last().map_or(node, |last| last.1),
-                        trace.met.clone(),
-                    ));
+                let fits = |trace: &&Trace| traces.len() == 1 || meant.as_ref() == Some(&trace.act);
+                for trace in traces.iter().filter(fits) {
+                    let node = trace.letters.last().map_or(node, |last| last.1);
+                    places.intern((next, node, trace.met.clone()));
                 }
             }
         }
@@ -192,61 +175,38 @@ impl Learner<'_> {
     /// Runs the probed step of a ready agent, and enters what happens after the first probe.
     fn traces(&mut self, position: Position, met: &Value) -> Result<Option<Vec<Trace>>> {
         let (graph, probed) = (self.graph, &self.probed);
-        let events: RefCell<Vec<Vec<Asked>>> = RefCell::default();
+        let events: RefCell<Vec<Asked>> = RefCell::default();
         let answers = self.table.answers();
-        let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
+        let tests = |at: &AtState, program: &Program, test: TestId, env: &mut Env| {
             let is_probe = test >= probed.own_tests;
             let answer = (!is_probe)
-                .then(|| answers(world, program, test, env))
+                .then(|| answers(at, program, test, env))
                 .transpose()?;
             let is_value = matches!(program.tests[test].question, Question::Value(_)) && !is_probe;
-            let mut value = |expr| eval(program, world, world.focus, expr, env).unwrap_or_default();
+            let mut value = |expr| eval(program, at, at.focus, expr, env).unwrap_or_default();
             let values = probed.terms[test].iter().map(&mut value).collect();
-            let id = probed.ids[test]
-                .iter()
-                .position(|id| Some(value(id)) == answer);
-            if !world.has_guessed() && (!is_value || graph.is_on_path(position.state)) {
+            let id = (probed.ids[test].iter()).position(|id| Some(value(id)) == answer);
+            if !at.has_guessed() && (!is_value || graph.is_on_path(position.state)) {
                 let event = ((test, values), answer.clone(), id);
-                events
-                    .borrow_mut()
-                    .last_mut()
-                    .into_iter()
-                    .for_each(|all| all.push(event.clone()));
+                events.borrow_mut().push(event);
             }
             Ok(answer.unwrap_or(Value::Int(0)))
         };
-        let (record, supposed) = (graph.record(position), probed.supposed(met));
-        let inbox = probed.inbox(&record.inbox);
-        let event = match record.event() {
-            Event::Deliveries(_) => Event::Deliveries(&inbox),
-            start => start,
-        };
-        let mut world = Scene::new(
-            &graph.space,
-            &graph.states[position.state],
-            position.agent(),
-        )
-        .answering(&tests);
-        world.supposed = &supposed;
-        world.round = graph
-            .space
-            .plan
-            .layered
-            .then(|| graph.round(position.state).into());
-        let effects = world.each_way(&self.budget.meter(), |world| {
-            events.borrow_mut().push(Vec::new());
-            step(&probed.program, world, position.agent(), event)
-        });
+        let (inbox, supposed) = (
+            probed.inbox(&graph.record(position).inbox),
+            probed.supposed(met),
+        );
+        let mut at = graph.at(position).answering(&tests);
+        at.supposed = &supposed;
+        at.round = (graph.space.plan.layered).then(|| graph.round(position.state).into());
+        let effects = at.logged_steps(&probed.program, &inbox, &events, &self.budget.meter());
         let Ok(effects) = effects else {
             return Ok(None);
         };
 
         let mut traces = Vec::new();
-        for (way, (effect, events)) in effects.iter().zip(events.take()).enumerate() {
-            let stored = effect
-                .writes
-                .iter()
-                .find(|(_, var, _)| Some(*var) == probed.met);
+        for (way, (effect, events)) in effects.into_iter().enumerate() {
+            let stored = (effect.writes.iter()).find(|(_, var, _)| Some(*var) == probed.met);
             let mut trace = Trace {
                 letters: Vec::new(),
                 first_answers: Vec::new(),
@@ -254,29 +214,22 @@ impl Learner<'_> {
                 met: stored.map_or(met, |(.., value)| value).clone(),
             };
             for (reading, answer, id) in events {
-                let holds_ids = probed.program.tests[reading.0]
-                    .question
-                    .expr()
-                    .ty
-                    .holds_ids();
-                let (reading, node) = (
-                    self.readings.intern(reading),
-                    trace.letters.last().map(|last| last.1),
-                );
+                let question = probed.program.tests[reading.0].question.expr();
+                let reading = self.readings.intern(reading);
+                let node = trace.letters.last().map(|last| last.1);
                 let Some(answer) = answer else {
                     let key = (graph.class(position), way, trace.letters.len());
-                    let to = *self
-                        .nodes
-                        .entry(key)
-                        .or_insert_with(|| self.automaton.add());
-                    node.into_iter()
-                        .for_each(|node| self.automaton.link(node, reading, to));
+                    let automaton = &mut self.automaton;
+                    let to = *self.nodes.entry(key).or_insert_with(|| automaton.add());
+                    if let Some(node) = node {
+                        automaton.link(node, reading, to);
+                    }
                     trace.letters.push((reading, to));
                     continue;
                 };
                 let answer = self.answers.intern(match id {
                     Some(id) => Answer::Id(id),
-                    None if holds_ids => return Ok(None),
+                    None if question.ty.holds_ids() => return Ok(None),
                     None => Answer::Constant(answer),
                 });
                 match node {
@@ -295,20 +248,12 @@ impl Learner<'_> {
         let mut cases: Vec<Vec<Case>> = vec![Vec::new(); probed.terms.len()];
         for (state, node) in states.iter().enumerate() {
             // Leaf 0 of a probe leaves the memory as it is.
-            let steps = node
-                .next
-                .iter()
-                .map(|(letter, &to)| (letter, if to as usize == state { 0 } else { to + 1 }));
-            for (&reading, leaf) in steps.chain(
-                node.answers
-                    .iter()
-                    .map(|(question, &answer)| (question, answer)),
-            ) {
+            let leaf = |to: u32| if to as usize == state { 0 } else { to + 1 };
+            let steps = node.next.iter().map(|(&letter, &to)| (letter, leaf(to)));
+            for (reading, leaf) in steps.chain(node.answers.clone()) {
                 let (test, values) = &self.readings[reading];
-                cases[*test].push((
-                    [&values[..], &[Value::Int(state as i64)]].concat(),
-                    leaf as usize,
-                ));
+                let values = [&values[..], &[Value::Int(state as i64)]].concat();
+                cases[*test].push((values, leaf as usize));
             }
         }
         let mut results = Vec::new();
@@ -320,16 +265,13 @@ impl Learner<'_> {
             };
             let leaves = match test < probed.own_tests {
                 true => self.answers.iter().map(leaf).collect_vec(),
-                false => [memory.clone()]
-                    .into_iter()
-                    .chain((0..states.len() as i64).map(Expr::int))
-                    .collect(),
+                false => chain([memory.clone()], (0..states.len() as i64).map(Expr::int)).collect(),
             };
             let terms = [&probed.terms[test][..], std::slice::from_ref(&memory)].concat();
             let result = match (&cases[..], test < probed.own_tests) {
                 ([], true) => probed.program.any_value(ty),
                 ([], false) => Some(memory.clone()),
-                _ => tree(&terms, &leaves, cases, self.budget)?,
+                _ => tree(&terms, &leaves, cases.iter().collect(), 0, self.budget)?,
             };
             let Some(result) = result else {
                 return Ok(None);

@@ -29,35 +29,23 @@ impl Features {
     pub fn of_agent(program: &mut Program, own_vars: usize, names: &[(Name, bool)]) -> Features {
         let mut features = Features::default();
         let context = program.context.clone();
-        features
-            .ids
-            .extend(context.distinct_ids.then(|| Expr::own(Own::Id, Type::Id)));
-        context
-            .input
-            .iter()
-            .for_each(|ty| features.add(program, Expr::own(Own::Input, ty.clone())));
-        for (var, declared) in program.vars[..own_vars]
-            .iter()
-            .enumerate()
-            .filter(|(_, v)| !v.hidden)
-        {
-            features.add(
-                program,
-                Expr::new(ExprKind::Var { var, old: true }, declared.ty.clone()),
-            );
+        if context.distinct_ids {
+            features.ids.push(Expr::own(Own::Id, Type::Id));
+        }
+        if let Some(ty) = &context.input {
+            features.add(program, Expr::own(Own::Input, ty.clone()));
+        }
+        for var in (0..own_vars).filter(|&var| !program.vars[var].hidden) {
+            let ty = program.vars[var].ty.clone();
+            features.add(program, Expr::new(ExprKind::Var { var, old: true }, ty));
         }
         if let Some(ty) = &program.decision {
             let before = |what, ty: &Type| Expr::new(ExprKind::Own { what, old: true }, ty.clone());
-            features.scalars.push(before(Own::Decided, &Type::Bool));
+            let (decided, decision) =
+                (before(Own::Decided, &Type::Bool), before(Own::Decision, ty));
+            features.scalars.push(decided.clone());
             if let Some(otherwise) = program.any_value(ty) {
-                features.add(
-                    program,
-                    Expr::choice(
-                        before(Own::Decided, &Type::Bool),
-                        before(Own::Decision, ty),
-                        otherwise,
-                    ),
-                );
+                features.add(program, Expr::choice(decided, decision, otherwise));
             }
         }
         let name = |name: Name| Box::new(Expr::name(name));
@@ -69,13 +57,13 @@ impl Features {
                 features.add(program, reading(None));
             }
             for &(other, is_common) in names.iter().filter(|_| observation.per_neighbour) {
+                let reading = reading(Some(name(other)));
                 match (is_common, program.any_value(ty)) {
-                    (true, _) => features.add(program, reading(Some(name(other)))),
-                    (_, Some(none)) => features.add(
-                        program,
-                        Expr::choice(is_nbr(other), reading(Some(name(other))), none),
-                    ),
-                    _ => {}
+                    (true, _) => features.add(program, reading),
+                    (_, Some(none)) => {
+                        features.add(program, Expr::choice(is_nbr(other), reading, none))
+                    }
+                    (_, None) => {}
                 }
             }
         }
@@ -89,9 +77,8 @@ impl Features {
                 });
             }
             if !program.messages.is_empty() || program.sends_views() {
-                features
-                    .scalars
-                    .push(Expr::new(ExprKind::CameFrom(name(other)), Type::Bool));
+                let came_from = Expr::formula(ExprKind::CameFrom(name(other)));
+                features.scalars.push(came_from);
             }
         }
         if program.sends_views() {
@@ -110,11 +97,9 @@ impl Features {
             self.ids
                 .extend([Summary::MaxId, Summary::MinId].map(|summary| seen(summary, Type::Id)));
 
-            self.id_sets.push(
-                program.fold(FoldOp::Collect, ("other", Type::Peer), peers(), |p| {
-                    p.field(0, &Type::Id)
-                }),
-            );
+            let id = |peer: Expr| peer.field(0, &Type::Id);
+            let ids = program.fold(FoldOp::Collect, ("other", Type::Peer), peers(), id);
+            self.id_sets.push(ids);
         }
         let input = program.context.input.clone();
         for &(name, _) in names {
@@ -132,20 +117,14 @@ impl Features {
             return;
         };
         for value in ty.values(&program.enums, &[], &[]) {
-            let has = |peer: Expr| {
-                Expr::compare(
-                    BinaryOp::Eq,
-                    &peer.field(1, &ty),
-                    &Expr::constant(value, &ty),
-                )
-            };
+            let value = Expr::constant(value, &ty);
+            let has = |peer: Expr| Expr::compare(BinaryOp::Eq, &peer.field(1, &ty), &value);
             self.scalars
                 .push(program.fold(FoldOp::Count, ("other", Type::Peer), peers(), has));
         }
     }
 
     fn add(&mut self, program: &Program, value: Expr) {
-        let part = |kind, ty: &Type| Expr::new(kind, ty.clone());
         match &value.ty {
             Type::Id => self.ids.push(value),
             Type::Set(inner) if **inner == Type::Id => self.id_sets.push(value),
@@ -167,19 +146,19 @@ impl Features {
                 }
             }
             Type::Option(inner) if inner.holds_ids() => {
-                let is_some = Expr::compare(
-                    BinaryOp::Ne,
-                    &value,
-                    &Expr::constant(Value::None, &value.ty),
-                );
+                let none = Expr::constant(Value::None, &value.ty);
+                let is_some = Expr::compare(BinaryOp::Ne, &value, &none);
                 self.scalars.push(is_some.clone());
                 if let Some(none) = program.any_value(inner) {
-                    let inside = part(ExprKind::Unwrap(value.clone().into()), inner);
+                    let inside =
+                        Expr::new(ExprKind::Unwrap(value.clone().into()), (**inner).clone());
                     self.add(program, Expr::choice(is_some, inside, none));
                 }
             }
-            ty if ty.holds_ids() || *ty == Type::Agent => {}
-            _ => self.scalars.push(value),
+            Type::Agent => {}
+            Type::Set(inner) if inner.holds_ids() => {}
+            Type::Bool | Type::Int | Type::Range(..) | Type::Name => self.scalars.push(value),
+            Type::Enum(_) | Type::Option(_) | Type::Set(_) => self.scalars.push(value),
         }
     }
 
@@ -205,15 +184,10 @@ impl Features {
                 program.fold(FoldOp::Count, ("other", Type::Id), domain, body)
             };
             terms.push(count(&|_| Expr::truth(true)));
-            terms.extend(
-                ids.iter()
-                    .map(|id| count(&|other| Expr::compare(BinaryOp::Lt, &other, id))),
-            );
-            terms.extend(
-                self.ids
-                    .iter()
-                    .map(|id| Expr::compare(BinaryOp::In, id, set)),
-            );
+            let rank = |id: &&Expr| count(&|other| Expr::compare(BinaryOp::Lt, &other, id));
+            terms.extend(ids.iter().map(rank));
+            let is_in = |id| Expr::compare(BinaryOp::In, id, set);
+            terms.extend(self.ids.iter().map(is_in));
         }
         terms
     }

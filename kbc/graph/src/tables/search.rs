@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Job;
 use super::circle::{Defeat, circle};
-use super::survey::{Asking, Survey, survey};
+use super::survey::{Site, Survey, survey};
 use crate::explore::Graph;
 use crate::logic::Logic;
 use crate::plan::Plan;
@@ -58,7 +58,7 @@ pub struct Search<'s> {
     graph: Graph<'s>,
     table: Table,
     /// The states that may be built in all.
-    patience: u64,
+    most_work: u64,
     /// The states built so far.
     work: u64,
     /// Room enough for all the states that could be reached, in the graphs where they were found.
@@ -78,7 +78,7 @@ impl<'s> Search<'s> {
             job,
             graph: Graph::new(plan, job.spec, job.budget)?,
             table: Table::default(),
-            patience: job.search.work,
+            most_work: job.search.work,
             work: 0,
             enough: FEW_GUESSES,
             most_guesses: FEW_GUESSES,
@@ -108,10 +108,8 @@ impl<'s> Search<'s> {
             let answers = survey(&logic, &table, self.graph.all())?.forced;
             table.0.extend(answers);
             self.graph.space.plan.skipped = skipped;
-            found.extend(attempt(
-                job.implementation(&self.graph, &table),
-                &mut failure,
-            )?);
+            let expressed = job.implementation(&self.graph, &table);
+            found.extend(attempt(expressed, &mut failure)?);
             gap = failure.or(gap);
         }
         Ok(Tables::Some {
@@ -121,30 +119,24 @@ impl<'s> Search<'s> {
         })
     }
 
-    /// Tries every table. Notes in `gap` why one could not be judged, and gives up once its
-    /// patience is spent.
+    /// Tries every table. Notes in `gap` why one could not be judged, and gives up once it has
+    /// built too many states.
     fn search(&mut self, gap: &mut Option<Stop>) -> Result<()> {
         let budget = self.job.budget;
         let mut stack = vec![self.settle(0, Vec::new(), FEW_GUESSES)?];
         if matches!(stack[0].status, Status::Open(..)) {
             self.guess()?;
             self.table.0 = stack[0].added.iter().cloned().collect();
-            let most = (self.patience.saturating_sub(self.work) / 4).min(budget.states / 2);
+            let most = (self.most_work.saturating_sub(self.work) / 4).min(budget.states / 2);
             // Proving that an implementation is the only one is not worth much.
             let is_wanted = self.job.search.all || self.solutions.is_empty();
-            self.most_guesses = if is_wanted {
-                most as usize
-            } else {
-                FEW_GUESSES
-            };
+            if is_wanted {
+                self.most_guesses = most as usize;
+            }
             stack[0] = self.settle(0, Vec::new(), self.most_guesses)?;
         }
-        let most = if self.job.search.all {
-            MOST_LISTED
-        } else {
-            MOST_RIVALS
-        };
-        let mut tried = 0;
+        let (all, mut tried) = (self.job.search.all, 0);
+        let most = if all { MOST_LISTED } else { MOST_RIVALS };
         while let Some(node) = stack.pop() {
             self.table.0.truncate(node.shared);
             self.table.0.extend(node.added.iter().cloned());
@@ -156,12 +148,10 @@ impl<'s> Search<'s> {
                 Status::Refuted(_) => {
                     self.cases += 1;
                     if self.defeats.len() < MOST_DEFEATS {
-                        let (table, chosen, guesses) =
-                            (self.table.clone(), node.chosen, node.guesses);
                         self.defeats.push(Defeat {
-                            table,
-                            chosen,
-                            guesses,
+                            table: self.table.clone(),
+                            chosen: node.chosen,
+                            guesses: node.guesses,
                         });
                     }
                 }
@@ -187,7 +177,7 @@ impl<'s> Search<'s> {
             self.solutions.push(self.table.clone());
         }
         if !self.job.search.all {
-            self.patience = self.patience.min(self.work + WORK_FOR_RIVALS);
+            self.most_work = self.most_work.min(self.work + WORK_FOR_RIVALS);
         }
     }
 
@@ -195,9 +185,7 @@ impl<'s> Search<'s> {
     fn children(&mut self, parent: &Node, entry: &Entry, layer: u32) -> Result<[Node; 2]> {
         let shared = self.table.0.len();
         let is_first = parent.chosen.is_empty() && self.solutions.is_empty();
-        let guesses = self
-            .enough
-            .max(if is_first { self.most_guesses } else { 0 });
+        let guesses = (self.enough).max(if is_first { self.most_guesses } else { 0 });
         let mut child = |answer| {
             self.table.0.truncate(shared);
             self.table.0.insert(entry.clone(), answer);
@@ -216,7 +204,7 @@ impl<'s> Search<'s> {
     }
 
     fn explore(&mut self, guesses: usize) -> Result<()> {
-        if self.work > self.patience {
+        if self.work > self.most_work {
             return Err(self.job.out_of_effort());
         }
         self.graph
@@ -230,13 +218,9 @@ impl<'s> Search<'s> {
     fn survey(&self, logic: &Logic) -> Result<Survey> {
         let graph = &self.graph;
         let guessed = graph.all().find(|&state| !graph.states[state].is_sure());
-        let end = guessed
-            .filter(|_| graph.space.plan.layered)
-            .map(|s| graph.layers.of(s));
-        let states = graph
-            .all()
-            .take_while(|&s| end.is_none_or(|end| graph.layers.of(s) < end));
-        survey(logic, &self.table, states)
+        let end = guessed.filter(|_| graph.space.plan.layered);
+        let is_settled = |&s: &u32| end.is_none_or(|end| graph.layers.of(s) < graph.layers.of(end));
+        survey(logic, &self.table, graph.all().take_while(is_settled))
     }
 
     /// Adds to the table all that follows from it.
@@ -249,7 +233,7 @@ impl<'s> Search<'s> {
             if !graph.open {
                 self.enough = self.enough.max(4 * graph.weight() as usize);
             }
-            let layer = |asking: &Asking| graph.layers.of(asking.position.state);
+            let layer = |site: &Site| graph.layers.of(site.position.state);
             if let Some(refuted) = survey.refuted.last() {
                 break Status::Refuted(layer(refuted));
             } else if !survey.forced.is_empty() {
@@ -280,12 +264,10 @@ impl<'s> Search<'s> {
             }
         };
         let layers = &self.graph.layers;
-        let added = self.table.0.iter().skip(shared);
+        let added = self.table.0[shared..].iter();
         Ok(Node {
             shared,
-            added: added
-                .map(|(entry, answer)| (entry.clone(), *answer))
-                .collect(),
+            added: Vec::from_iter(added.map(|(entry, answer)| (entry.clone(), *answer))),
             chosen,
             free: None,
             folded: layers.loops_to.into_iter().chain(layers.merged_from).min(),

@@ -6,14 +6,14 @@ use kbc_core::semantics::Env;
 use kbc_core::{Program, Question, Result, Stop, TestId, Value};
 use rustc_hash::FxHashSet;
 
+use crate::at_state::AtState;
 use crate::explore::Position;
 use crate::logic::Logic;
-use crate::scene::Scene;
 use crate::table::{Entry, Table, actual_value};
 
 /// A test, where it is asked.
 #[derive(Clone)]
-pub struct Asking {
+pub struct Site {
     pub entry: Entry,
     pub position: Position,
     pub env: Vec<Value>,
@@ -24,13 +24,13 @@ pub struct Survey {
     /// Answers that the table lacks, and that the graph settles.
     pub forced: Vec<(Entry, bool)>,
     /// The table's answers that the graph refutes.
-    pub refuted: Vec<Asking>,
+    pub refuted: Vec<Site>,
     /// The table's answers that are used on the protocol's runs.
     pub used: Vec<(Entry, bool)>,
     /// Whether the graph leaves one of those unsettled.
     pub is_unsettled: bool,
     /// The first answer that neither gives, on the protocol's runs and off them.
-    pub open: [Option<Asking>; 2],
+    pub open: [Option<Site>; 2],
 }
 
 /// Runs the step of each ready agent in those of the states that are surely reached.
@@ -40,53 +40,45 @@ pub fn survey(logic: &Logic, table: &Table, states: impl Iterator<Item = u32>) -
     let mut seen = FxHashSet::default();
     for position in graph.ready(states.filter(|&state| graph.states[state].is_sure())) {
         let binds = graph.is_on_path(position.state);
-        let sight = graph
-            .space
-            .sight(&graph.states[position.state], position.agent());
-        if !seen.insert((graph.class(position), sight, binds)) {
+        if !seen.insert((graph.class(position), graph.observed(position), binds)) {
             continue;
         }
         let failure = RefCell::new(None);
-        let tests = |world: &Scene, program: &Program, test: TestId, env: &mut Env| {
+        let tests = |at: &AtState, program: &Program, test: TestId, env: &mut Env| {
             if let Question::Value(expr) = &program.tests[test].question {
-                return actual_value(world, program, expr, env);
-            } else if world.has_guessed() || graph.space.plan.skipped[test] {
+                return actual_value(at, program, expr, env);
+            } else if at.has_guessed() || graph.space.plan.skipped[test] {
                 return Ok(Value::Bool(false));
             }
-            let entry = Entry::new(world, test, env);
+            let entry = Entry::new(at, test, env);
             let listed = table.0.get(&entry).copied();
             let truth = binds.then(|| logic.answer(test, position, env)).transpose();
             let truth = truth
                 .inspect_err(|stop| *failure.borrow_mut() = Some(stop.clone()))?
                 .flatten();
             let mut survey = survey.borrow_mut();
-            let asking = |entry| Asking {
+            let site = |entry| Site {
                 entry,
                 position,
                 env: env.to_vec(),
             };
             match (listed, truth) {
                 (None, None) => {
-                    _ = survey.open[usize::from(!binds)].get_or_insert_with(|| asking(entry))
+                    _ = survey.open[usize::from(!binds)].get_or_insert_with(|| site(entry))
                 }
                 (None, Some(truth)) => survey.forced.push((entry, truth)),
-                (Some(listed), Some(truth)) if listed != truth => {
-                    survey.refuted.push(asking(entry))
-                }
+                (Some(listed), Some(truth)) if listed != truth => survey.refuted.push(site(entry)),
                 (Some(listed), _) if binds => {
                     survey.is_unsettled |= truth.is_none();
                     survey.used.push((entry, listed));
                 }
                 _ => {}
             }
-            Ok(truth.or(listed).map_or_else(|| world.guess(), Value::Bool))
+            Ok(truth.or(listed).map_or_else(|| at.guess(), Value::Bool))
         };
         // A fault in the step itself comes up when the graph is built.
-        if let Err(stop @ Stop::GaveUp(_)) = logic
-            .world(position)
-            .answering(&tests)
-            .steps(graph.program, &meter)
-        {
+        let mut at = graph.at(position).answering(&tests);
+        if let Err(stop @ Stop::GaveUp(_)) = at.steps(graph.program, &meter) {
             return Err(stop);
         }
         failure.take().map_or(Ok(()), Err)?;

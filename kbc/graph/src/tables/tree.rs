@@ -16,15 +16,6 @@ pub type Case = (Vec<Value>, usize);
 pub fn tree(
     terms: &[Expr],
     leaves: &[Expr],
-    cases: &[Case],
-    budget: &Budget,
-) -> Result<Option<Expr>> {
-    grow(terms, leaves, cases.iter().collect(), 0, budget)
-}
-
-fn grow(
-    terms: &[Expr],
-    leaves: &[Expr],
     cases: Vec<&Case>,
     depth: usize,
     budget: &Budget,
@@ -42,7 +33,7 @@ fn grow(
         BinaryOp::Le => case.0[term] <= value,
         _ => case.0[term] == value,
     });
-    let [yes, no] = [yes, no].map(|cases| grow(terms, leaves, cases, depth + 1, budget));
+    let [yes, no] = [yes, no].map(|cases| tree(terms, leaves, cases, depth + 1, budget));
     let condition = match value {
         Value::Bool(true) => terms[term].clone(),
         value => Expr::compare(op, &terms[term], &Expr::constant(value, &terms[term].ty)),
@@ -56,9 +47,7 @@ type Tally = BTreeMap<usize, u64>;
 /// The question that leaves the purest parts, by Gini's measure, and then the most even ones.
 fn best_split(terms: usize, cases: &[&Case], depth: usize) -> Option<(usize, BinaryOp, Value)> {
     let mut all = Tally::new();
-    cases
-        .iter()
-        .for_each(|case| *all.entry(case.1).or_default() += 1);
+    (cases.iter()).for_each(|case| *all.entry(case.1).or_default() += 1);
     let total = cases.len() as u64;
     let score = |part: &Tally| {
         let size: u64 = part.values().sum();
@@ -69,35 +58,24 @@ fn best_split(terms: usize, cases: &[&Case], depth: usize) -> Option<(usize, Bin
             (u128::from(inside) << 20) / u128::from(size)
                 + (u128::from(outside) << 20) / u128::from(total - size)
         };
-        (size < total).then(|| {
-            (
-                if depth < GREEDY_DEPTH { purity() } else { 0 },
-                size.min(total - size),
-            )
-        })
+        let purity = || if depth < GREEDY_DEPTH { purity() } else { 0 };
+        (size < total).then(|| (purity(), size.min(total - size)))
     };
     let mut best = None;
     for term in 0..terms {
         let mut by_value: BTreeMap<&Value, Tally> = BTreeMap::new();
         for (values, leaf) in cases {
-            *by_value
-                .entry(&values[term])
-                .or_default()
-                .entry(*leaf)
-                .or_default() += 1;
+            let tally = by_value.entry(&values[term]).or_default();
+            *tally.entry(*leaf).or_default() += 1;
         }
         let is_ordered = by_value.keys().all(|value| matches!(value, Value::Int(_)));
         let mut below = Tally::new();
         for (&value, tally) in &by_value {
-            tally
-                .iter()
-                .for_each(|(leaf, n)| *below.entry(*leaf).or_default() += n);
+            (tally.iter()).for_each(|(leaf, n)| *below.entry(*leaf).or_default() += n);
             let equal = (!matches!(value, Value::Undefined | Value::Bool(false)))
                 .then_some((BinaryOp::Eq, tally));
-            for (op, part) in equal
-                .into_iter()
-                .chain(is_ordered.then_some((BinaryOp::Le, &below)))
-            {
+            let at_most = is_ordered.then_some((BinaryOp::Le, &below));
+            for (op, part) in equal.into_iter().chain(at_most) {
                 let score = score(part);
                 if score > best.as_ref().map(|(best, _)| *best) {
                     best = score.map(|score| (score, (term, op, value.clone())));

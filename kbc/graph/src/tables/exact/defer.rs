@@ -4,27 +4,22 @@
 //! handlers only file their messages, each with its place in the round, and `on step` goes through
 //! them in that order.
 
-use kbc_core::{BinaryOp, Domain, Expr, ExprKind, Program, Stmt, StmtKind, Trigger, Type, Value};
+use kbc_core::{
+    BinaryOp, Domain, Expr, ExprKind, Handler, Program, Stmt, StmtKind, Trigger, Type, Value,
+};
 
 /// The most messages in one round.
 const MOST: i64 = 1 << 12;
 
-/// The program must have an `on step`.
 pub fn defer(program: &mut Program) {
-    let Some(step) = program
-        .handlers
-        .iter()
-        .position(|h| h.trigger == Trigger::Step)
-    else {
-        return;
-    };
+    let is_step = |handler: &Handler| handler.trigger == Trigger::Step;
+    let step = program.handlers.iter().position(is_step);
+    let step = step.expect("the program has an `on step`");
     let binary = |op, a: &Expr, b: Expr| Expr::binary(op, a, &b, a.ty.clone());
     let zero = Expr::constant(Value::Int(0), &Type::Range(0, MOST));
     let counter = program.add_var("delivered", zero.clone());
-    let (count, place) = (
-        program.var(counter),
-        program.add_local("place", zero.ty.clone()),
-    );
+    let count = program.var(counter);
+    let place = program.add_local("place", zero.ty.clone());
     let (mut replays, mut resets) = (Vec::new(), vec![Stmt::assign(counter, zero)]);
 
     for index in 0..program.handlers.len() {
@@ -48,37 +43,19 @@ pub fn defer(program: &mut Program) {
 
         let letter = program.add_local("letter", ty);
         let part = |index, ty: &Type| program.local(letter).field(index, ty);
-        let bind = |(nth, &field): (usize, &usize)| {
-            Stmt::new(StmtKind::Let(
-                field,
-                part(nth + 1, &program.locals[field].ty),
-            ))
-        };
-        let body = bound
-            .iter()
-            .enumerate()
-            .map(bind)
-            .chain(handler.body)
-            .collect();
+        let value = |nth, field: usize| part(nth, &program.locals[field].ty);
+        let bind = |(nth, field)| Stmt::new(StmtKind::Let(field, value(nth, field)));
+        let body = (1..).zip(bound).map(bind).chain(handler.body).collect();
         let is_next = Expr::compare(BinaryOp::Eq, &part(0, &count.ty), &program.local(place));
         let body = vec![Stmt::new(StmtKind::If(is_next, body, Vec::new()))];
-        replays.push(Stmt::new(StmtKind::For(
-            letter,
-            Domain::Set(mail.into()),
-            body,
-        )));
+        let replay = StmtKind::For(letter, Domain::Set(mail.into()), body);
+        replays.push(Stmt::new(replay));
         resets.push(Stmt::assign(tray, empty));
-        for test in program
-            .tests
-            .iter_mut()
-            .filter(|test| test.handler == index)
-        {
+        for test in program.tests.iter_mut().filter(|t| t.handler == index) {
             test.handler = step;
         }
     }
     let places = Domain::Range(Expr::int(1).into(), count.into());
-    let replay = [Stmt::new(StmtKind::For(place, places, replays))]
-        .into_iter()
-        .chain(resets);
-    program.handlers[step].body.splice(0..0, replay);
+    resets.insert(0, Stmt::new(StmtKind::For(place, places, replays)));
+    program.handlers[step].body.splice(0..0, resets);
 }

@@ -2,6 +2,7 @@
 //!
 //! Until then a probe is `memory = test`, with a test of its own that comes after the program's.
 
+use std::iter::chain;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -48,7 +49,8 @@ fn each_block(
             StmtKind::Choose(branches) => {
                 (branches.iter_mut()).for_each(|(_, body)| each_block(body, true, change))
             }
-            _ => {}
+            StmtKind::Let(..) | StmtKind::Assign { .. } | StmtKind::Send { .. } => {}
+            StmtKind::Decide(_) | StmtKind::Halt => {}
         }
     }
     change(block, is_branch);
@@ -73,21 +75,12 @@ fn add_handlers(program: &mut Program) {
 fn readable(program: &mut Program, own_vars: usize, graph: &Graph) -> Features {
     let topologies = graph.space.networks.iter().map(|n| &n.topology);
     let topologies = topologies.unique_by(|t| Arc::as_ptr(t)).collect_vec();
-    let lists = topologies
-        .iter()
-        .flat_map(|t| &t.nbr)
-        .unique()
-        .collect_vec();
+    let lists = Vec::from_iter(topologies.iter().flat_map(|t| &t.nbr).unique());
     // A view that comes alone may have no handler to bind its sender's name.
     let links = topologies.iter().flat_map(|topology| &topology.links);
     let senders = links.filter(|_| program.sends_views()).map(|l| &l.in_name);
-    let names = lists
-        .iter()
-        .copied()
-        .flatten()
-        .chain(senders)
-        .sorted()
-        .dedup();
+    let names = lists.iter().copied().flatten().chain(senders);
+    let names = names.sorted().dedup();
     let names = names.map(|name| (*name, lists.iter().all(|nbr| nbr.contains(name))));
     let names = names.collect_vec();
     let mut features = Features::of_agent(program, own_vars, &names);
@@ -96,21 +89,17 @@ fn readable(program: &mut Program, own_vars: usize, graph: &Graph) -> Features {
         (plan.shown.at_start, Own::AtStart),
         (plan.shown.some_new_info, Own::SomeNewInfo),
     ];
-    (features.scalars).extend(
-        flags
-            .into_iter()
-            .filter(|flag| flag.0)
-            .map(|(_, what)| Expr::own(what, Type::Bool)),
-    );
+    for (_, what) in flags.into_iter().filter(|(is_shown, _)| *is_shown) {
+        features.scalars.push(Expr::own(what, Type::Bool));
+    }
     if plan.memory == Memory::Round || plan.shown.round {
         // Past the last layer the rounds repeat, so only the place in the loop may be read.
         let mut round = Expr::own(Own::Round, Type::Int);
         if let Some(first) = layers.loops_to {
             let int = |op, a: Expr, b: u32| Expr::binary(op, &a, &Expr::int(b.into()), Type::Int);
             let period = layers.len() - first;
-            features
-                .scalars
-                .extend((period > 1).then(|| int(BinaryOp::Rem, round.clone(), period)));
+            let place = int(BinaryOp::Rem, round.clone(), period);
+            features.scalars.extend((period > 1).then_some(place));
             round = int(BinaryOp::Min, round, graph.round(0) + first);
         }
         features.scalars.push(round);
@@ -126,11 +115,9 @@ impl Probed {
             defer(&mut program);
         }
         let mut features = readable(&mut program, spec.vars.len(), graph);
-        let id_set = Type::Set(Box::new(Type::Id));
-        let met = style
-            .stores_ids
-            .then(|| program.add_var("met", Expr::constant(Value::set(Vec::new()), &id_set)));
-        let stored = met.map(|var| Expr::new(ExprKind::Var { var, old: false }, id_set));
+        let none = Expr::constant(Value::set(Vec::new()), &Type::Set(Type::Id.into()));
+        let met = style.stores_ids.then(|| program.add_var("met", none));
+        let stored = met.map(|var| program.var(var));
         features.id_sets.extend(stored.clone());
         let mut probed = Probed {
             memory: program.add_var("memory", Expr::int(0)),
@@ -167,13 +154,9 @@ impl Probed {
             }
             if remembers || is_delivery {
                 let features = features.with(&probed.program, &locals);
-                let update = met
-                    .zip(stored.clone())
-                    .map(|(var, met)| Stmt::assign(var, with_ids(met, &features)));
-                body.splice(
-                    0..0,
-                    [probed.probe(index, &features)].into_iter().chain(update),
-                );
+                let ids = stored.clone().map(|set| with_ids(set, &features));
+                let update = met.zip(ids).map(|(var, ids)| Stmt::assign(var, ids));
+                body.splice(0..0, chain([probed.probe(index, &features)], update));
             }
             probed.program.handlers[index].body = body;
         }
@@ -192,10 +175,8 @@ impl Probed {
             scope: Vec::new(),
             guard: None,
         });
-        Stmt::assign(
-            self.memory,
-            Expr::new(ExprKind::Test(self.program.tests.len() - 1), Type::Int),
-        )
+        let test = ExprKind::Test(self.program.tests.len() - 1);
+        Stmt::assign(self.memory, Expr::new(test, Type::Int))
     }
 
     /// The values of the extra variables at the beginning of a step.
@@ -212,19 +193,11 @@ impl Probed {
     /// The deliveries, with the added handlers taking those that had none.
     pub fn inbox(&self, inbox: &[Delivery]) -> Vec<Delivery> {
         let mut inbox = inbox.to_vec();
-        for delivery in inbox
-            .iter_mut()
-            .filter(|delivery| delivery.handler.is_none_or(|h| h >= self.own_handlers))
-        {
-            let trigger = delivery
-                .payload
-                .as_ref()
-                .map(|payload| Trigger::Message(payload.message));
-            delivery.handler = self
-                .program
-                .handlers
-                .iter()
-                .position(|h| Some(h.trigger) == trigger);
+        let is_unhandled = |d: &&mut Delivery| d.handler.is_none_or(|h| h >= self.own_handlers);
+        for delivery in inbox.iter_mut().filter(is_unhandled) {
+            let trigger = (delivery.payload.as_ref()).map(|p| Trigger::Message(p.message));
+            let mut handlers = self.program.handlers.iter();
+            delivery.handler = handlers.position(|handler| Some(handler.trigger) == trigger);
         }
         inbox
     }
@@ -237,11 +210,9 @@ impl Probed {
 
     /// The state of an automaton with this many.
     pub fn memory(&self, states: usize) -> Expr {
-        let (var, old) = (self.memory, false);
-        Expr::new(
-            ExprKind::Var { var, old },
-            Type::Range(0, states as i64 - 1),
-        )
+        let mut memory = self.program.var(self.memory);
+        memory.ty = Type::Range(0, states as i64 - 1);
+        memory
     }
 
     /// The standard program, given the code for each test and probe.
@@ -261,16 +232,12 @@ impl Probed {
                     }
                     _ => true,
                 });
-                let halt = block
-                    .iter()
-                    .position(|stmt| matches!(stmt.kind, StmtKind::Halt));
-                halt.filter(|_| forgets)
-                    .into_iter()
-                    .for_each(|place| block.insert(place, forget()));
+                let halt = block.iter().position(|s| matches!(s.kind, StmtKind::Halt));
+                if let Some(place) = halt.filter(|_| forgets) {
+                    block.insert(place, forget());
+                }
             });
-            handler
-                .body
-                .extend((forgets && handler.trigger == Trigger::Step).then(forget));
+            (handler.body).extend((forgets && handler.trigger == Trigger::Step).then(forget));
         }
         program.tests.truncate(self.own_tests);
         code.truncate(self.own_tests);
@@ -285,13 +252,8 @@ impl Probed {
 /// The set, with all the ids that the features hold.
 fn with_ids(set: Expr, features: &Features) -> Expr {
     let singles = Expr::new(ExprKind::Set(features.ids.clone()), set.ty.clone());
-    let others = features
-        .id_sets
-        .iter()
-        .filter(|other| **other != set)
-        .cloned()
-        .collect_vec();
-    [singles].into_iter().chain(others).fold(set, |all, more| {
+    let others = features.id_sets.iter().filter(|other| **other != set);
+    chain([singles], others.cloned()).fold(set.clone(), |all, more| {
         Expr::binary(BinaryOp::Union, &all, &more, all.ty.clone())
     })
 }

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
-use kbc_core::semantics::{self, Actor, Env, Outgoing, Situation};
+use kbc_core::semantics::{self, Actor, Delivery, Env, Event, Outgoing, Situation};
 use kbc_core::{
     Attribute, Choices, Expr, Limit, Meter, ObservationId, Own, Performed, Program, Result, Stop,
     Summary, TestId, Value, VarId,
@@ -14,7 +14,7 @@ use kbc_runtime::{Chart, Name};
 use super::space::{Space, State};
 
 /// Answers a test, in a step of the given program.
-pub type Tests<'a> = dyn Fn(&Scene, &Program, TestId, &mut Env) -> Result<Value> + 'a;
+pub type Tests<'a> = dyn Fn(&AtState, &Program, TestId, &mut Env) -> Result<Value> + 'a;
 /// Says whether a modal formula holds relative to an agent.
 pub type Modals<'a> = dyn Fn(usize, &Expr, &mut Env) -> Result<bool> + 'a;
 
@@ -36,16 +36,15 @@ impl Effect {
         let mut act: Vec<Performed> = self.sends.iter().cloned().map(Performed::Send).collect();
         act.extend(self.decision.clone().map(Performed::Decide));
         let first = act.len();
-        act.extend(
-            (self.writes.iter()).map(|(_, var, value)| Performed::Assign(*var, value.clone())),
-        );
+        let writes = self.writes.iter().cloned();
+        act.extend(writes.map(|(_, var, value)| Performed::Assign(var, value)));
         act[first..].sort();
         act.extend(self.halts.then_some(Performed::Halt));
         act
     }
 }
 
-pub struct Scene<'a> {
+pub struct AtState<'a> {
     pub space: &'a Space<'a>,
     pub state: &'a State,
     /// The agent whose step this is.
@@ -62,9 +61,9 @@ pub struct Scene<'a> {
     looked_outside: Cell<bool>,
 }
 
-impl<'a> Scene<'a> {
+impl<'a> AtState<'a> {
     pub fn new(space: &'a Space<'a>, state: &'a State, focus: usize) -> Self {
-        Scene {
+        AtState {
             space,
             state,
             focus,
@@ -110,7 +109,28 @@ impl<'a> Scene<'a> {
     /// Every way in which the step of `focus`, which is ready, can go.
     pub fn steps(&mut self, program: &Program, meter: &Meter) -> Result<Vec<Effect>> {
         let (agent, event) = (self.focus, self.space.agent(self.state, self.focus).event());
-        self.each_way(meter, |world| semantics::step(program, world, agent, event))
+        self.each_way(meter, |at| semantics::step(program, at, agent, event))
+    }
+
+    /// The same with other deliveries, each way with what its tests added to `log`.
+    pub fn logged_steps<T>(
+        &mut self,
+        program: &Program,
+        inbox: &[Delivery],
+        log: &RefCell<Vec<T>>,
+        meter: &Meter,
+    ) -> Result<Vec<(Effect, Vec<T>)>> {
+        let (agent, logs) = (self.focus, RefCell::new(Vec::new()));
+        let event = match self.space.agent(self.state, agent).event() {
+            Event::Deliveries(_) => Event::Deliveries(inbox),
+            start => start,
+        };
+        let effects = self.each_way(meter, |at| {
+            semantics::step(program, at, agent, event)?;
+            logs.borrow_mut().push(log.take());
+            Ok(())
+        })?;
+        Ok(effects.into_iter().zip(logs.take()).collect())
     }
 
     /// An answer to a test whose answer is not known. The step will be run with the other too.
@@ -140,7 +160,7 @@ impl<'a> Scene<'a> {
     }
 }
 
-impl Situation for Scene<'_> {
+impl Situation for AtState<'_> {
     fn var(&self, agent: usize, var: VarId, old: bool) -> Value {
         let mut writes = self.effect.writes.iter().filter(|_| !old);
         if let Some((.., value)) = writes.find(|(a, v, _)| (*a, *v) == (agent, var)) {
@@ -161,13 +181,9 @@ impl Situation for Scene<'_> {
 
     fn own(&self, agent: usize, what: Own, old: bool) -> Value {
         let (record, fresh) = (self.agent(agent), self.effect.decision.as_ref());
-        match (
-            record.own(what, old, fresh.filter(|_| !old && agent == self.focus)),
-            self.round,
-        ) {
-            (Value::Int(own), Some(round)) if what == Own::Round => {
-                Value::Int(own - record.round + round)
-            }
+        let value = record.own(what, old, fresh.filter(|_| !old && agent == self.focus));
+        match (value, self.round.filter(|_| what == Own::Round)) {
+            (Value::Int(own), Some(round)) => Value::Int(own - record.round + round),
             (value, _) => value,
         }
     }
@@ -251,7 +267,7 @@ impl Situation for Scene<'_> {
     }
 }
 
-impl Actor for Scene<'_> {
+impl Actor for AtState<'_> {
     fn assign(&mut self, agent: usize, var: VarId, value: Value) {
         (self.effect.writes).retain(|(a, v, _)| (*a, *v) != (agent, var));
         self.effect.writes.push((agent, var, value));
