@@ -17,7 +17,7 @@ mod tools;
 #[path = "command/tutorial.rs"]
 mod tutorial;
 
-use common::Sandbox;
+use common::{Sandbox, says};
 
 const HEADER: &str = "protocol P;\ncontext { networks: ring(2..); ids: distinct; f: max(id); }\n";
 
@@ -35,11 +35,7 @@ fn mistakes_are_located_and_leave_the_output_alone() {
         let output = sandbox.kbc("synth p.kb -o out.rs");
         assert_eq!((output.code, output.stdout.as_str()), (2, ""), "{body}");
         for part in [&format!("p.kb:3:{column}"), body, hint] {
-            assert!(
-                output.stderr.contains(part),
-                "no `{part}` in\n{}",
-                output.stderr
-            );
+            says(&output.stderr, part);
         }
         assert_eq!(sandbox.read("out.rs"), "// mine");
         let error = &sandbox.json("synth p.kb", 2)["errors"][0];
@@ -107,10 +103,7 @@ fn a_spent_budget_is_named() {
     for (arguments, flag) in cases {
         let stopped = sandbox.json(arguments, 3);
         assert_eq!(stopped["verdict"], "gave_up");
-        assert!(
-            stopped["reason"].as_str().unwrap().contains(flag),
-            "{stopped}"
-        );
+        says(&stopped["reason"], flag);
     }
     assert_eq!(sandbox.read("out.rs"), "// mine");
     // Without a test the runs loop, which the next engine can follow.
@@ -135,13 +128,7 @@ fn a_program_without_tests_is_searched_for_faults() {
         "protocol P; context { networks: single; } var x: 0..=1 = 1; on start { x += 1; }";
     for (text, cause) in [(contradiction, "initially"), (overflow, "would be 2")] {
         let refused = Sandbox::with(text).json("synth p.kb", 2);
-        assert!(
-            refused["errors"][0]["message"]
-                .as_str()
-                .unwrap()
-                .contains(cause),
-            "{refused}"
-        );
+        says(&refused["errors"][0]["message"], cause);
     }
 }
 
@@ -182,10 +169,9 @@ fn output_is_the_same_on_any_number_of_threads() {
 #[test]
 fn synth_shows_each_test_beside_its_guard() {
     let output = Sandbox::new().kbc("synth lcr.kb -o lcr.rs");
-    assert!(
-        output
-            .stdout
-            .contains("  test   K[I](f == bidder)\n  guard  bidder == id\n")
+    says(
+        &output.stdout,
+        "  test   K[I](f == bidder)\n  guard  bidder == id\n",
     );
     assert!(output.stdout.contains("on ring(2..=5)"));
 }

@@ -6,27 +6,27 @@ mod networks;
 #[path = "contexts/symbolic.rs"]
 mod symbolic;
 
-use common::Sandbox;
+use common::{Sandbox, says};
 use serde_json::{Value, json};
 
 fn program(context: &str, body: &str) -> Sandbox {
     Sandbox::with(&format!("protocol P;\ncontext {{ {context} }}\n{body}\n"))
 }
 
-/// Whether a formula holds as a property of the program.
+/// Verifies a formula as a property of the program, and expects this exit code.
 #[track_caller]
-fn is_true(context: &str, body: &str, formula: &str) -> bool {
-    let output = program(context, &format!("{body} property p: {formula};")).kbc("verify p.kb");
-    assert!(output.code < 2, "{}", output.stderr);
-    output.code == 0
+fn verify(context: &str, body: &str, formula: &str, code: i32) {
+    program(context, &format!("{body} property p: {formula};")).json("verify p.kb", code);
 }
 
 #[track_caller]
-fn says(verdict: &Value, words: &str) {
-    assert!(
-        verdict.to_string().contains(words),
-        "no `{words}` in {verdict:#}"
-    );
+fn holds(context: &str, body: &str, formula: &str) {
+    verify(context, body, formula, 0);
+}
+
+#[track_caller]
+fn fails(context: &str, body: &str, formula: &str) {
+    verify(context, body, formula, 1);
 }
 
 const SINGLE: &str = "networks: single; timing: sync;";
@@ -40,13 +40,13 @@ const MESSENGER: &str = "message M;
 #[test]
 fn a_lossy_link_is_fair_to_what_is_resent() {
     let lossy = "networks: ring(2); timing: sync; links: lossy;";
-    assert!(is_true(lossy, RESEND, "eventually(got)"));
-    assert!(!is_true(lossy, RESEND, "next(next(next(got)))"));
-    assert!(!is_true(
+    holds(lossy, RESEND, "eventually(got)");
+    fails(lossy, RESEND, "next(next(next(got)))");
+    fails(
         lossy,
         &RESEND.replace("on step", "on start"),
-        "eventually(got)"
-    ));
+        "eventually(got)",
+    );
 }
 
 #[test]
@@ -55,28 +55,24 @@ fn a_busy_link_does_not_starve_another() {
         on start { send(L, Ping); send(R, Once); }
         on Ping { send(L, Ping); }
         on Once { got = true; }";
-    assert!(is_true("networks: biring(2);", body, "eventually(got)"));
-    assert!(!is_true(
+    holds("networks: biring(2);", body, "eventually(got)");
+    fails(
         "networks: biring(2); crashes: 1;",
         body,
-        "eventually(got || crashed)"
-    ));
+        "eventually(got || crashed)",
+    );
 }
 
 #[test]
 fn only_unordered_links_reorder() {
     let body =
         "message M(n: 0..=1); on start { send(L, M(0)); send(L, M(1)); } on M(n) { decide(n); }";
-    assert!(is_true(
-        "networks: ring(2);",
-        body,
-        "eventually(decision == 0)"
-    ));
-    assert!(!is_true(
+    holds("networks: ring(2);", body, "eventually(decision == 0)");
+    fails(
         "networks: ring(2); links: unordered;",
         body,
-        "eventually(decision == 0)"
-    ));
+        "eventually(decision == 0)",
+    );
 }
 
 #[test]
@@ -130,8 +126,8 @@ fn an_unmet_premise_is_reported() {
 #[test]
 fn distributed_knowledge_pools_what_agents_know() {
     let context = "networks: ring(2); timing: sync; input: bool;";
-    assert!(is_true(context, "", "always(all(input) -> D(all(input)))"));
-    assert!(!is_true(context, "", "always(all(input) -> E(all(input)))"));
+    holds(context, "", "always(all(input) -> D(all(input)))");
+    fails(context, "", "always(all(input) -> E(all(input)))");
 }
 
 #[test]
@@ -139,27 +135,27 @@ fn recall_decides_what_is_known() {
     let body =
         "hidden first: bool; hidden lit: bool = first; observe lit; environment { lit = false; }";
     let remembers = "always(first -> K[I](first))";
-    assert!(is_true(SINGLE, body, remembers));
+    holds(SINGLE, body, remembers);
     let with = |recall| format!("{SINGLE} recall: {recall};");
-    assert!(!is_true(&with("clock"), body, remembers));
+    fails(&with("clock"), body, remembers);
     let body = "hidden late: bool = false; environment { late = true; }";
-    assert!(is_true(&with("clock"), body, "next(K[I](late))"));
-    assert!(!is_true(&with("none"), body, "next(K[I](late))"));
+    holds(&with("clock"), body, "next(K[I](late))");
+    fails(&with("none"), body, "next(K[I](late))");
 }
 
 #[test]
 fn late_rounds_are_not_confused() {
     let body = "var x: bool = false; on step { x = round % 3 == 0 && round > 40; }";
-    assert!(is_true(
+    holds(
         SINGLE,
         body,
-        "always(eventually(x)) && always(x -> round > 42)"
-    ));
-    assert!(!is_true(SINGLE, body, "always(x -> round > 43)"));
+        "always(eventually(x)) && always(x -> round > 42)",
+    );
+    fails(SINGLE, body, "always(x -> round > 43)");
 
     let body =
         "var n: 0..=30 = 0; on step { if n < 30 { n += 1; } else if !decided { decide(round); } }";
-    assert!(is_true(SINGLE, body, "eventually(decision == 31)"));
+    holds(SINGLE, body, "eventually(decision == 31)");
 }
 
 #[test]
@@ -176,7 +172,7 @@ fn knowledge_that_never_settles_is_checked_up_to_a_round() {
     );
     verify("always(!E(E(E(all(has_plan)))))", 1);
     says(
-        &verify("always(eventually(!C(all(has_plan))))", 3),
+        verify("always(eventually(!C(all(has_plan))))", 3),
         "--rounds",
     );
 }
@@ -185,17 +181,14 @@ fn knowledge_that_never_settles_is_checked_up_to_a_round() {
 fn endless_states_give_up_and_name_the_budget() {
     let body = "message M; on start { send(L, M); } on M { send(L, M); send(L, M); } property p: always(!halted);";
     let sandbox = program("networks: ring(2);", body);
-    says(&sandbox.json("verify p.kb --rounds 30", 3), "--rounds");
-    says(
-        &sandbox.json("verify p.kb --max-states 100", 3),
-        "--max-states",
-    );
+    sandbox.reports("verify p.kb --rounds 30", 3, "--rounds");
+    sandbox.reports("verify p.kb --max-states 100", 3, "--max-states");
 
     let body = "message Token; var sure: bool = false;
         on start { send(L, Token); }
         on Token { sure = K[I](size == 2); send(L, Token); }";
     let with_clock = program("networks: ring(2); recall: clock;", body);
-    says(&with_clock.json("synth p.kb --rounds 12", 3), "--rounds");
+    with_clock.reports("synth p.kb --rounds 12", 3, "--rounds");
 }
 
 #[test]
@@ -205,39 +198,15 @@ fn asynchronous_agents_that_never_stop_remember_all() {
         on start { if first { send(L, Token(input)); } }
         on Token(bit) { send(L, Token(input)); }";
     let learns = "exists v: K[I](R.input == v)";
-    assert!(is_true(
-        context,
-        body,
-        &format!("eventually(always({learns}))")
-    ));
-    assert!(is_true(
-        context,
-        body,
-        &format!("eventually(K[I](At[L]({learns})))")
-    ));
-    assert!(!is_true(
-        context,
-        body,
-        &format!("always(K[I](At[L]({learns})))")
-    ));
-    assert!(!is_true(
-        context,
-        body,
-        "eventually(exists v: K[I](L.input == v))"
-    ));
+    holds(context, body, &format!("eventually(always({learns}))"));
+    holds(context, body, &format!("eventually(K[I](At[L]({learns})))"));
+    fails(context, body, &format!("always(K[I](At[L]({learns})))"));
+    fails(context, body, "eventually(exists v: K[I](L.input == v))");
     let forgetful = format!("{context} recall: none;");
-    assert!(!is_true(
-        &forgetful,
-        body,
-        &format!("eventually(always({learns}))")
-    ));
+    fails(&forgetful, body, &format!("eventually(always({learns}))"));
 
     let deciding = format!("{body} on step {{ if K[I](R.input) {{ decide(true); }} }}");
-    assert!(is_true(
-        context,
-        &deciding,
-        "R.input -> eventually(decided)"
-    ));
+    holds(context, &deciding, "R.input -> eventually(decided)");
 }
 
 #[test]
@@ -255,20 +224,11 @@ fn faults_give_no_verdict() {
         let context = format!("{SINGLE} recall: {recall};");
         let empty = program(&format!("{context} initially: h && !h;"), test);
         for command in ["synth p.kb", "verify p.kb"] {
-            says(
-                &empty.json(command, 2),
-                "no initial state satisfies `initially`",
-            );
-            says(
-                &program(&context, counter).json(command, 2),
-                "`n` would be 4",
-            );
+            empty.reports(command, 2, "no initial state satisfies `initially`");
+            program(&context, counter).reports(command, 2, "`n` would be 4");
         }
     }
-    says(
-        &program(SINGLE, "").json("verify p.kb", 2),
-        "nothing to verify",
-    );
+    program(SINGLE, "").reports("verify p.kb", 2, "nothing to verify");
 }
 
 #[test]
@@ -286,18 +246,10 @@ fn tests_about_the_future_have_none_or_several_implementations() {
 #[test]
 fn none_is_not_claimed_of_an_open_family() {
     let sandbox = Sandbox::new();
-    sandbox.write(
-        "p.kb",
-        sandbox
-            .read("eventually.kb")
-            .replace("ring(2..=3)", "line(2..)"),
-    );
-    sandbox.write(
-        "p.kb",
-        sandbox
-            .read("p.kb")
-            .replace("some_new_info &&", "L in Nbr && some_new_info &&"),
-    );
+    let text = sandbox.read("eventually.kb");
+    let text = text.replace("ring(2..=3)", "line(2..)");
+    let text = text.replace("some_new_info &&", "L in Nbr && some_new_info &&");
+    sandbox.write("p.kb", text);
     assert_eq!(
         sandbox.json("synth p.kb --bound 2 --effort 20", 3)["verdict"],
         "gave_up"
@@ -396,18 +348,18 @@ fn knowledge_is_dropped_once_nothing_asks() {
     );
     assert_eq!(sandbox.json("verify p.kb", 0)["rounds"], Value::Null);
     let doubts = "always(round == 6 && all(input) -> !D(all(input)))";
-    assert!(!is_true(context, body, doubts));
+    fails(context, body, doubts);
 }
 
 #[test]
 fn a_counterfactual_may_be_about_any_action() {
     let body = "var x: 0..=3 = 0;
         on step { let y = x + 1; if x < 3 && B[I](do(x = y) ~> next(x < 3)) { x = y; } }";
-    assert!(is_true(SINGLE, body, "eventually(always(x == 2))"));
+    holds(SINGLE, body, "eventually(always(x == 2))");
     let body = "on step { if round == 2 { halt; } }";
-    assert!(is_true(SINGLE, body, "next(!do(halt) ~> always(!halted))"));
-    assert!(is_true(SINGLE, body, "do(halt) ~> next(halted)"));
-    assert!(!is_true(SINGLE, body, "do(skip) ~> always(!halted)"));
+    holds(SINGLE, body, "next(!do(halt) ~> always(!halted))");
+    holds(SINGLE, body, "do(halt) ~> next(halted)");
+    fails(SINGLE, body, "do(skip) ~> always(!halted)");
 }
 
 #[test]
@@ -418,6 +370,6 @@ fn the_ranking_decides_what_a_surprised_agent_believes() {
     let formula = "L in Nbr && !input -> (!do(send(L, A)) ~> next(B[L](!R.input)))";
     let context =
         |ranking| format!("networks: line(2); timing: sync; input: bool; ranking: {ranking};");
-    assert!(is_true(&context("deviations"), body, formula));
-    assert!(!is_true(&context("characteristic"), body, formula));
+    holds(&context("deviations"), body, formula);
+    fails(&context("characteristic"), body, formula);
 }

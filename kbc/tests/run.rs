@@ -6,7 +6,7 @@ mod families;
 #[path = "run/formats.rs"]
 mod formats;
 
-use common::{Sandbox, of_agents};
+use common::{Sandbox, of_agents, says};
 use serde_json::json;
 
 const ECHO: &str = "
@@ -111,13 +111,7 @@ fn bad_input_is_refused_with_its_cause() {
         ("p.kb --net complete:2 --set input=1,9", "division by zero"),
         ("p.kb --net complete:2 --set input=1,9", "at agent #1"),
     ] {
-        let output = sandbox.kbc(&format!("run {arguments}"));
-        assert_eq!((output.code, &*output.stdout), (2, ""), "{arguments}");
-        assert!(
-            output.stderr.contains(cause),
-            "{arguments}: {}",
-            output.stderr
-        );
+        sandbox.refuses(&format!("run {arguments}"), cause);
     }
 }
 
@@ -130,7 +124,7 @@ fn a_run_without_end_gives_up_and_names_its_limit() {
         ));
         let run = sandbox.json("run p.kb --net ring:2", 3);
         assert_eq!(run["verdict"], "gave_up");
-        assert!(run["reason"].as_str().unwrap().contains(flag), "{run}");
+        says(&run["reason"], flag);
     }
     let output = Sandbox::new().kbc("run flood.kb --net ring:500 --max-memory 1");
     assert!(output.code == 3 && output.stderr.contains("--max-memory"));

@@ -2,15 +2,11 @@
 
 mod common;
 
-use common::{Sandbox, of_agents};
-use serde_json::{Value, json};
+use common::{Sandbox, fields, of_agents};
+use serde_json::json;
 
 fn with(context: &str) -> Sandbox {
     Sandbox::with(&format!("protocol P; context {{ networks: {context} }}"))
-}
-
-fn fields(json: &Value, names: &[&str]) -> Value {
-    names.iter().map(|name| json[name].clone()).collect()
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::common::Sandbox;
+use crate::common::{Sandbox, says};
 
 /// The data that a page is given.
 fn report(sandbox: &Sandbox, arguments: &str) -> Value {
@@ -121,11 +121,7 @@ fn a_network_beyond_the_bound_gets_its_run_and_a_note() {
         (&first["formula"], &first["guard"]["value"]),
         (&json!(null), &json!("false"))
     );
-    assert!(
-        report["left_out"]
-            .to_string()
-            .contains("the network has 12 agents")
-    );
+    says(&report["left_out"], "the network has 12 agents");
 }
 
 #[test]
@@ -144,13 +140,7 @@ fn mistakes_are_named_and_no_file_is_written() {
         ("muddy.kb --verify -o out.svg", "no run or witness"),
         ("flood.kb --net ring:65", "may have 64 agents"),
     ] {
-        let output = sandbox.kbc(&format!("explain {arguments} -o out.html"));
-        assert_eq!(output.code, 2, "{arguments}");
-        assert!(
-            output.stderr.contains(message),
-            "{arguments}\n{}",
-            output.stderr
-        );
+        sandbox.refuses(&format!("explain {arguments} -o out.html"), message);
         assert!(!sandbox.path("out.html").exists());
     }
 }
@@ -167,12 +157,7 @@ fn a_saved_run_notices_when_the_protocol_changes() {
         "reproduced"
     );
     let changed = sandbox.json("replay run.json lcr_last.kb", 1);
-    assert!(
-        changed["reason"]
-            .as_str()
-            .unwrap()
-            .contains(r#""do":"send""#)
-    );
+    says(changed["reason"].as_str().unwrap(), r#""do":"send""#);
     let asked = sandbox.json("explain lcr_prime.kb --run run.json --ask f", 0);
     assert_eq!(asked["value"], 30);
 
@@ -189,20 +174,10 @@ fn a_mismatch_replays_until_it_is_fixed() {
     let sandbox = Sandbox::new();
     sandbox.write("w.json", NEEDLESS);
     let again = sandbox.json("replay w.json leader.kb lcr_last.kb", 0);
-    assert!(
-        again["reason"]
-            .as_str()
-            .unwrap()
-            .contains("but the program does not")
-    );
+    says(&again["reason"], "but the program does not");
     sandbox.json("replay w.json leader.kb lcr_last.kb --fixed", 1);
     sandbox.json("replay w.json leader.kb lcr_prime.kb --fixed", 0);
-    assert!(
-        sandbox
-            .kbc("replay w.json leader.kb")
-            .stderr
-            .contains("SPEC.kb IMPL.kb")
-    );
+    sandbox.refuses("replay w.json leader.kb", "SPEC.kb IMPL.kb");
 
     // The same run, against a program that wants the send.
     sandbox.json("replay w.json flood.kb lcr_last.kb", 1);
@@ -266,21 +241,10 @@ fn a_damaged_file_is_refused_with_the_field_at_fault() {
         let mut damaged = whole.clone();
         *damaged["witness"].pointer_mut(field).unwrap() = value;
         sandbox.write("w.json", damaged.to_string());
-        let output = sandbox.kbc("replay w.json leader.kb lcr_last.kb");
-        assert_eq!(output.code, 2, "{field}");
-        assert!(
-            output.stderr.contains(message),
-            "{field}: {}",
-            output.stderr
-        );
+        sandbox.refuses("replay w.json leader.kb lcr_last.kb", message);
     }
     sandbox.write("w.json", &NEEDLESS[..100]);
-    assert!(
-        sandbox
-            .kbc("replay w.json leader.kb")
-            .stderr
-            .contains("is not JSON")
-    );
+    sandbox.refuses("replay w.json leader.kb", "is not JSON");
     let utf16 = format!("\u{feff}{NEEDLESS}")
         .encode_utf16()
         .flat_map(u16::to_le_bytes)

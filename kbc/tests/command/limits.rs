@@ -64,8 +64,6 @@ fn a_bound_at_which_the_answer_is_no_is_not_completed() {
 fn a_size_must_make_sense() {
     let sandbox = Sandbox::new();
     for size in ["0", "-1", "2X", "G", "nan", "1e3"] {
-        let output = sandbox.kbc(&format!("verify lcr.kb --memory={size}"));
-        assert_eq!(output.code, 2, "{size}");
-        assert!(output.stderr.contains("such as 2G"), "{size}");
+        sandbox.refuses(&format!("verify lcr.kb --memory={size}"), "such as 2G");
     }
 }

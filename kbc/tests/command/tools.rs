@@ -132,9 +132,7 @@ fn new_writes_each_example_and_never_overwrites() {
         ("new new/", "names no file"),
         ("new p --from mudy", "invalid value"),
     ] {
-        let refused = sandbox.kbc(arguments);
-        assert_eq!(refused.code, 2);
-        assert!(refused.stderr.contains(cause), "{}", refused.stderr);
+        sandbox.refuses(arguments, cause);
     }
     assert_eq!(sandbox.read("mine.kb"), "// mine");
 }

@@ -3,6 +3,7 @@
 // Each test binary uses its own part of this.
 #![allow(dead_code)]
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -66,13 +67,24 @@ impl Sandbox {
     /// Runs with `--json`, and expects this exit code.
     #[track_caller]
     pub fn json(&self, arguments: &str, code: i32) -> Value {
-        let Output {
-            code: actual,
-            stdout,
-            stderr,
-        } = self.kbc(&format!("{arguments} --json"));
-        assert_eq!(actual, code, "kbc {arguments}\n{stdout}\n{stderr}");
-        serde_json::from_str(&stdout).expect("standard output is one JSON object")
+        let output = self.kbc(&format!("{arguments} --json"));
+        let Output { stdout, stderr, .. } = &output;
+        assert_eq!(output.code, code, "kbc {arguments}\n{stdout}\n{stderr}");
+        serde_json::from_str(stdout).expect("standard output is one JSON object")
+    }
+
+    /// Expects exit code 2 and no output, with these words in the error.
+    #[track_caller]
+    pub fn refuses(&self, arguments: &str, cause: &str) {
+        let output = self.kbc(arguments);
+        assert_eq!((output.code, &*output.stdout), (2, ""), "kbc {arguments}");
+        says(&output.stderr, cause);
+    }
+
+    /// Expects this exit code, and these words somewhere in the JSON.
+    #[track_caller]
+    pub fn reports(&self, arguments: &str, code: i32, words: &str) {
+        says(self.json(arguments, code), words);
     }
 }
 
@@ -80,4 +92,16 @@ impl Sandbox {
 pub fn of_agents(run: &Value, field: &str) -> Vec<Value> {
     let agents = run["agents"].as_array().expect("a run lists its agents");
     agents.iter().map(|agent| agent[field].clone()).collect()
+}
+
+#[track_caller]
+pub fn says(output: impl Display, words: &str) {
+    assert!(
+        output.to_string().contains(words),
+        "no `{words}` in {output:#}"
+    );
+}
+
+pub fn fields(json: &Value, names: &[&str]) -> Value {
+    names.iter().map(|name| json[name].clone()).collect()
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::common::{Sandbox, of_agents};
-use super::{is_true, program};
+use super::{fails, holds, program};
 
 const FLOOD: &str = "on step { if some_new_info { for n in Nbr { send(n, new_info); } } }";
 const UNTIL_SURE: &str = "on step {
@@ -40,21 +40,17 @@ fn anonymous_agents_add_their_bits_once_they_have_seen_the_ring() {
 #[test]
 fn an_anonymous_agent_never_learns_the_size_of_a_ring_that_may_be_doubled() {
     let sure = "eventually(exists v: K[I](size == v))";
-    assert!(is_true("networks: ring(3); timing: sync;", FLOOD, sure));
+    holds("networks: ring(3); timing: sync;", FLOOD, sure);
     let doubled = "networks: ring(3) | ring(6); timing: sync;";
-    assert!(is_true(doubled, FLOOD, &format!("!{sure}")));
-    assert!(is_true(&format!("{doubled} ids: distinct;"), FLOOD, sure));
+    holds(doubled, FLOOD, &format!("!{sure}"));
+    holds(&format!("{doubled} ids: distinct;"), FLOOD, sure);
 }
 
 #[test]
 fn a_tree_stops_growing_at_twice_the_largest_size() {
     let context = "networks: ring(2..=3); timing: sync;";
-    assert!(is_true(
-        context,
-        FLOOD,
-        "eventually(always(count(seen) == 6))"
-    ));
-    assert!(is_true(context, FLOOD, "always(!all_known)"));
+    holds(context, FLOOD, "eventually(always(count(seen) == 6))");
+    holds(context, FLOOD, "always(!all_known)");
     let run = program(context, FLOOD).json("run p.kb --net ring:2", 0);
     assert_eq!(run["messages"], 12);
 }
@@ -78,16 +74,16 @@ fn a_tree_that_grows_for_ever_makes_the_engine_give_up() {
 fn an_anonymous_view_is_complete_just_on_networks_that_are_trees() {
     let context = "networks: graph(2..=4); timing: sync;";
     let complete = "eventually(all_known && count(seen) == size && viewed(network) == network)";
-    assert!(is_true(
+    holds(
         context,
         FLOOD,
-        &format!("count(links) == 2 * size - 2 -> {complete}")
-    ));
-    assert!(is_true(
+        &format!("count(links) == 2 * size - 2 -> {complete}"),
+    );
+    holds(
         context,
         FLOOD,
-        "count(links) >= 2 * size -> always(!all_known)"
-    ));
+        "count(links) >= 2 * size -> always(!all_known)",
+    );
 }
 
 #[test]
@@ -95,12 +91,12 @@ fn agents_that_are_locally_distinct_learn_the_network_without_ids() {
     let complete = "eventually(all_known && viewed(mst) == mst)";
     let ring =
         |filter| format!("networks: ring(2..=3) where {filter}; weights: 1..=3; timing: sync;");
-    assert!(is_true(&ring("locally_distinct"), FLOOD, complete));
-    assert!(!is_true(&ring("true"), FLOOD, complete));
+    holds(&ring("locally_distinct"), FLOOD, complete);
+    fails(&ring("true"), FLOOD, complete);
     // Nothing but what it has seen tells an agent how it ranks.
     let unsure = "weight(L) == 2 -> !K[I](L.weight(L) > 2) && !K[I](L.weight(L) < 2)";
     let unsure = unsure.replace("L.weight(L)", "At[L](weight(L))");
-    assert!(is_true(&ring("locally_distinct"), FLOOD, &unsure));
+    holds(&ring("locally_distinct"), FLOOD, &unsure);
 }
 
 #[test]
@@ -108,11 +104,7 @@ fn an_agent_does_not_know_its_incoming_links_until_it_hears_on_them() {
     let context = "networks: digraph(3); timing: sync;";
     let senders = "count(a in Agents: exists n in Name: At[a](n in Nbr && agent(n) == me))";
     let knows = format!("exists v in 1..=2: K[I]({{ let me = agent(I); {senders} == v }})");
-    assert!(is_true(
-        context,
-        FLOOD,
-        &format!("!({knows}) && next({knows})")
-    ));
+    holds(context, FLOOD, &format!("!({knows}) && next({knows})"));
 }
 
 #[test]
@@ -121,13 +113,13 @@ fn what_is_known_from_the_view_is_true_and_is_all_that_flooding_teaches() {
         "networks: ring(2..=3); input: 0..=1; f: any(input);",
         "networks: digraph(2..=3) where count(links) <= 3; ids: distinct; f: max(id);",
     ] {
-        assert!(is_true(
+        holds(
             context,
             FLOOD,
-            "always(known(f) == None || known(f) == Some(f))"
-        ));
+            "always(known(f) == None || known(f) == Some(f))",
+        );
         let agree = "always((known(f) != None) == (exists v: K[I](f == v)))";
-        assert!(is_true(&format!("{context} timing: sync;"), FLOOD, agree));
+        holds(&format!("{context} timing: sync;"), FLOOD, agree);
     }
 }
 
@@ -152,12 +144,7 @@ fn a_size_without_networks_is_skipped_and_an_empty_family_is_an_error() {
         "networks: tree(2..=3) where diameter > 2; timing: sync;",
         "property p: false;",
     );
-    let output = none.kbc("verify p.kb");
-    assert!(
-        output.code == 2 && output.stderr.contains("filter"),
-        "{}",
-        output.stderr
-    );
+    none.refuses("verify p.kb", "filter");
 }
 
 #[test]

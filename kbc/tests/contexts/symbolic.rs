@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use super::common::Sandbox;
-use super::{SINGLE, program, says};
+use super::common::{Sandbox, says};
+use super::{SINGLE, program};
 
 #[test]
 fn the_engine_is_picked_by_the_size_of_the_model() {
@@ -29,15 +29,9 @@ fn what_it_cannot_do_is_named() {
         ("verify gossip.kb", "ids"),
         ("synth setting.kb", "tests under `recall: none`"),
     ] {
-        says(
-            &sandbox.json(&format!("{arguments} --engine symbolic"), 2),
-            construct,
-        );
+        sandbox.reports(&format!("{arguments} --engine symbolic"), 2, construct);
     }
-    says(
-        &sandbox.json("verify muddy.kb --engine reference", 2),
-        "only `kbc check`",
-    );
+    sandbox.reports("verify muddy.kb --engine reference", 2, "only `kbc check`");
 }
 
 #[test]
@@ -70,10 +64,7 @@ fn a_violation_among_many_agents_replays() {
     let verdict = sandbox.json("verify p.kb -D N=20", 1);
     assert_eq!(verdict["witness"]["property"], "anonymous");
     sandbox.write("w.json", verdict.to_string());
-    says(
-        &sandbox.json("replay w.json p.kb -D N=20", 0),
-        "symbolic engine judges",
-    );
+    sandbox.reports("replay w.json p.kb -D N=20", 0, "symbolic engine judges");
     let fixed = sandbox.json("replay w.json cryptographers.kb -D N=20", 1);
     says(&fixed, "the property can hold on it");
 }
@@ -101,10 +92,7 @@ fn knowledge_among_many_agents_is_explained() {
     let run = format!("explain muddy.kb -D N=20 --set muddy={muddy} --step 1 --agent 0");
     let told = Sandbox::new().kbc(&format!("{run} --ask C(count(muddy)>1)"));
     assert_eq!(told.code, 1, "{}", told.stderr);
-    assert!(
-        told.stdout
-            .contains("It cannot tell this world from one other.")
-    );
+    says(&told.stdout, "It cannot tell this world from one other.");
     // The shortest chain goes from four muddy children down to one.
     assert_eq!(
         told.stdout.matches("The world may be").count(),
@@ -153,8 +141,9 @@ fn endless_choices_bound_the_verdict() {
     assert_eq!(verdict["rounds"], 12);
     let text = sandbox.read("robot.kb") + "property p: always(eventually(position >= 0));";
     sandbox.write("p.kb", text);
-    says(
-        &sandbox.json("verify p.kb --engine symbolic --rounds 12", 3),
+    sandbox.reports(
+        "verify p.kb --engine symbolic --rounds 12",
+        3,
         "go on for ever",
     );
 }
@@ -163,22 +152,13 @@ fn endless_choices_bound_the_verdict() {
 fn faults_and_budgets_are_no_verdicts() {
     let many = "networks: ring(30); timing: sync;";
     let overflows = "var x: 0..=3; observe L.x; on step { if x == 3 && L.x == 2 { x += 1; } } property p: true;";
-    says(
-        &program(many, overflows).json("verify p.kb", 2),
-        "`x` would be 4",
-    );
+    program(many, overflows).reports("verify p.kb", 2, "`x` would be 4");
     let empty = format!("{many} initially: count(b) > 30;");
     let empty = program(&empty, "var b: bool; property p: b;");
-    says(&empty.json("verify p.kb", 2), "no network satisfies");
+    empty.reports("verify p.kb", 2, "no network satisfies");
     let sandbox = Sandbox::new();
-    says(
-        &sandbox.json("verify muddy.kb -D N=30 --max-states 1000", 3),
-        "diagrams",
-    );
-    says(
-        &sandbox.json("verify muddy.kb -D N=300 --timeout 0.2", 3),
-        "time limit",
-    );
+    sandbox.reports("verify muddy.kb -D N=30 --max-states 1000", 3, "diagrams");
+    sandbox.reports("verify muddy.kb -D N=300 --timeout 0.2", 3, "time limit");
 }
 
 #[test]
@@ -188,6 +168,6 @@ fn guards_count_neighbours_by_value_against_the_round() {
         on step { if !decided && K[I](hat == Red) { decide(true); } }
         property p: always(do(decide(true)) == (hat == Red && round == count(hat == Red) - 3));";
     let sandbox = program(context, body);
-    says(&sandbox.json("synth p.kb -o out.kb", 0), "< round + 3");
+    sandbox.reports("synth p.kb -o out.kb", 0, "< round + 3");
     sandbox.json("verify out.kb", 0);
 }

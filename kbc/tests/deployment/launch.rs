@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::common::{Sandbox, of_agents};
+use crate::common::{Sandbox, of_agents, says};
 use crate::{COUNT, MIX};
 
 /// The output over TCP, and the simulator's without faults.
@@ -126,11 +126,7 @@ fn faults_limits_and_refusals_are_reported() {
         ("flood.kb --net ring:501", 2, "at most 500 agents"),
     ] {
         let output = sandbox.kbc(&format!("run {arguments} --tcp"));
-        assert!(
-            output.stderr.contains(text),
-            "{arguments}: {}",
-            output.stderr
-        );
+        says(&output.stderr, text);
         assert_eq!(output.code, code, "{arguments}");
     }
 }

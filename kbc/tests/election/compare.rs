@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::common::Sandbox;
+use crate::common::{Sandbox, says};
 
 /// The hub of a star of three answers only if it hears `port(0)` first. Either is as likely.
 const RACE: &str = "
@@ -86,10 +86,7 @@ fn a_cheap_protocol_that_leaves_agents_undecided_is_flagged() {
     let table = sandbox
         .kbc("compare lcr_prime.kb lcr_mute.kb --sizes 3")
         .stdout;
-    assert!(
-        table.contains("LcrMute leaves an agent undecided"),
-        "{table}"
-    );
+    says(&table, "LcrMute leaves an agent undecided");
     assert!(!table.contains("LcrPrime leaves"), "{table}");
 }
 

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::case_study::sandbox;
-use crate::common::Sandbox;
+use crate::common::{Sandbox, says};
 
 /// Each line's kind, file, line number, count and total.
 fn outline(checked: &Value) -> Value {
@@ -82,11 +82,7 @@ fn a_difference_in_something_else_still_fails_with_its_witness() {
 #[test]
 fn a_protocol_without_views_is_told_why_nothing_matches() {
     let output = sandbox().kbc("check leader.kb election/lcr.kb --waste --bound 2");
-    assert!(
-        output.stdout.contains("Lcr never does"),
-        "{}",
-        output.stdout
-    );
+    says(&output.stdout, "Lcr never does");
 }
 
 #[test]

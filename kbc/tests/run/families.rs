@@ -7,7 +7,7 @@ use petgraph::data::Element;
 use petgraph::graphmap::UnGraphMap;
 use serde_json::{Value, json};
 
-use crate::common::{Sandbox, of_agents};
+use crate::common::{Sandbox, of_agents, says};
 use crate::formats::{DATA, IDLE, links};
 
 /// Each agent decides the number of its neighbours.
@@ -58,10 +58,7 @@ fn a_network_outside_the_family_is_refused_with_its_cause_and_its_line() {
         let sandbox = on(context);
         sandbox.write("n.dot", kite);
         let error = &sandbox.json("run p.kb --net n.dot", 2)["errors"][0];
-        assert!(
-            error["message"].as_str().unwrap().contains(cause),
-            "{error}"
-        );
+        says(&error["message"], cause);
         assert!(
             line.is_none_or(|line| error["file"] == "n.dot" && error["line"] == line),
             "{error}"
@@ -80,12 +77,7 @@ fn open_inputs_are_drawn_until_the_filter_passes() {
         ("biring:3 --set input=1,2,1", "fails the filter"),
         ("biring:6", "draws"),
     ] {
-        let output = sandbox.kbc(&format!("run p.kb --net {arguments}"));
-        assert!(
-            output.code == 2 && output.stderr.contains(cause),
-            "{}",
-            output.stderr
-        );
+        sandbox.refuses(&format!("run p.kb --net {arguments}"), cause);
     }
 }
 
@@ -116,12 +108,7 @@ fn a_family_of_files_has_their_links_and_their_inputs() {
         ("line:2,1,3", "the file lacks"),
         ("in/a.dot --set input=3,3,3", "inputs"),
     ] {
-        let output = sandbox.kbc(&format!("run in/p.kb --net {net}"));
-        assert!(
-            output.code == 2 && output.stderr.contains(cause),
-            "{}",
-            output.stderr
-        );
+        sandbox.refuses(&format!("run in/p.kb --net {net}"), cause);
     }
 }
 
@@ -149,12 +136,7 @@ fn a_literal_gives_ports_and_weights() {
         ("ring:3 --set weight=1,2", "each of the 3 links"),
         ("ring:3 --directed", "--net is not one"),
     ] {
-        let output = sandbox.kbc(&format!("run p.kb --net {net}"));
-        assert!(
-            output.code == 2 && output.stderr.contains(cause),
-            "{}",
-            output.stderr
-        );
+        sandbox.refuses(&format!("run p.kb --net {net}"), cause);
     }
 }
 
@@ -276,10 +258,7 @@ fn the_text_names_agents_by_their_labels_and_lists_a_long_decision_once() {
     )
     .unwrap();
     let text = sandbox.kbc("run p.kb --net n.graphml").stdout;
-    assert!(
-        text.contains("agent 1 (Chicago): decided value 1 in round"),
-        "{text}"
-    );
+    says(&text, "agent 1 (Chicago): decided value 1 in round");
     assert_eq!(text.matches("Value 1 is a set of 10:").count(), 1, "{text}");
     assert!(text.lines().all(|line| line.len() < 80), "{text}");
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::common::{Sandbox, of_agents};
+use crate::common::{Sandbox, of_agents, says};
 
 pub const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/networks");
 
@@ -265,10 +265,7 @@ fn a_bad_file_is_refused_with_its_cause_and_its_line() {
         let file = format!("n.{format}");
         sandbox.write(&file, text);
         let error = &sandbox.json(&format!("run p.kb --net {file}"), 2)["errors"][0];
-        assert!(
-            error["message"].as_str().unwrap().contains(cause),
-            "{cause}: {error}"
-        );
+        says(&error["message"], cause);
         assert!(error["file"] == file && error["line"] == line, "{error}");
     }
 }
@@ -291,8 +288,8 @@ fn what_is_merged_skipped_or_left_open_is_noted() {
     }
     let run = sandbox.json("run p.kb --net n.csv --weight km --scale 10", 0);
     assert_eq!(links(&run), "7>b=10 a>b=1 b>7=10 b>a=1");
-    let missing = sandbox.kbc("run p.kb --net n.csv --weight miles");
-    assert!(missing.code == 2 && missing.stderr.contains("no link has the attribute `miles`"));
+    let missing = "run p.kb --net n.csv --weight miles";
+    sandbox.refuses(missing, "no link has the attribute `miles`");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::common::{Sandbox, of_agents};
+use super::common::{Sandbox, of_agents, says};
 use super::{all_decide, variant};
 
 fn example(name: &str, context: Option<&str>) -> Sandbox {
@@ -71,12 +71,7 @@ fn on_graphs_the_election_is_approximated_and_says_so() {
 fn without_the_flag_an_approximation_is_only_advised() {
     let sandbox = variant(&[("ring(2..)", "graph(2..=4)")]);
     let refusal = sandbox.json("synth p.kb --max-states 200000", 3);
-    assert!(
-        refusal["reason"]
-            .as_str()
-            .unwrap()
-            .contains("--approximate")
-    );
+    says(&refusal["reason"], "--approximate");
 }
 
 #[test]
